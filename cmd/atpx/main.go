@@ -1,0 +1,74 @@
+// Command atpx is the indexer, explorer and toolkit for the Agent Trust Protocol.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+// commands is the whole command line. Each command has a file of its own.
+type commands struct {
+	JSON bool   `help:"Print the result as JSON."`
+	Home string `help:"Folder for keys and default files (default: atpx in the user's configuration folder)." placeholder:"DIR" type:"path"`
+
+	// Running an explorer.
+
+	// Keys and documents.
+
+	// Inscribing.
+
+	// Checking.
+
+	// Trust and credentials.
+
+	Version versionCommand `cmd:"" help:"Print the version."`
+}
+
+const (
+	exitNotValid = 1
+	exitFailed   = 2
+)
+
+// errNotValid ends a command that has read its input and printed why it is not valid.
+var errNotValid = errors.New("not valid")
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	context.AfterFunc(ctx, stop) // A second signal ends the program at once.
+	switch err := run(ctx, os.Args[1:]); {
+	case errors.Is(err, errNotValid):
+		os.Exit(exitNotValid)
+	case err != nil:
+		_ = printLines(os.Stderr, strings.Split("atpx: "+err.Error(), "\n")) // Nowhere is left to report to.
+		os.Exit(exitFailed)
+	}
+}
+
+func run(ctx context.Context, args []string) error {
+	var cli commands
+	parser, err := kong.New(&cli,
+		kong.Name("atpx"),
+		kong.Description("The indexer, explorer and toolkit for the Agent Trust Protocol."),
+		kong.DefaultEnvars("ATPX"),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
+	)
+	if err != nil {
+		return err
+	}
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	command, err := parser.Parse(args)
+	if err != nil {
+		return fmt.Errorf("%w (see atpx --help)", err)
+	}
+	command.BindTo(ctx, (*context.Context)(nil))
+	return command.Run(newConsole(cli.JSON, cli.Home))
+}
