@@ -106,7 +106,8 @@ func (k *gpgKey) addSubkey(p *packet.OpaquePacket) *gpgSigner {
 
 // addSignature notes what the primary key says of itself and of its subkeys.
 func (k *gpgKey) addSignature(p, userID *packet.OpaquePacket, subkey *gpgSigner) {
-	signature, ok := parsePacket[*packet.Signature](p)
+	parsed, _ := p.Parse()
+	signature, ok := parsed.(*packet.Signature)
 	if !ok {
 		return
 	}
