@@ -1,0 +1,115 @@
+package atp
+
+import (
+	"bytes"
+	"compress/gzip"
+	"io"
+	"math/bits"
+	"strings"
+	"sync"
+
+	"github.com/andybalholm/brotli"
+)
+
+const (
+	// MaxSize is the most bytes that a document may have, once expanded.
+	MaxSize = 512 << 10
+
+	maxExpansion = 32
+	maxDepth     = 32
+	maxKeys      = 32
+	maxParties   = 256
+	maxInteger   = 1<<53 - 1
+)
+
+// Accepts reports whether an inscription of this content type can be a
+// document. It lets a scanner skip nearly every body unread.
+func Accepts(contentType string) bool {
+	encoding, _ := parseContentType(contentType)
+	return encoding != ""
+}
+
+// parseContentType also reports whether the type is ATP's own, under which
+// every body is a document.
+func parseContentType(contentType string) (encoding Encoding, own bool) {
+	name, _, _ := strings.Cut(contentType, ";")
+	switch lowerASCII(strings.Trim(name, " \t")) {
+	case "application/json":
+		return JSON, false
+	case "application/cbor":
+		return CBOR, false
+	case "application/atp.v1+json":
+		return JSON, true
+	case "application/atp.v1+cbor":
+		return CBOR, true
+	}
+	return "", false
+}
+
+// lowerASCII leaves alone the letters that Unicode would fold into ASCII.
+func lowerASCII(text string) string {
+	return strings.Map(func(r rune) rune {
+		if 'A' <= r && r <= 'Z' {
+			return r + 'a' - 'A'
+		}
+		return r
+	}, text)
+}
+
+// The decoders are reused because each holds large buffers.
+var (
+	brotliReaders = sync.Pool{New: func() any { return brotli.NewReader(nil) }}
+	gzipReaders   = sync.Pool{New: func() any { return new(gzip.Reader) }}
+)
+
+// expand undoes a body's content encoding, within the limits on size.
+func expand(contentEncoding string, body []byte) ([]byte, *Error) {
+	limit := min(len(body)*maxExpansion, MaxSize)
+	var expanded []byte
+	var err error
+	switch lowerASCII(contentEncoding) {
+	case "":
+		expanded = body
+	case "br":
+		reader := brotliReaders.Get().(*brotli.Reader)
+		defer brotliReaders.Put(reader)
+		if err = reader.Reset(bytes.NewReader(narrowWindow(body, limit))); err == nil {
+			expanded, err = io.ReadAll(io.LimitReader(reader, int64(limit)+1))
+		}
+	case "gzip":
+		reader := gzipReaders.Get().(*gzip.Reader)
+		defer gzipReaders.Put(reader)
+		if err = reader.Reset(bytes.NewReader(body)); err == nil {
+			expanded, err = io.ReadAll(io.LimitReader(reader, int64(limit)+1))
+		}
+	default:
+		return nil, MalformedDocument.Errorf("The content encoding %s is neither br nor gzip.", quote(contentEncoding))
+	}
+	switch {
+	case len(expanded) > MaxSize:
+		return nil, SizeExceeded.Errorf("The document is larger than %d KiB.", MaxSize>>10)
+	case len(expanded) > limit:
+		return nil, SizeExceeded.Errorf("The body expands to more than %d times its inscribed size.", maxExpansion)
+	case err != nil:
+		return nil, MalformedDocument.Errorf("The body is not the %s data that its content encoding says.", lowerASCII(contentEncoding))
+	}
+	return expanded, nil
+}
+
+// narrowWindow lowers the window that a brotli stream declares to what limit
+// bytes of output need. The decoder fills its window before it yields a byte,
+// so a tiny stream could otherwise cost 16 MiB of work. Output that fits in
+// both windows is the same under either (RFC 7932, sections 4 and 9.1).
+func narrowWindow(stream []byte, limit int) []byte {
+	// Windows of 2^18 to 2^24 bytes are spelled as a set bit and three bits of log - 17.
+	if len(stream) == 0 || stream[0]&1 == 0 {
+		return stream
+	}
+	needed := byte(max(bits.Len(uint(2*limit)), 18) - 17)
+	if declared := stream[0] >> 1 & 7; declared <= needed {
+		return stream
+	}
+	narrowed := bytes.Clone(stream)
+	narrowed[0] = stream[0]&0xf1 | needed<<1
+	return narrowed
+}

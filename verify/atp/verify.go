@@ -1,0 +1,139 @@
+package atp
+
+import (
+	"bytes"
+	"errors"
+	"iter"
+	"slices"
+
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+// A Form is a way to turn a document into the bytes that were signed.
+type Form string
+
+// The forms, in the order in which they are tried.
+const (
+	Canonical   Form = "canonical"    // RFC 8785, or RFC 8949 section 4.2.1
+	AsInscribed Form = "as-inscribed" // the inscribed bytes, less the signatures
+	Compact     Form = "compact"      // the same, less the white space between tokens
+)
+
+// Verified describes signatures that all hold.
+type Verified struct {
+	Form Form
+	// Signers has an entry for each of the document's Signatures.
+	Signers []Signer
+}
+
+// A Signer is a key that signed.
+type Signer struct {
+	Key keys.Public
+	// Subkey is set when a gpg subkey signed. It may have been revoked in a
+	// place that the chain cannot see.
+	Subkey keys.Fingerprint
+}
+
+// Message returns the bytes to sign.
+func (d *Document) Message() []byte {
+	return d.message(d.canonical)
+}
+
+func (d *Document) message(unsigned []byte) []byte {
+	switch d.Dialect {
+	case V10:
+		return slices.Concat([]byte("ATP-v1:"), unsigned)
+	case February:
+		return slices.Concat([]byte("ATP-v1.0:"), unsigned)
+	}
+	return unsigned
+}
+
+// forms yields the readings of "the document without its signatures" that the dialect allows.
+func (d *Document) forms() iter.Seq2[Form, []byte] {
+	return func(yield func(Form, []byte) bool) {
+		switch {
+		case !yield(Canonical, d.canonical):
+		case d.Encoding == CBOR && d.Dialect != V10:
+			yield(AsInscribed, d.unsigned)
+		case d.Dialect == V06:
+			// Editors add a mark or a last newline, before signing or after.
+			_ = yield(AsInscribed, bare(d.unsigned)) &&
+				yield(AsInscribed, bytes.TrimPrefix(d.unsigned, []byte(byteOrderMark))) &&
+				yield(AsInscribed, d.unsigned) &&
+				yield(Compact, compact(d.unsigned))
+		}
+	}
+}
+
+// Verify checks that all signatures hold over one form. It takes the key that
+// signed for each of Statement.Signatories, so an identity that supersedes
+// nothing takes none. The error is an [*Error].
+func (d *Document) Verify(signatories ...keys.Public) (Verified, error) {
+	if fault := d.checkComplete(); fault != nil {
+		return Verified{}, fault
+	}
+	if needed := len(d.Signatures) - len(d.ownSigners()); len(signatories) != needed {
+		return Verified{}, KeyNotFound.Errorf("Verifying needs the keys of %d signatories, not %d.", needed, len(signatories))
+	}
+	return d.verifyFrom(0, signatories)
+}
+
+// verifyFrom checks the signatures from the given one on.
+func (d *Document) verifyFrom(first int, signatories []keys.Public) (Verified, error) {
+	signers := make([]Signer, 0, len(d.Signatures))
+	for _, key := range signatories {
+		signers = append(signers, Signer{Key: key})
+	}
+	for _, key := range d.ownSigners() {
+		signers = append(signers, Signer{Key: key.Public})
+	}
+
+	var tried [][]byte
+	var furthest int
+	var cause error
+	for form, unsigned := range d.forms() {
+		if slices.ContainsFunc(tried, func(earlier []byte) bool { return bytes.Equal(earlier, unsigned) }) {
+			continue
+		}
+		tried = append(tried, unsigned)
+		failed, err := d.verifyMessage(d.message(unsigned), d.Signatures[first:], signers)
+		if err == nil {
+			return Verified{Form: form, Signers: signers}, nil
+		}
+		if cause == nil || failed > furthest {
+			furthest, cause = failed, err
+		}
+	}
+	key := signers[furthest].Key
+	return Verified{}, InvalidSignature.Errorf(
+		"The signature of the %s key %s fails (%.200v): the document changed after signing, or that key did not sign it.",
+		key.Type(), d.Dialect.Spell(key.Fingerprint()), cause)
+}
+
+// verifyMessage returns the first signature that fails, and notes subkeys in signers.
+func (d *Document) verifyMessage(message []byte, signatures []Signature, signers []Signer) (failed int, err error) {
+	for i, signature := range signatures {
+		// Repeats compress to nothing, so they must not cost a check each.
+		repeated := slices.IndexFunc(signatures[:i], func(earlier Signature) bool {
+			return earlier.Key == signature.Key && bytes.Equal(earlier.Bytes, signature.Bytes)
+		})
+		if repeated >= 0 && bytes.Equal(signers[repeated].Key.Bytes(), signers[i].Key.Bytes()) {
+			signers[i].Subkey = signers[repeated].Subkey
+		} else if signers[i].Subkey, err = d.verifySignature(message, signature, signers[i].Key); err != nil {
+			return i, err
+		}
+	}
+	return 0, nil
+}
+
+func (d *Document) verifySignature(message []byte, signature Signature, key keys.Public) (subkey keys.Fingerprint, err error) {
+	if key.Fingerprint() != signature.Key {
+		return "", errors.New("the document names another key for it")
+	}
+	detail, err := key.Verify(message, signature.Bytes)
+	if err == nil && detail.Lax && d.Dialect != V06 {
+		return "", errors.New("ATP 1.0 takes only 64 bytes with low S")
+	}
+	return detail.Subkey, err
+}
