@@ -1,0 +1,153 @@
+package node
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"regexp"
+	"strings"
+	"sync/atomic"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/atpx-project/atpx/inscription"
+)
+
+// Block is a scanned block with the reply that it refers to. The zero value is
+// ready for [Client.Fetch]. Fetch into the same few again, and memory stays flat.
+type Block struct {
+	inscription.Block
+	reply bytes.Buffer
+}
+
+// Fetch downloads and scans a block, and checks that its header has that hash.
+// Whatever came from the block's earlier content is void. A node also serves
+// blocks of losing branches.
+func (c *Client) Fetch(ctx context.Context, hash chainhash.Hash, block *Block) error {
+	served, err := c.fetchByREST(ctx, hash, block)
+	if !served && err == nil {
+		err = c.fetchByRPC(ctx, hash, block)
+	}
+	if err == nil && block.Header.BlockHash() != hash {
+		return fmt.Errorf("%w: it is not block %s", ErrBadReply, hash)
+	}
+	return err
+}
+
+// RESTWouldHelp reports whether blocks have been coming by RPC from a Bitcoin
+// Core, which serves them about ten times as fast when run with -rest.
+func (c *Client) RESTWouldHelp() bool {
+	return c.rest.off.Load()
+}
+
+// restState is what the client has learnt of the node's REST.
+type restState struct {
+	isCore atomic.Pointer[bool] // nil until asked
+	off    atomic.Bool
+	skips  atomic.Int64 // fetches since it was first seen off
+}
+
+// restRetry is how many blocks come by RPC before REST is tried again, in case the user has turned it on.
+const restRetry = 100
+
+// fetchByREST leaves it to RPC to explain why a block was not served.
+func (c *Client) fetchByREST(ctx context.Context, hash chainhash.Hash, block *Block) (served bool, err error) {
+	if isCore, err := c.isCore(ctx); !isCore {
+		return false, err
+	}
+	if c.rest.off.Load() && c.rest.skips.Add(1)%restRetry != 0 {
+		return false, nil
+	}
+	status, err := c.exchange(ctx, "/rest/block/"+hash.String()+".bin", nil, &block.reply)
+	switch {
+	case err != nil:
+		return false, err
+	case isOverload(status):
+		return false, c.statusError(status, nil)
+	case status == http.StatusOK && block.Scan(block.reply.Bytes()) == nil:
+		c.rest.off.Store(false)
+		return true, nil
+	}
+	missingBlock := status == http.StatusNotFound && bytes.HasPrefix(block.reply.Bytes(), []byte(hash.String()))
+	c.rest.off.Store(!missingBlock)
+	return false, nil
+}
+
+// isCore spares btcd the requests for REST, which it has not got.
+func (c *Client) isCore(ctx context.Context) (bool, error) {
+	if known := c.rest.isCore.Load(); known != nil {
+		return *known, nil
+	}
+	var info struct{ Subversion string }
+	err := c.Call(ctx, "getnetworkinfo", &info)
+	if errors.Is(err, ErrUnavailable) || ctx.Err() != nil {
+		return false, err
+	}
+	isCore := err == nil && !strings.Contains(info.Subversion, "btcd")
+	c.rest.isCore.Store(&isCore)
+	return isCore, nil
+}
+
+func (c *Client) fetchByRPC(ctx context.Context, hash chainhash.Hash, block *Block) error {
+	status, err := c.post(ctx, "", newRequest(1, "getblock", hash, 0), &block.reply)
+	if err != nil {
+		return err
+	}
+	digits, ok := stringResult(block.reply.Bytes())
+	if !ok {
+		var result string
+		if err := c.decodeReply(status, block.reply.Bytes(), "getblock", &result); err != nil {
+			return c.explainMissing(ctx, hash, err)
+		}
+		digits = []byte(result)
+	}
+	if err := block.ScanHex(digits); err != nil {
+		return fmt.Errorf("%w for block %s: %w", ErrBadReply, hash, err)
+	}
+	return nil
+}
+
+// The text around a successful result, as both nodes write it.
+var (
+	beforeResult = regexp.MustCompile(`^\{("jsonrpc":"[12]\.0",)?"result":"`)
+	afterResult  = regexp.MustCompile(`^","error":null,"id":1\}\s*$`)
+)
+
+// stringResult cuts the result out of a reply of the usual form. A JSON parser
+// would spend far longer on these megabytes than the scanner does.
+func stringResult(reply []byte) (result []byte, ok bool) {
+	start := len(beforeResult.Find(reply[:min(len(reply), 64)]))
+	length := bytes.IndexByte(reply[start:], '"')
+	if start == 0 || length < 0 || !afterResult.Match(reply[start+length:]) {
+		return nil, false
+	}
+	return reply[start : start+length], true
+}
+
+// explainMissing sorts a refusal of getblock. btcd has one answer for unknown
+// and pruned blocks, but keeps the headers of the pruned.
+func (c *Client) explainMissing(ctx context.Context, hash chainhash.Hash, refusal error) error {
+	pruned := says(refusal, codeMisc, "pruned")
+	if !pruned && !HasCode(refusal, codeNotFound) && !says(refusal, codeMisc, "Block not") {
+		return refusal
+	}
+	info, err := c.chainInfo(ctx)
+	if err != nil {
+		return err
+	}
+	height, _, err := c.Locate(ctx, hash)
+	if err != nil && !errors.Is(err, ErrNotFound) {
+		return err
+	}
+	prunedByBtcd := info.Pruned && HasCode(refusal, codeNotFound)
+	if err != nil || !pruned && !prunedByBtcd {
+		return fmt.Errorf("block %s was %w", hash, ErrNotFound)
+	}
+	remedy := "use a node that has it, or a later --start-height"
+	if info.PruneHeight > 0 {
+		remedy = fmt.Sprintf("use a node that has it, or --start-height %d or later", info.PruneHeight)
+	}
+	return fmt.Errorf("%w at height %d; %s", ErrPruned, height, remedy)
+}

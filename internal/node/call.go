@@ -1,0 +1,112 @@
+package node
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+)
+
+const walletPrefix = "/wallet/"
+
+// request is in the one form that both nodes take: version 1.0, with an ID and positional parameters.
+type request struct {
+	Version string `json:"jsonrpc"`
+	ID      int    `json:"id"`
+	Method  string `json:"method"`
+	Params  []any  `json:"params"`
+}
+
+func newRequest(id int, method string, params ...any) request {
+	return request{Version: "1.0", ID: id, Method: method, Params: append([]any{}, params...)}
+}
+
+type answer struct {
+	ID     int             `json:"id"`
+	Result json.RawMessage `json:"result"`
+	Error  *RPCError       `json:"error"`
+}
+
+// Call calls a method and decodes its result as JSON into result, unless that
+// is nil. A refusal is an [*RPCError]. Nothing that the node may have acted on
+// is sent twice. For a call that takes minutes, give the context a deadline.
+func (c *Client) Call(ctx context.Context, method string, result any, params ...any) error {
+	return c.call(ctx, "", method, result, params...)
+}
+
+// CallWallet is [Client.Call] for one of Bitcoin Core's wallets. Without a
+// name it is the wallet that the URL named, or else the only one loaded.
+func (c *Client) CallWallet(ctx context.Context, wallet, method string, result any, params ...any) error {
+	path := c.wallet
+	if wallet != "" {
+		path = walletPrefix + wallet
+	}
+	return c.call(ctx, path, method, result, params...)
+}
+
+func (c *Client) call(ctx context.Context, path, method string, result any, params ...any) error {
+	var reply bytes.Buffer
+	status, err := c.post(ctx, path, newRequest(1, method, params...), &reply)
+	if err != nil {
+		return err
+	}
+	return c.decodeReply(status, reply.Bytes(), method, result)
+}
+
+func (c *Client) post(ctx context.Context, path string, request any, reply *bytes.Buffer) (status int, err error) {
+	body, err := json.Marshal(request)
+	if err != nil {
+		return 0, err
+	}
+	return c.exchange(ctx, path, body, reply)
+}
+
+// decodeReply looks at the body before the status, since Core sends refusals as HTTP errors.
+func (c *Client) decodeReply(status int, body []byte, method string, result any) error {
+	var a answer
+	if json.Unmarshal(body, &a) != nil || a.Result == nil && a.Error == nil || isOverload(status) {
+		return c.statusError(status, body)
+	}
+	return a.decode(method, result)
+}
+
+func (a answer) decode(method string, result any) error {
+	if a.Error != nil {
+		a.Error.Method = method
+		return a.Error.sorted()
+	}
+	if result == nil {
+		return nil
+	}
+	if err := json.Unmarshal(a.Result, result); err != nil {
+		return fmt.Errorf("%w: the result of %s: %w", ErrBadReply, method, err)
+	}
+	return nil
+}
+
+// batch sends requests whose IDs count from 0, and returns their answers in that order.
+func (c *Client) batch(ctx context.Context, requests []request) ([]answer, error) {
+	var reply bytes.Buffer
+	status, err := c.post(ctx, "", requests, &reply)
+	if err != nil {
+		return nil, err
+	}
+	var answers []answer
+	if json.Unmarshal(reply.Bytes(), &answers) != nil {
+		if err := c.decodeReply(status, reply.Bytes(), requests[0].Method, nil); err != nil {
+			return nil, err
+		}
+	}
+	byID := make(map[int]answer, len(answers))
+	for _, a := range answers {
+		byID[a.ID] = a
+	}
+	ordered := make([]answer, len(requests))
+	for id := range ordered {
+		var ok bool
+		if ordered[id], ok = byID[id]; !ok {
+			return nil, fmt.Errorf("%w: it leaves part of a batch unanswered", ErrBadReply)
+		}
+	}
+	return ordered, nil
+}

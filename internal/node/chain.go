@@ -1,0 +1,214 @@
+package node
+
+import (
+	"bytes"
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/atpx-project/atpx/inscription"
+)
+
+var networks = []*chaincfg.Params{
+	&chaincfg.MainNetParams, &chaincfg.TestNet3Params, &chaincfg.TestNet4Params,
+	&chaincfg.SigNetParams, &chaincfg.RegressionNetParams, &chaincfg.SimNetParams,
+}
+
+// Network tells the node's network by its genesis block. All signets share
+// one, so a custom signet differs from [chaincfg.SigNetParams] in Net, and only
+// if the node tells its challenge, as Bitcoin Core does from version 29.
+func (c *Client) Network(ctx context.Context) (*chaincfg.Params, error) {
+	genesis, err := c.Hash(ctx, 0)
+	if err != nil {
+		return nil, err
+	}
+	if genesis == *chaincfg.SigNetParams.GenesisHash {
+		return c.signet(ctx)
+	}
+	for _, network := range networks {
+		if genesis == *network.GenesisHash {
+			return network, nil
+		}
+	}
+	return nil, fmt.Errorf("%s is not on a Bitcoin network: its genesis block is %s; check --rpc-url", c, genesis)
+}
+
+func (c *Client) signet(ctx context.Context) (*chaincfg.Params, error) {
+	info, err := c.chainInfo(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if len(info.SignetChallenge) == 0 || bytes.Equal(info.SignetChallenge, chaincfg.DefaultSignetChallenge) {
+		return &chaincfg.SigNetParams, nil
+	}
+	return new(chaincfg.CustomSignetParams(info.SignetChallenge, nil)), nil
+}
+
+// Status is the node's tip, and how complete its chain is.
+type Status struct {
+	Height       int
+	Hash         chainhash.Hash
+	PrunedHeight int  // the lowest block that a pruning node still has; 0 from btcd, which does not tell
+	Syncing      bool // it is still in its first sync
+}
+
+// Status asks for the node's tip.
+func (c *Client) Status(ctx context.Context) (Status, error) {
+	info, err := c.chainInfo(ctx)
+	return Status{Height: info.Blocks, Hash: info.BestBlockHash, PrunedHeight: info.PruneHeight, Syncing: info.syncing(time.Now())}, err
+}
+
+// chainInfo leaves out what it does not need, such as warnings, whose type varies.
+type chainInfo struct {
+	Chain                string
+	Blocks               int
+	BestBlockHash        chainhash.Hash
+	MedianTime           int64
+	InitialBlockDownload *bool
+	Pruned               bool
+	PruneHeight          int
+	SignetChallenge      hexBytes `json:"signet_challenge"`
+}
+
+// syncing applies Core's rule, a tip more than a day old, to btcd, which does not tell.
+func (info chainInfo) syncing(now time.Time) bool {
+	if info.InitialBlockDownload != nil {
+		return *info.InitialBlockDownload
+	}
+	if info.MedianTime == 0 || info.Chain == chaincfg.RegressionNetParams.Name || info.Chain == chaincfg.SimNetParams.Name {
+		return false
+	}
+	return now.Sub(time.Unix(info.MedianTime, 0)) > 24*time.Hour
+}
+
+func (c *Client) chainInfo(ctx context.Context) (chainInfo, error) {
+	var info chainInfo
+	err := c.Call(ctx, "getblockchaininfo", &info)
+	if errors.Is(err, ErrLogin) && HasCode(err, codeInternal) {
+		var best struct { // This much btcd tells its limited user.
+			Hash   chainhash.Hash
+			Height int
+		}
+		err = c.Call(ctx, "getbestblock", &best)
+		info = chainInfo{Blocks: best.Height, BestBlockHash: best.Hash}
+	}
+	if err == nil && info.BestBlockHash == (chainhash.Hash{}) {
+		err = fmt.Errorf("%w: it names no tip", ErrBadReply)
+	}
+	return info, err
+}
+
+// Hash returns the hash at a height of the node's best chain, or [ErrAboveTip].
+func (c *Client) Hash(ctx context.Context, height int) (chainhash.Hash, error) {
+	var hash chainhash.Hash
+	err := c.Call(ctx, "getblockhash", &hash, height)
+	return hash, hashError(err, hash, height)
+}
+
+func hashError(err error, hash chainhash.Hash, height int) error {
+	switch {
+	case HasCode(err, codeInvalidParameter), says(err, codeMisc, "out of range"):
+		return fmt.Errorf("%w: %d", ErrAboveTip, height)
+	case err == nil && hash == chainhash.Hash{}:
+		return fmt.Errorf("%w: it names no block at height %d", ErrBadReply, height)
+	}
+	return err
+}
+
+// Hashes returns the hashes of count heights in a row; fewer, or none, when
+// the tip comes first. The node can reorganise between any two of them.
+func (c *Client) Hashes(ctx context.Context, from, count int) ([]chainhash.Hash, error) {
+	const batchSize = 500
+	var hashes []chainhash.Hash
+	for len(hashes) < count {
+		requests := make([]request, min(batchSize, count-len(hashes)))
+		for i := range requests {
+			requests[i] = newRequest(i, "getblockhash", from+len(hashes)+i)
+		}
+		answers, err := c.batch(ctx, requests)
+		if err != nil {
+			return nil, err
+		}
+		for _, a := range answers {
+			var hash chainhash.Hash
+			err := a.decode("getblockhash", &hash)
+			if err = hashError(err, hash, from+len(hashes)); errors.Is(err, ErrAboveTip) {
+				return hashes, nil
+			} else if err != nil {
+				return nil, err
+			}
+			hashes = append(hashes, hash)
+		}
+	}
+	return hashes, nil
+}
+
+// Header returns the header of a block, also a pruned one, or [ErrNotFound].
+func (c *Client) Header(ctx context.Context, hash chainhash.Hash) (wire.BlockHeader, error) {
+	var raw hexBytes
+	var header wire.BlockHeader
+	if err := c.Call(ctx, "getblockheader", &raw, hash, false); HasCode(err, codeNotFound) {
+		return header, fmt.Errorf("block %s was %w", hash, ErrNotFound)
+	} else if err != nil {
+		return header, err
+	}
+	if header.Deserialize(bytes.NewReader(raw)) != nil || header.BlockHash() != hash {
+		return wire.BlockHeader{}, fmt.Errorf("%w: it is not the header of block %s", ErrBadReply, hash)
+	}
+	return header, nil
+}
+
+// Locate returns the place of a block in the node's best chain. A block that
+// is unknown or on a losing branch gives [ErrNotFound].
+func (c *Client) Locate(ctx context.Context, hash chainhash.Hash) (height, confirmations int, err error) {
+	var place struct{ Height, Confirmations int }
+	err = c.Call(ctx, "getblockheader", &place, hash, true)
+	staleOnBtcd := HasCode(err, codeInternal) && !errors.Is(err, ErrLogin)
+	if HasCode(err, codeNotFound) || staleOnBtcd || err == nil && place.Confirmations < 1 {
+		return 0, 0, fmt.Errorf("block %s was %w in its best chain", hash, ErrNotFound)
+	}
+	return place.Height, place.Confirmations, err
+}
+
+// Transaction is a serialised transaction and its place.
+type Transaction struct {
+	Raw           []byte
+	Block         chainhash.Hash // zero while it is unconfirmed
+	Confirmations int
+}
+
+// Transaction returns a transaction, or [ErrNotFound]. Its TXID is checked;
+// its witnesses rest on the node's word until its block is proven.
+func (c *Client) Transaction(ctx context.Context, txid chainhash.Hash) (Transaction, error) {
+	var found struct {
+		Hex           hexBytes
+		BlockHash     chainhash.Hash
+		Confirmations int
+	}
+	if err := c.Call(ctx, "getrawtransaction", &found, txid, 1); HasCode(err, codeNotFound) {
+		return Transaction{}, fmt.Errorf("transaction %s was %w, which finds mined ones only when run with txindex", txid, ErrNotFound)
+	} else if err != nil {
+		return Transaction{}, err
+	}
+	if got, _, err := inscription.ScanTransaction(found.Hex); err != nil || got != txid {
+		return Transaction{}, fmt.Errorf("%w: it is not transaction %s", ErrBadReply, txid)
+	}
+	if found.Confirmations < 1 {
+		return Transaction{Raw: found.Hex}, nil // Core also names a block on a losing branch.
+	}
+	return Transaction{Raw: found.Hex, Block: found.BlockHash, Confirmations: found.Confirmations}, nil
+}
+
+// hexBytes is binary data that JSON spells in hex.
+type hexBytes []byte
+
+func (h *hexBytes) UnmarshalText(digits []byte) (err error) {
+	*h, err = hex.AppendDecode(nil, digits)
+	return err
+}

@@ -1,0 +1,185 @@
+// Package node is a thin client for the JSON-RPC of btcd and Bitcoin Core, and
+// for Core's binary REST.
+//
+// Errors name their cause and remedy, never hold a password, and can be sorted
+// by the kinds that begin with [ErrUnavailable].
+package node
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+)
+
+// Parallel is how many requests a client has in flight at most; more wait
+// their turn. Core serves 4 at once before version 29, and btcd admits 10.
+const Parallel = 4
+
+const (
+	// maxReply has room for the largest transaction, spelled out by getrawtransaction.
+	maxReply = 32 << 20
+
+	// An overloaded node is asked again after pauses that double, three seconds in all.
+	firstPause = 12 * time.Millisecond
+	lastPause  = 2 * time.Second
+)
+
+// Client talks to one node. It is safe for concurrent use.
+type Client struct {
+	address *url.URL // without the login
+	wallet  string   // the path of the wallet that the URL named, if any
+	login   login
+	http    *http.Client
+	timeout time.Duration
+	slots   chan struct{}
+	rest    restState
+}
+
+// New checks the settings. It does not call the node, which may be away.
+func New(config Config) (*Client, error) {
+	address, user, password, err := config.address()
+	if err != nil {
+		return nil, err
+	}
+	transport := &http.Transport{
+		DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
+		TLSHandshakeTimeout: 10 * time.Second,
+		IdleConnTimeout:     15 * time.Second, // Core hangs up after 30.
+		MaxIdleConnsPerHost: Parallel,
+		DisableCompression:  true,
+	}
+	if config.CertFile != "" {
+		roots, err := readCertificates(config.CertFile)
+		if err != nil {
+			return nil, err
+		}
+		transport.TLSClientConfig = &tls.Config{RootCAs: roots}
+	}
+	c := &Client{
+		address: address,
+		login:   login{cookieFile: config.CookieFile},
+		timeout: cmp.Or(config.Timeout, 2*time.Minute),
+		slots:   make(chan struct{}, Parallel),
+		http: &http.Client{
+			Transport:     transport,
+			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		},
+	}
+	if at := strings.Index(address.Path, walletPrefix); at >= 0 {
+		address.Path, c.wallet = address.Path[:at], address.Path[at:]
+	}
+
+	given := credentials{cmp.Or(config.User, user), cmp.Or(config.Password, password)}
+	switch {
+	case config.CookieFile != "" && given != credentials{}:
+		return nil, errors.New("give --rpc-cookie, or a user and password, but not both")
+	case config.CookieFile != "":
+		_ = c.login.readCookie() // A stopped node has no cookie. A running one answers 401, and then the fault is told.
+	case given != credentials{}:
+		c.login.current.Store(&given)
+	}
+	return c, nil
+}
+
+// String returns the node's address without its login or path, which can be secret too.
+func (c *Client) String() string {
+	return c.address.Scheme + "://" + c.address.Host
+}
+
+// Close hangs up idle connections. The client stays usable.
+func (c *Client) Close() {
+	c.http.CloseIdleConnections()
+}
+
+// exchange posts a request, or with none gets the path, and leaves the body of
+// the reply in reply. It repeats only what the node has surely not acted on.
+func (c *Client) exchange(ctx context.Context, path string, request []byte, reply *bytes.Buffer) (status int, err error) {
+	select {
+	case c.slots <- struct{}{}:
+		defer func() { <-c.slots }()
+	case <-ctx.Done():
+		return 0, ctx.Err()
+	}
+	pause, mayReadCookie := firstPause, c.login.cookieFile != ""
+	for {
+		status, err := c.exchangeOnce(ctx, path, request, reply)
+		switch {
+		case err != nil && ctx.Err() != nil:
+			return 0, ctx.Err()
+		case err != nil:
+			return 0, err
+		case status == http.StatusUnauthorized && mayReadCookie:
+			if err := c.login.readCookie(); err != nil {
+				return 0, fmt.Errorf("%w at %s: %w", ErrLogin, c, err)
+			}
+			mayReadCookie = false
+		case isOverload(status) && pause <= lastPause:
+			select {
+			case <-time.After(pause):
+				pause, mayReadCookie = 2*pause, c.login.cookieFile != ""
+			case <-ctx.Done():
+				return 0, ctx.Err()
+			}
+		default:
+			return status, nil
+		}
+	}
+}
+
+func (c *Client) exchangeOnce(ctx context.Context, path string, body []byte, reply *bytes.Buffer) (status int, err error) {
+	if _, ok := ctx.Deadline(); !ok {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, c.timeout)
+		defer cancel()
+	}
+	request, err := c.newRequest(ctx, path, body)
+	if err != nil {
+		return 0, err
+	}
+	response, err := c.http.Do(request)
+	if err != nil {
+		return 0, c.transportError(errors.Unwrap(err)) // The wrapper quotes the whole URL.
+	}
+	defer response.Body.Close()
+
+	reply.Reset()
+	if response.ContentLength <= maxReply {
+		reply.Grow(int(response.ContentLength) + bytes.MinRead)
+		if _, err := reply.ReadFrom(io.LimitReader(response.Body, maxReply+1)); err != nil {
+			return 0, c.transportError(err)
+		}
+	}
+	if response.ContentLength > maxReply || reply.Len() > maxReply {
+		return 0, fmt.Errorf("%w: %s sent more than %d MiB", ErrBadReply, c, maxReply>>20)
+	}
+	return response.StatusCode, nil
+}
+
+func (c *Client) newRequest(ctx context.Context, path string, body []byte) (*http.Request, error) {
+	method := http.MethodPost
+	if body == nil {
+		method = http.MethodGet
+	}
+	request, err := http.NewRequestWithContext(ctx, method, c.String(), bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	*request.URL = *c.address
+	if path != "" {
+		request.URL.Path = strings.TrimSuffix(c.address.Path, "/") + path
+	}
+	request.Header.Set("Content-Type", "application/json")
+	if login := c.login.current.Load(); login != nil {
+		request.SetBasicAuth(login.user, login.password)
+	}
+	return request, nil
+}

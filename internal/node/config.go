@@ -1,0 +1,128 @@
+package node
+
+import (
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"os"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/atpx-project/atpx/internal/userfile"
+)
+
+// Config says where a node is and how to log in.
+type Config struct {
+	URL            string // may hold the login; the scheme may be left out
+	User, Password string // each overrides the one in the URL
+	CookieFile     string // Bitcoin Core's .cookie, instead of a user and password
+	CertFile       string // a certificate to trust, such as btcd's rpc.cert
+
+	// Timeout bounds a request whose context has no deadline. Zero means two minutes.
+	Timeout time.Duration
+}
+
+// address returns the node's URL, and apart from it the login that it held.
+// Errors never quote the URL.
+func (config Config) address() (address *url.URL, user, password string, err error) {
+	scheme, rest := "http", strings.TrimSpace(config.URL)
+	if config.CertFile != "" {
+		scheme = "https"
+	}
+	if before, after, ok := strings.Cut(rest, "://"); ok {
+		scheme, rest = strings.ToLower(before), after
+	}
+	// People paste passwords unescaped, and url.Parse would take one with "/" or "#" for a host.
+	if at := strings.LastIndex(rest, "@"); at >= 0 {
+		user, password, _ = strings.Cut(rest[:at], ":")
+		rest = rest[at+1:]
+	}
+	address, err = url.Parse(scheme + "://" + rest)
+	if err != nil || address.Hostname() == "" || scheme != "http" && scheme != "https" {
+		return nil, "", "", errors.New("--rpc-url is not an address like http://127.0.0.1:8332")
+	}
+	if config.CertFile != "" && scheme == "http" {
+		return nil, "", "", errors.New("--rpc-cert is for TLS; start --rpc-url with https://, or leave --rpc-cert out")
+	}
+	return address, unescape(user), unescape(password), nil
+}
+
+func unescape(text string) string {
+	if plain, err := url.PathUnescape(text); err == nil {
+		return plain
+	}
+	return text
+}
+
+// login is a fixed user and password, or those last read from a cookie file.
+type login struct {
+	cookieFile string
+	current    atomic.Pointer[credentials] // nil when there are none
+}
+
+type credentials struct{ user, password string }
+
+// readCookie takes the login from the cookie file, which a node writes anew at every start.
+func (l *login) readCookie() error {
+	data, err := readSmallFile(l.cookieFile)
+	if err == nil {
+		data, err = userfile.Text(data)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot read --rpc-cookie (%w); Bitcoin Core keeps .cookie in its data folder, or in the network's folder there", err)
+	}
+	user, password, ok := strings.Cut(string(data), ":")
+	if !ok || strings.ContainsAny(string(data), "\r\n") {
+		return fmt.Errorf("%s is not a cookie file, which is one line like __cookie__:SECRET", l.cookieFile)
+	}
+	l.current.Store(&credentials{user, password})
+	return nil
+}
+
+func (l *login) remedy() string {
+	switch {
+	case l.cookieFile != "":
+		return fmt.Sprintf("check that %s is the cookie of this node and network", l.cookieFile)
+	case l.current.Load() == nil:
+		return "pass --rpc-cookie, or --rpc-user and --rpc-pass"
+	}
+	return "check --rpc-user and --rpc-pass"
+}
+
+// readCertificates reads PEM, or one certificate in DER.
+func readCertificates(path string) (*x509.CertPool, error) {
+	data, err := readSmallFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read --rpc-cert: %w", err)
+	}
+	pool := x509.NewCertPool()
+	if certificate, err := x509.ParseCertificate(data); err == nil {
+		pool.AddCert(certificate)
+		return pool, nil
+	}
+	text, err := userfile.Text(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	lines := strings.FieldsFunc(string(text), func(r rune) bool { return r == '\r' || r == '\n' })
+	for i := range lines {
+		lines[i] = strings.TrimSpace(lines[i])
+	}
+	if !pool.AppendCertsFromPEM([]byte(strings.Join(lines, "\n"))) {
+		return nil, fmt.Errorf("%s holds no certificate; --rpc-cert takes btcd's rpc.cert, not its rpc.key", path)
+	}
+	return pool, nil
+}
+
+// readSmallFile stops early, so that a wrong path cannot fill the memory.
+func readSmallFile(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return io.ReadAll(io.LimitReader(file, 4<<20))
+}
