@@ -45,6 +45,16 @@ func (b *Block) scan(s source) error {
 		txids:        b.txids[:0],
 		binary:       b.binary[:0],
 	}
+	if err := b.read(); err != nil {
+		b.transactions = b.transactions[:0]
+		return err
+	}
+	b.Envelopes = b.finder.envelopes
+	return nil
+}
+
+func (b *Block) read() error {
+	s := b.source
 	count, offset := s.count(wire.MaxBlockHeaderPayload)
 	if count == 0 || s.size() > maxSize || s.hex && len(s.data)%2 != 0 {
 		return fmt.Errorf("the block %w", errMalformed)
@@ -53,7 +63,6 @@ func (b *Block) scan(s source) error {
 		b.transactions = append(b.transactions, layout{})
 		tx := &b.transactions[position]
 		if !b.finder.walk(s, offset, position, tx) {
-			b.transactions = b.transactions[:0]
 			return fmt.Errorf("transaction %d of the block's %d %w", position+1, count, errMalformed)
 		}
 		offset = tx.end
@@ -61,13 +70,13 @@ func (b *Block) scan(s source) error {
 	if offset != s.size() {
 		return fmt.Errorf("the block is followed by %d more bytes", s.size()-offset)
 	}
-	if err := b.Header.Deserialize(bytes.NewReader(b.copy(0, wire.MaxBlockHeaderPayload))); err != nil {
+	header := s.slice(0, wire.MaxBlockHeaderPayload).appendTo(nil)
+	if err := b.Header.Deserialize(bytes.NewReader(header)); err != nil {
 		return err
 	}
 	if b.isStripped() {
 		return errors.New("the block comes without its witnesses, where inscriptions lie (is the node run with -rpcserialversion=0?)")
 	}
-	b.Envelopes = b.finder.envelopes
 	return nil
 }
 
@@ -107,8 +116,4 @@ func (b *Block) raw() []byte {
 		b.binary = b.source.appendTo(b.binary)
 	}
 	return b.binary
-}
-
-func (b *Block) copy(start, end int) []byte {
-	return b.source.slice(start, end).appendTo(nil)
 }

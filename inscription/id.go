@@ -19,7 +19,7 @@ var errNotID = errors.New(`an inscription ID is a TXID of 64 hex digits, "i" and
 
 // ParseID reads an ID in either letter case.
 func ParseID(text string) (ID, error) {
-	digits, number, _ := strings.Cut(strings.ToLower(text), "i")
+	digits, number, _ := strings.Cut(strings.ReplaceAll(text, "I", "i"), "i")
 	txid, ok := parseHash(digits)
 	index, err := strconv.ParseUint(number, 10, 31)
 	if !ok || err != nil {

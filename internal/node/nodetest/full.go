@@ -61,3 +61,26 @@ func generateBlock(seed byte) []byte {
 	}
 	return Serialize(NewBlock(chainhash.Hash{}, 1, FirstBlockTime, transactions...))
 }
+
+// BenchmarkBlocks times read, which is given the number of each block in turn
+// and returns how many envelopes it found. Rates count the blocks' binary size.
+func BenchmarkBlocks(b *testing.B, blocks [][]byte, read func(number int) (envelopes int, err error)) {
+	var size int
+	wanted := make([]int, len(blocks))
+	for i, raw := range blocks {
+		_, found, err := Reference(raw)
+		if err != nil {
+			b.Fatal(err)
+		}
+		size, wanted[i] = size+len(raw), len(found)
+	}
+	b.SetBytes(int64(size))
+	b.ReportAllocs()
+	for b.Loop() {
+		for i, want := range wanted {
+			if got, err := read(i); got != want || err != nil {
+				b.Fatalf("block %d has %d envelopes, want %d: %v", i, got, want, err)
+			}
+		}
+	}
+}

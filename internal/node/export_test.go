@@ -1,0 +1,4 @@
+package node
+
+// StringResult is open to the benchmark, which cannot be in this package because the fake node imports it.
+var StringResult = stringResult
