@@ -25,6 +25,7 @@ type commands struct {
 	// Inscribing.
 
 	// Checking.
+	Decode decodeCommand `cmd:"" help:"List the inscriptions in a raw transaction or block."`
 
 	// Trust and credentials.
 
