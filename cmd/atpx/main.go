@@ -21,6 +21,7 @@ type commands struct {
 	// Running an explorer.
 
 	// Keys and documents.
+	Key keyCommand `cmd:"" help:"Make, import, list and export keys."`
 
 	// Inscribing.
 
@@ -66,7 +67,7 @@ func run(ctx context.Context, args []string) error {
 	if len(args) == 0 {
 		args = []string{"--help"}
 	}
-	command, err := parser.Parse(args)
+	command, err := parser.Parse(unflagFingerprints(args))
 	if err != nil {
 		return fmt.Errorf("%w (see atpx --help)", err)
 	}
