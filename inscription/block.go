@@ -37,7 +37,13 @@ func (b *Block) ScanHex(digits []byte) error {
 	return b.scan(source{data: digits, hex: true})
 }
 
+// keptEnvelopes is the most that a Block keeps room for. One freak block can hold half a million.
+const keptEnvelopes = 1 << 15
+
 func (b *Block) scan(s source) error {
+	if cap(b.finder.envelopes) > keptEnvelopes {
+		b.finder = finder{}
+	}
 	*b = Block{
 		source:       s,
 		finder:       finder{b.finder.envelopes[:0], b.finder.decoded[:0]},

@@ -1,6 +1,8 @@
 package inscription
 
 import (
+	"bytes"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/btcsuite/btcd/txscript/v2"
@@ -17,7 +19,7 @@ type Envelope struct {
 	// A content type that is not UTF-8 counts as absent.
 	ContentType, ContentEncoding []byte
 
-	body       source // the pushes after the separator; its data is nil when there is none
+	body       source // the pushes from the separator on; its data is nil when there is none
 	bodyLength int
 }
 
@@ -89,6 +91,11 @@ func (f *finder) searchScript(script source, input int) {
 		wantIf
 		wantProtocol
 	)
+	// Most are no scripts but signatures, which are quicker to search than to step through.
+	const longestSignature = 73
+	if !script.hex && len(script.data) <= longestSignature && !bytes.Contains(script.data, []byte(protocol)) {
+		return
+	}
 	before, state := len(f.envelopes), wantEmptyPush
 	offset, size := 0, script.size()
 	for offset < size {
@@ -111,57 +118,75 @@ func (f *finder) searchScript(script source, input int) {
 	}
 }
 
+const protocol = "ord"
+
 func isProtocol(script source, start, end int) bool {
-	return end-start == 3 && script.at(start) == 'o' && script.at(start+1) == 'r' && script.at(start+2) == 'd'
+	return end-start == len(protocol) &&
+		script.at(start) == protocol[0] && script.at(start+1) == protocol[1] && script.at(start+2) == protocol[2]
 }
 
 // readEnvelope reads what follows an envelope's opening, adds the envelope if
 // it is closed, and returns the offset at which the search goes on.
 func (f *finder) readEnvelope(script source, offset, input int) int {
+	contentType, encoding, separator := readFields(script, offset)
+	length, end := measurePushes(script, separator)
+	if end >= script.size() {
+		return end
+	}
+	if script.at(end) != txscript.OP_ENDIF {
+		return end + 1
+	}
+	f.envelopes = append(f.envelopes, Envelope{})
+	e := &f.envelopes[len(f.envelopes)-1]
+	e.Input, e.ContentEncoding = input, f.field(script, encoding)
+	if text := f.field(script, contentType); utf8.Valid(text) {
+		e.ContentType = text
+	}
+	if end > separator {
+		e.body, e.bodyLength = script.slice(separator, end), length
+	}
+	return end + 1
+}
+
+// readFields steps over tags and values, up to the empty push that starts the
+// body or to whatever is no push. It returns the offsets of the values that
+// matter, or zero for one that is absent.
+func readFields(script source, offset int) (contentType, encoding, next int) {
 	const (
 		contentTypeTag     = 1
 		contentEncodingTag = 9
 	)
-	var (
-		contentType, encoding source
-		tag                   source // the tag that waits for its value
-		bodyStart, bodyLength int
-	)
 	for size := script.size(); offset < size; {
-		opcode, start, end := script.instruction(offset)
-		if opcode == txscript.OP_ENDIF {
-			f.envelopes = append(f.envelopes, Envelope{})
-			e := &f.envelopes[len(f.envelopes)-1]
-			e.Input, e.ContentEncoding = input, f.field(encoding)
-			if text := f.field(contentType); utf8.Valid(text) {
-				e.ContentType = text
-			}
-			if bodyStart > 0 {
-				e.body, e.bodyLength = script.slice(bodyStart, offset), bodyLength
-			}
+		opcode, start, value := script.instruction(offset)
+		if !isPush(opcode) || isDataPush(opcode) && start == value {
+			break
 		}
-		if end > size || !isPush(opcode) {
-			return end
+		if value >= size || !isPush(script.at(value)) {
+			return contentType, encoding, value
+		}
+		switch tag := item(script, opcode, start, value); {
+		case tag.is(contentTypeTag) && contentType == 0:
+			contentType = value
+		case tag.is(contentEncodingTag) && encoding == 0:
+			encoding = value
+		}
+		_, _, offset = script.instruction(value)
+	}
+	return contentType, encoding, offset
+}
+
+// measurePushes steps over a run of pushes, and adds up their lengths.
+func measurePushes(script source, offset int) (length, next int) {
+	for size := script.size(); offset < size && isPush(script.at(offset)); {
+		opcode, start, end := script.instruction(offset)
+		if isDataPush(opcode) {
+			length += end - start
+		} else {
+			length++
 		}
 		offset = end
-
-		switch pushed := item(script, opcode, start, end); {
-		case bodyStart > 0:
-			bodyLength += pushed.size()
-		case tag.data == nil && pushed.size() == 0:
-			bodyStart = end
-		case tag.data == nil:
-			tag = pushed
-		default:
-			if tag.is(contentTypeTag) && contentType.data == nil {
-				contentType = pushed
-			} else if tag.is(contentEncodingTag) && encoding.data == nil {
-				encoding = pushed
-			}
-			tag.data = nil
-		}
 	}
-	return offset
+	return length, offset
 }
 
 // is reports whether the source is exactly one given byte.
@@ -169,12 +194,17 @@ func (s source) is(value byte) bool {
 	return s.size() == 1 && s.at(0) == value
 }
 
-// field returns the bytes of a field's value, or nil for an absent field.
-func (f *finder) field(value source) []byte {
+// field returns the bytes of the value at an offset, or nil for an absent one.
+func (f *finder) field(script source, offset int) []byte {
+	if offset == 0 {
+		return nil
+	}
+	opcode, start, end := script.instruction(offset)
+	value := item(script, opcode, start, end)
 	if !value.hex || len(value.data) == 0 {
 		return value.data
 	}
-	start := len(f.decoded)
+	before := len(f.decoded)
 	f.decoded = value.appendTo(f.decoded)
-	return f.decoded[start:len(f.decoded):len(f.decoded)]
+	return slices.Clip(f.decoded[before:])
 }

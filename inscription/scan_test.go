@@ -160,6 +160,18 @@ func TestScanningAllocatesNothingForEachTransaction(t *testing.T) {
 	}
 }
 
+func TestRoomForAFreakBlockIsGivenBack(t *testing.T) {
+	const count = 100_000
+	var block inscription.Block
+	err := block.Scan(nodetest.Serialize(blockOf(nodetest.Spend(witnessOf(bytes.Repeat(script("M 68"), count))))))
+	if len(block.Envelopes) != count {
+		t.Fatalf("%d envelopes: %v", len(block.Envelopes), err)
+	}
+	if err := block.Scan(nodetest.Serialize(blockOf())); err != nil || cap(block.Envelopes) >= count {
+		t.Errorf("room for %d envelopes is kept: %v", cap(block.Envelopes), err)
+	}
+}
+
 // agreeWithReference checks that the scanner, on binary and on hex, sees what btcd's parser and tokenizer see.
 func agreeWithReference(t rapid.TB, raw []byte) {
 	decoded, found, referenceErr := nodetest.Reference(raw)
@@ -180,7 +192,7 @@ func agreeWithReference(t rapid.TB, raw []byte) {
 		func() error { return block.ScanHex(fmt.Appendf(nil, "%X", raw)) },
 	} {
 		err := scan()
-		if err != nil && (referenceErr != nil || !slices.ContainsFunc(decoded.Transactions, isSegwit) && strings.Contains(err.Error(), "without its witnesses")) {
+		if err != nil && (referenceErr != nil || refusedAsStripped(decoded, err)) {
 			continue
 		}
 		if err != nil || referenceErr != nil {
@@ -197,7 +209,10 @@ func agreeWithReference(t rapid.TB, raw []byte) {
 	}
 }
 
-var isSegwit = (*wire.MsgTx).HasWitness
+// refusedAsStripped covers the one check that the reference does not make.
+func refusedAsStripped(block *wire.MsgBlock, err error) bool {
+	return strings.Contains(err.Error(), "without its witnesses") && !slices.ContainsFunc(block.Transactions, (*wire.MsgTx).HasWitness)
+}
 
 func TestRandomBlocksAgreeWithReference(t *testing.T) {
 	words := rapid.SampledFrom(strings.Fields("M M M 68 68 68 00 00 63 036f7264 0101 0109 51 59 4f 50 0161 01ff 4c00 4c 4d010062 02"))

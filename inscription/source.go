@@ -77,17 +77,21 @@ func (s source) number(offset, width int) (value, next int) {
 	return int(wide), offset + width
 }
 
+// longCount is the least compact size that takes more than a byte. The
+// hottest loops read the shorter ones themselves, and save a call.
+const longCount = 0xfd
+
 // count reads a compact size, which must be in its shortest form.
 func (s source) count(offset int) (value, next int) {
 	if offset >= s.size() {
 		return 0, broken
 	}
 	first := s.at(offset)
-	if first < 0xfd {
+	if first < longCount {
 		return int(first), offset + 1
 	}
-	width, least := 2, 0xfd
-	if first > 0xfd {
+	width, least := 2, longCount
+	if first > longCount {
 		width, least = 4, 0x10000
 	}
 	value, next = s.number(offset+1, width)

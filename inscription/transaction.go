@@ -69,17 +69,9 @@ func (f *finder) walk(s source, offset, position int, tx *layout) bool {
 		tx.inputs += markerSize
 		inputs, offset = s.count(tx.inputs)
 	}
-	for i := 0; i < inputs && offset < size; i++ {
-		length, script := s.count(offset + outpointSize)
-		offset = script + length + sequenceSize
-	}
-
-	tx.outputs = offset
-	outputs, offset := s.count(offset)
-	for i := 0; i < outputs && offset < size; i++ {
-		length, script := s.count(offset + amountSize)
-		offset = script + length
-	}
+	tx.outputs = s.skipScripts(offset, inputs, outpointSize, sequenceSize)
+	outputs, offset := s.count(tx.outputs)
+	offset = s.skipScripts(offset, outputs, amountSize, 0)
 
 	tx.witnesses = offset
 	first := len(f.envelopes)
@@ -104,6 +96,21 @@ func (f *finder) walk(s source, offset, position int, tx *layout) bool {
 	return true
 }
 
+// skipScripts steps over inputs or outputs: each is a script between two fixed parts.
+func (s source) skipScripts(offset, count, before, after int) int {
+	for range count {
+		if offset += before; offset >= s.size() {
+			return broken
+		}
+		length, start := int(s.at(offset)), offset+1
+		if length >= longCount {
+			length, start = s.count(offset)
+		}
+		offset = start + length + after
+	}
+	return offset
+}
+
 // walkWitness steps over one input's witness and searches its script: the
 // second element from the end, not counting an annex. Like ord, it does not
 // ask whether the output that is spent is a taproot one.
@@ -114,7 +121,10 @@ func (f *finder) walkWitness(s source, offset, input int) int {
 	size := s.size()
 	elements, offset := s.count(offset)
 	for i := 0; i < elements && offset < size; i++ {
-		length, start := s.count(offset)
+		length, start := int(s.at(offset)), offset+1
+		if length >= longCount {
+			length, start = s.count(offset)
+		}
 		offset = start + length
 		third, second, last = second, last, span{start, offset}
 	}
