@@ -85,7 +85,8 @@ func (c *Client) isCore(ctx context.Context) (bool, error) {
 	if errors.Is(err, ErrUnavailable) || ctx.Err() != nil {
 		return false, err
 	}
-	isCore := err == nil && !strings.Contains(info.Subversion, "btcd")
+	_, refused := errors.AsType[*RPCError](err) // Core's own refusals, as by rpcwhitelist, are not JSON.
+	isCore := !refused && !strings.Contains(info.Subversion, "btcd")
 	c.rest.isCore.Store(&isCore)
 	return isCore, nil
 }

@@ -2,6 +2,7 @@ package node_test
 
 import (
 	"encoding/hex"
+	"encoding/json"
 	"runtime"
 	"sync/atomic"
 	"testing"
@@ -118,6 +119,18 @@ func TestRESTIsNoticedOnceOn(t *testing.T) {
 	}
 }
 
+func TestRESTIsUsedBehindAWhitelist(t *testing.T) {
+	core := nodetest.Start(t)
+	core.SetREST(true)
+	core.Intercept(func(call nodetest.Call) *nodetest.Reply {
+		if call.Method == nodetest.RESTBlock {
+			return nil
+		}
+		return nodetest.Raw(403, "")
+	})
+	check(t, core.Client().Fetch(t.Context(), core.Mine(), new(node.Block)))
+}
+
 func TestFormsOfABlockReply(t *testing.T) {
 	core := nodetest.Start(t)
 	hash := core.Mine(nodetest.Reveal(nodetest.Envelope{Body: []byte("hello")}))
@@ -167,4 +180,20 @@ func TestFetchingReusesMemory(t *testing.T) {
 		_, err := block.Prove()
 		check(t, err)
 	}
+}
+
+// FuzzStringResult checks that the short cut never takes a result that a JSON parser would not.
+func FuzzStringResult(f *testing.F) {
+	f.Add([]byte(`{"result":"00ff","error":null,"id":1}` + "\n"))
+	f.Add([]byte(`{"jsonrpc":"1.0","result":"","error":null,"id":1}`))
+	f.Fuzz(func(t *testing.T, reply []byte) {
+		digits, ok := node.StringResult(reply)
+		if _, err := hex.AppendDecode(nil, digits); !ok || err != nil {
+			return
+		}
+		var parsed struct{ Result, Error any }
+		if err := json.Unmarshal(reply, &parsed); err != nil || parsed.Result != string(digits) || parsed.Error != nil {
+			t.Errorf("the short cut gives %q, and the parser %+v: %v", digits, parsed, err)
+		}
+	})
 }

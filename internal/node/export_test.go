@@ -1,4 +1,4 @@
 package node
 
-// StringResult is open to the benchmark, which cannot be in this package because the fake node imports it.
+// StringResult is open to the tests, which stand outside this package because the fake node imports it.
 var StringResult = stringResult
