@@ -62,9 +62,17 @@ var (
 	gzipReaders   = sync.Pool{New: func() any { return new(gzip.Reader) }}
 )
 
+// MaxExpanded returns the most bytes that an inscribed body can yield as a document.
+func MaxExpanded(contentEncoding string, body []byte) int {
+	if contentEncoding == "" {
+		return min(len(body), MaxSize)
+	}
+	return min(len(body)*maxExpansion, MaxSize)
+}
+
 // expand undoes a body's content encoding, within the limits on size.
 func expand(contentEncoding string, body []byte) ([]byte, *Error) {
-	limit := min(len(body)*maxExpansion, MaxSize)
+	limit := MaxExpanded(contentEncoding, body)
 	var expanded []byte
 	var err error
 	switch lowerASCII(contentEncoding) {

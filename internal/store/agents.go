@@ -1,0 +1,95 @@
+package store
+
+import (
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+var selectAgents = `SELECT ` + agents.columns + ` FROM agents WHERE until IS NULL `
+
+// Agent returns an agent.
+func (v *View) Agent(id AgentID) (Agent, error) {
+	return first(v, (*Agent).fields, selectAgents+`AND id = $1`, id)
+}
+
+// Owner returns the agent that owns a key, now or from earlier.
+func (v *View) Owner(key keys.Fingerprint) (Agent, error) {
+	return first(v, (*Agent).fields, selectAgents+`AND id = (SELECT agent FROM holdings WHERE fingerprint = $1 AND owned AND until IS NULL)`, []byte(key))
+}
+
+// Agents returns agents older than before, newest first. An empty status means any.
+func (v *View) Agents(status AgentStatus, before AgentID, limit int) ([]Agent, error) {
+	if status == "" {
+		return all(v, (*Agent).fields, selectAgents+`AND id < $1 ORDER BY id DESC LIMIT $2`, before, limit)
+	}
+	return all(v, (*Agent).fields, selectAgents+`AND status = $1 AND id < $2 ORDER BY id DESC LIMIT $3`, status, before, limit)
+}
+
+// AgentsByID returns those of the agents that exist.
+func (v *View) AgentsByID(ids []AgentID) (map[AgentID]Agent, error) {
+	const perQuery = 32
+	query := selectAgents + `AND id IN ` + placeholders(perQuery, perQuery)
+	found := make(map[AgentID]Agent, len(ids))
+	args := make([]any, 0, perQuery)
+	for i, id := range ids {
+		if _, asked := found[id]; !asked {
+			args = append(args, int64(id))
+		}
+		if len(args) < perQuery && (i < len(ids)-1 || len(args) == 0) {
+			continue
+		}
+		// Filling up keeps this one statement, which stays prepared.
+		err := each(v, (*Agent).fields, func(agent Agent) error {
+			found[agent.ID] = agent
+			return nil
+		}, query, append(args, make([]any, perQuery-len(args))...)...)
+		if err != nil {
+			return nil, err
+		}
+		args = args[:0]
+	}
+	return found, nil
+}
+
+// Holdings returns what agents have to do with a key.
+func (v *View) Holdings(key keys.Fingerprint) ([]Holding, error) {
+	return all(v, (*Holding).fields, `SELECT `+holdings.columns+` FROM holdings WHERE fingerprint = $1 AND until IS NULL`, []byte(key))
+}
+
+// Holding returns what one agent has to do with a key.
+func (v *View) Holding(key keys.Fingerprint, agent AgentID) (Holding, error) {
+	return first(v, (*Holding).fields, `SELECT `+holdings.columns+` FROM holdings WHERE fingerprint = $1 AND agent = $2 AND until IS NULL`, []byte(key), agent)
+}
+
+// Schedules returns an agent's schedules, the soonest first.
+func (v *View) Schedules(agent AgentID, limit int) ([]Schedule, error) {
+	return all(v, (*Schedule).fields, `SELECT `+schedules.columns+` FROM schedules
+		WHERE agent = $1 AND until IS NULL ORDER BY not_before, document LIMIT $2`, agent, limit)
+}
+
+// Sequence returns the highest number among the heartbeats for a key, or -1.
+func (v *View) Sequence(key keys.Fingerprint) (int64, error) {
+	return first(v, column[int64], `SELECT coalesce(max(sequence), -1) FROM heartbeats WHERE fingerprint = $1`, []byte(key))
+}
+
+// Counts sums up an agent's attestations and receipts.
+type Counts struct {
+	Received, Issued int // active attestations
+	Vouchers         int // the other agents behind those received
+	Withdrawn        int // of those that it once received
+	Receipts         int
+	Disputes         int
+}
+
+// Counts counts at a time on the reader's clock, and a median time past.
+func (v *View) Counts(agent AgentID, now, medianTime int64) (Counts, error) {
+	const active = `until IS NULL AND (expires IS NULL OR expires >= $2) AND (not_after IS NULL OR not_after >= $3)`
+	return first(v, func(c *Counts) []any {
+		return []any{&c.Received, &c.Vouchers, &c.Withdrawn, &c.Issued, &c.Receipts, &c.Disputes}
+	}, `SELECT * FROM
+		(SELECT count(*) FILTER (WHERE `+active+`), count(DISTINCT author) FILTER (WHERE author <> $1 AND `+active+`), count(until)
+			FROM attestations WHERE subject = $1) received,
+		(SELECT count(*) FILTER (WHERE `+active+`) FROM attestations WHERE author = $1) issued,
+		(SELECT count(*), count(*) FILTER (WHERE outcome = 'disputed') FROM deeds WHERE agent = $1 AND kind = $4) receipts`,
+		agent, now, medianTime, atp.KindReceipt)
+}

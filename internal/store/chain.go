@@ -1,0 +1,98 @@
+package store
+
+// State is where the index stands. All is zero until an indexer has reached a node.
+type State struct {
+	Origin
+	Contact
+	// Epoch goes up whenever conclusions are undone. While it stays the same,
+	// rows change only at heights above the tip that a reader last saw.
+	Epoch int64
+	// Tip is nil while no block is indexed.
+	Tip   *Block
+	Tally Tally
+}
+
+// Origin is what an index is an index of.
+type Origin struct {
+	Network     string // CAIP-2
+	NetworkName string
+	StartHeight int
+}
+
+// Contact is the indexer's last word on the node.
+type Contact struct {
+	NodeHeight int
+	Seen       int64  // Unix time
+	Trouble    string // a sentence for the public, if indexing is held up
+}
+
+// MedianTime returns the tip's median time past, or 0.
+func (s State) MedianTime() int64 {
+	if s.Tip == nil {
+		return 0
+	}
+	return s.Tip.MedianTime
+}
+
+// Next returns the height of the next block to index.
+func (s State) Next() int {
+	if s.Tip == nil {
+		return s.StartHeight
+	}
+	return s.Tip.Height + 1
+}
+
+// State returns where the index stands.
+func (v *View) State() (State, error) {
+	state, err := orZero(first(v, func(s *State) []any {
+		return []any{&s.Network, &s.NetworkName, &s.StartHeight, &s.Epoch, &s.NodeHeight, &s.Seen, &s.Trouble}
+	}, `SELECT network, network_name, start_height, epoch, node_height, node_seen, trouble FROM chain`))
+	if err != nil {
+		return State{}, err
+	}
+	last, err := v.LastBlocks(1)
+	if err != nil || len(last) == 0 {
+		return state, err
+	}
+	state.Tip = &last[0]
+	state.Tally, err = v.TallyAt(state.Tip.Height)
+	return state, err
+}
+
+// Block returns the block at a height.
+func (v *View) Block(height int) (Block, error) {
+	return first(v, (*Block).fields, `SELECT `+blocks.columns+` FROM blocks WHERE height = $1`, height)
+}
+
+// Blocks returns up to limit blocks, from a height on.
+func (v *View) Blocks(from, limit int) ([]Block, error) {
+	return all(v, (*Block).fields, `SELECT `+blocks.columns+` FROM blocks WHERE height >= $1 ORDER BY height LIMIT $2`, from, limit)
+}
+
+// LastBlocks returns up to limit blocks, from the tip down.
+func (v *View) LastBlocks(limit int) ([]Block, error) {
+	return all(v, (*Block).fields, `SELECT `+blocks.columns+` FROM blocks ORDER BY height DESC LIMIT $1`, limit)
+}
+
+// TallyAt returns the totals after the block at a height.
+func (v *View) TallyAt(height int) (Tally, error) {
+	return orZero(first(v, (*Tally).fields, `SELECT since, `+tallies.columns+` FROM tallies WHERE since <= $1 ORDER BY since DESC LIMIT 1`, height))
+}
+
+// A BusyBlock is a block with the number of its documents.
+type BusyBlock struct {
+	Block
+	Documents int
+}
+
+// BusyBlocks returns the blocks below a height that hold documents, newest first.
+func (v *View) BusyBlocks(below, limit int) ([]BusyBlock, error) {
+	return all(v, func(b *BusyBlock) []any { return append(b.fields(), &b.Documents) },
+		`SELECT `+blocks.columns+`, inscribed FROM tallies JOIN blocks ON height = since
+		WHERE since < $1 AND inscribed > 0 ORDER BY since DESC LIMIT $2`, below, limit)
+}
+
+// FirstBusyHeight returns the height of the first document.
+func (v *View) FirstBusyHeight() (int, error) {
+	return first(v, column[int], `SELECT since FROM tallies ORDER BY since LIMIT 1`)
+}

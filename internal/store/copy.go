@@ -1,0 +1,65 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// CopyTo copies a snapshot of the whole database into an empty one, of either
+// engine. The source may be in use. The target gets everything or nothing.
+func (s *Store) CopyTo(ctx context.Context, target *Store) error {
+	tables, err := target.engine.tables(ctx, target.readers)
+	if err != nil {
+		return err
+	}
+	tables = slices.DeleteFunc(tables, func(name string) bool { return name == versionTable })
+	return target.update(ctx, func(to *View) error {
+		return s.View(ctx, func(from *View) error {
+			for _, name := range tables {
+				if _, err := first(to, column[int], `SELECT 1 FROM `+name+` LIMIT 1`); !errors.Is(err, ErrNotFound) {
+					return errors.Join(err, fmt.Errorf("%s is not empty; copy into a new one", target.engine))
+				}
+				if err := copyTable(from, to, name); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	})
+}
+
+func copyTable(from, to *View, name string) error {
+	rows, err := from.tx.QueryContext(from.ctx, `SELECT * FROM `+name)
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	columns, err := rows.Columns()
+	if err != nil {
+		return err
+	}
+	insert := newInserter(to, name, strings.Join(columns, ", "), len(columns))
+	row, fields := make([]any, len(columns)), make([]any, len(columns))
+	for i := range row {
+		fields[i] = &row[i]
+	}
+	var values []any
+	for rows.Next() {
+		if err := rows.Scan(fields...); err != nil {
+			return err
+		}
+		if values = append(values, row...); len(values) == rowsPerInsert*len(columns) {
+			if err := insert(values); err != nil {
+				return err
+			}
+			values = values[:0]
+		}
+	}
+	if err := rows.Err(); err != nil {
+		return err
+	}
+	return insert(values)
+}

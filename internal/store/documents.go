@@ -1,0 +1,171 @@
+package store
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+// A Document is an inscription with its verdict and what became of it.
+type Document struct {
+	Inscription
+	Verdict
+	Block Block
+
+	// TookEffect is the height at which an identity, supersession or revocation did.
+	TookEffect *int
+	Scheduled  bool
+	// Withdrawal ended an attestation, unless it is zero.
+	Withdrawal Position
+	// Stake is the standing of an attestation's stake transaction, if it names one.
+	Stake Standing
+}
+
+func (d *Document) fields() []any {
+	return slices.Concat(d.Inscription.fields(), d.Verdict.fields(), d.Block.fields(), []any{&d.TookEffect, &d.Scheduled, &d.Withdrawal, &d.Stake})
+}
+
+// documentsFrom joins all of a Document to the rows of "picked", which has a
+// column "at" for the position and one "rank" to order by.
+var documentsFrom = `SELECT ` + documents.columns + `, v.` + strings.ReplaceAll(verdicts.columns, ", ", ", v.") + `, ` + blocks.columns + `,
+		c.since, s.document IS NOT NULL, coalesce(w.document, 0), coalesce(k.standing, '')
+	FROM picked CROSS JOIN documents CROSS JOIN verdicts v CROSS JOIN blocks
+	LEFT JOIN changes c ON c.document = position
+	LEFT JOIN schedules s ON s.document = position AND s.until IS NULL
+	LEFT JOIN withdrawals w ON w.attestation = position
+	LEFT JOIN stakes k ON k.attestation = position AND k.until IS NULL
+	WHERE position = at AND v.document = position AND v.until IS NULL AND height = position >> ` + fmt.Sprint(placeBits) + `
+	ORDER BY rank`
+
+// A Page is a part of a list of documents.
+type Page struct {
+	Documents []Document
+	More      bool
+}
+
+// pageBytes ends a page of large documents early, so that none is costly to show.
+const pageBytes = 1 << 20
+
+// page returns the documents that a query picks. Its last parameter is the limit.
+func (v *View) page(picked string, limit int, args ...any) (page Page, err error) {
+	size := 0
+	err = each(v, (*Document).fields, func(document Document) error {
+		if page.More = len(page.Documents) == limit || size > pageBytes; page.More {
+			return errEnough
+		}
+		page.Documents = append(page.Documents, document)
+		size += atp.MaxExpanded(document.ContentEncoding, document.Body)
+		return nil
+	}, fmt.Sprintf(`WITH picked (at, rank) AS (%s LIMIT $%d) %s`, picked, len(args)+1, documentsFrom), append(args, limit+1)...)
+	return page, err
+}
+
+func (v *View) document(picked string, args ...any) (Document, error) {
+	return first(v, (*Document).fields, `WITH picked (at, rank) AS (`+picked+` LIMIT 1) `+documentsFrom, args...)
+}
+
+// DocumentAt returns the document at a position.
+func (v *View) DocumentAt(position Position) (Document, error) {
+	return v.document(`SELECT position, 0 FROM documents WHERE position = $1`, position)
+}
+
+const inTransaction = `SELECT position, 0 FROM documents WHERE substr(txid, 1, 8) = $1 AND txid = $2 `
+
+// Document returns the document with an inscription ID.
+func (v *View) Document(id inscription.ID) (Document, error) {
+	return v.document(inTransaction+`AND envelope = $3`, id.TxID[:8], id.TxID[:], id.Index)
+}
+
+// FirstDocument returns the first document in a transaction.
+func (v *View) FirstDocument(txid chainhash.Hash) (Document, error) {
+	return v.document(inTransaction+`ORDER BY position`, txid[:8], txid[:])
+}
+
+// WithDocumentID returns the valid document that an ATP 1.0 document ID stands for.
+func (v *View) WithDocumentID(id string) (Document, error) {
+	if len(id) < 8 {
+		return Document{}, ErrNotFound
+	}
+	return v.document(`SELECT original, 0 FROM verdicts WHERE substr(document_id, 1, 8) = $1 AND document_id = $2`, []byte(id[:8]), []byte(id))
+}
+
+// InscriptionID returns the ID of the document at a position.
+func (v *View) InscriptionID(position Position) (inscription.ID, error) {
+	return first(v, func(id *inscription.ID) []any { return []any{fixed(id.TxID[:]), &id.Index} },
+		`SELECT txid, envelope FROM documents WHERE position = $1`, position)
+}
+
+// Inscriptions returns the documents of the block at a height, in order.
+func (v *View) Inscriptions(height int) ([]Inscription, error) {
+	return all(v, (*Inscription).fields, `SELECT `+documents.columns+` FROM documents
+		WHERE position >= $1 AND position < $2 ORDER BY position`, At(height, 0), At(height+1, 0))
+}
+
+// A Filter narrows a list of documents. Empty members match all.
+type Filter struct {
+	Kind   atp.Kind
+	Status Status
+	From   Position
+}
+
+// Documents lists documents before a position, newest first.
+func (v *View) Documents(filter Filter, before Position, limit int) (Page, error) {
+	picked := `SELECT document, -document FROM verdicts WHERE until IS NULL AND document >= $1 AND document < $2`
+	args := []any{filter.From, before}
+	if filter.Kind != "" {
+		args = append(args, filter.Kind)
+		picked += fmt.Sprintf(` AND kind = $%d`, len(args))
+	}
+	if filter.Status != "" {
+		args = append(args, filter.Status)
+		picked += fmt.Sprintf(` AND status = $%d`, len(args))
+	}
+	return v.page(picked+` ORDER BY document DESC`, limit, args...)
+}
+
+// A Role is a way in which valid documents concern an agent.
+type Role struct {
+	source string // a query's FROM and WHERE, in which $1 is the agent
+}
+
+// The roles in attestations.
+var (
+	Subject = Role{`attestations WHERE subject = $1`}
+	Author  = Role{`attestations WHERE author = $1`}
+)
+
+// Signer is the role of one who signed a document of any kind but an attestation.
+func Signer(kind atp.Kind) Role {
+	return Role{`deeds WHERE agent = $1 AND kind = '` + string(kind) + `'`}
+}
+
+// DocumentsOf lists the documents before a position in which an agent has one
+// of the roles, newest first.
+func (v *View) DocumentsOf(agent AgentID, roles []Role, before Position, limit int) (Page, error) {
+	parts := make([]string, len(roles))
+	for i, role := range roles {
+		parts[i] = `SELECT document, -document FROM (SELECT document FROM ` + role.source + ` AND document < $2 ORDER BY document DESC LIMIT $3) latest`
+	}
+	return v.page(strings.Join(parts, ` UNION `)+` ORDER BY 1 DESC`, limit, agent, before)
+}
+
+// History lists the identity documents that an agent has had, from a depth on.
+func (v *View) History(agent AgentID, depth, limit int) (Page, error) {
+	return v.page(`SELECT document, depth FROM changes WHERE agent = $1 AND depth >= $2 ORDER BY depth`, limit, agent, depth)
+}
+
+// Proof returns the proof that a document is in its block.
+func (v *View) Proof(document Inscription) (inscription.Proof, error) {
+	height := document.Position.Height()
+	proof, err := first(v, func(p *inscription.Proof) []any {
+		return []any{&p.Header, &p.Coinbase, &p.CoinbasePath, &p.Transaction, &p.WitnessPath}
+	}, `SELECT header, coinbase, coinbase_path, raw, witness_path FROM block_proofs, reveals WHERE height = $1 AND position = $2`,
+		height, At(height, document.Transaction))
+	proof.ID, proof.Position = document.ID, document.Transaction
+	return proof, err
+}

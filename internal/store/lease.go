@@ -1,0 +1,98 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+)
+
+// ErrLocked means that another process holds the lease.
+var ErrLocked = errors.New("another atpx is indexing into this database")
+
+type lockName string
+
+const (
+	schemaLock   lockName = "schema"
+	indexingLock lockName = "indexing"
+)
+
+// A lock is held across processes, and comes with the connection to write through.
+type lock interface {
+	connection
+	PingContext(context.Context) error
+	release()
+}
+
+// A Lease is the right to write the chain's tables. One process holds it at a
+// time, until it releases it, dies or loses its connection.
+type Lease struct {
+	store *Store
+	lock  lock
+	stop  context.CancelFunc
+
+	mu     sync.Mutex
+	ledger *Ledger // remembered between writes, since nobody else can change its rows
+}
+
+// TryLease takes the lease, or returns [ErrLocked].
+func (s *Store) TryLease(ctx context.Context) (*Lease, error) {
+	held, err := s.engine.tryLock(ctx, s.writers, indexingLock)
+	if err != nil {
+		return nil, err
+	}
+	l := &Lease{store: s, lock: held}
+	ctx, l.stop = context.WithCancel(ctx)
+	go l.keepAlive(ctx)
+	return l, nil
+}
+
+func (l *Lease) keepAlive(ctx context.Context) {
+	for {
+		select {
+		case <-time.After(silenceLimit / 6):
+			_ = l.Check(ctx) // The holder's own next call fails too.
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// Check fails if the lease is lost.
+func (l *Lease) Check(ctx context.Context) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	return l.lock.PingContext(ctx)
+}
+
+// Release gives the lease up.
+func (l *Lease) Release() {
+	l.stop()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.lock.release()
+}
+
+// Write runs write in one transaction, and stores its changes to the ledger
+// with it: all of them, or on any error none.
+func (l *Lease) Write(ctx context.Context, write func(*Writer) error) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.ledger == nil {
+		l.ledger = newLedger()
+	}
+	w := &Writer{Ledger: l.ledger}
+	err := l.store.transact(ctx, l.lock, nil, func(v *View) error {
+		w.view, w.lastSpoke = v, time.Now()
+		if err := write(w); err != nil {
+			return err
+		}
+		return w.Flush()
+	})
+	if err != nil {
+		l.ledger = nil
+	}
+	return err
+}

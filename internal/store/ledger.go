@@ -1,0 +1,200 @@
+package store
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+// A Ledger is the state that the rules read and change. It holds its changes
+// in memory, where its own reads see them, until a [Writer] flushes them. So
+// a dry run is a ledger that is never flushed.
+//
+// Once a read fails, all return zero values and [Ledger.Err] tells why.
+type Ledger struct {
+	view   *View
+	err    error
+	height int
+	queues map[*table]*queue
+
+	// Every change goes through these, so what they lack is as the database has it.
+	agents       map[AgentID]Agent
+	holdings     map[keys.Fingerprint][]Holding
+	heldBytes    int
+	dueAgents    map[AgentID]bool // changed agents that have something due
+	schedules    map[AgentID][]Schedule
+	sequences    map[keys.Fingerprint]int64
+	withdrawn    map[Position]bool
+	inscriptions map[Position]*Inscription
+	transactions map[chainhash.Hash]offers
+	byDigest     map[string]*Verdict
+	byDocumentID map[string]*Verdict
+	waiters      map[string]map[string][]Position // by the two parts of a Need
+}
+
+// maxHeldBytes bounds, roughly, the agents and keys that outlast a flush.
+const maxHeldBytes = 64 << 20
+
+// Ledger returns a ledger over the view, whose changes are never stored.
+func (v *View) Ledger() *Ledger {
+	l := newLedger()
+	l.view = v
+	return l
+}
+
+func newLedger() *Ledger {
+	l := new(Ledger)
+	l.forget(true)
+	return l
+}
+
+// forget empties the caches, or all but those that nearly every document uses.
+// Nothing may be waiting for a flush.
+func (l *Ledger) forget(everything bool) {
+	if everything || l.heldBytes > maxHeldBytes {
+		l.agents, l.holdings, l.heldBytes = map[AgentID]Agent{}, map[keys.Fingerprint][]Holding{}, 0
+	}
+	l.queues = map[*table]*queue{}
+	l.dueAgents = map[AgentID]bool{}
+	l.schedules = map[AgentID][]Schedule{}
+	l.sequences = map[keys.Fingerprint]int64{}
+	l.withdrawn = map[Position]bool{}
+	l.inscriptions = map[Position]*Inscription{}
+	l.transactions = map[chainhash.Hash]offers{}
+	l.byDigest = map[string]*Verdict{}
+	l.byDocumentID = map[string]*Verdict{}
+	l.waiters = map[string]map[string][]Position{}
+}
+
+// Err returns the first failure. After one, discard whatever was concluded.
+func (l *Ledger) Err() error {
+	return l.err
+}
+
+// Fail records a failure of the caller's own.
+func (l *Ledger) Fail(err error) {
+	l.err = cmp.Or(l.err, err)
+}
+
+// Enter sets the height from which the changes that follow hold.
+func (l *Ledger) Enter(height int) {
+	l.height = height
+}
+
+func cached[K comparable, V any](l *Ledger, cache map[K]V, key K, load func() (V, error)) V {
+	value, ok := cache[key]
+	if !ok && l.err == nil {
+		value, l.err = load()
+		cache[key] = value
+	}
+	return value
+}
+
+// Tally returns the totals as last stored.
+func (l *Ledger) Tally() Tally {
+	tally, err := l.view.TallyAt(End.Height())
+	l.Fail(err)
+	return tally
+}
+
+// AddTally records the totals after the block.
+func (l *Ledger) AddTally(tally Tally) {
+	l.open(tallies, tally.values()...)
+}
+
+// Agent returns an agent that exists.
+func (l *Ledger) Agent(id AgentID) Agent {
+	return cached(l, l.agents, id, func() (Agent, error) {
+		agent, err := l.view.Agent(id)
+		l.heldBytes += agent.size()
+		return agent, err
+	})
+}
+
+func (a *Agent) size() int {
+	return 300 + len(a.Name) + len(a.PaymentAddress)
+}
+
+// PutAgent records a new agent, or the new state of one that was read.
+func (l *Ledger) PutAgent(agent Agent) {
+	if _, known := l.agents[agent.ID]; known {
+		l.close(agents, int64(agent.ID))
+	}
+	l.open(agents, agent.values()...)
+	l.agents[agent.ID] = agent
+	l.heldBytes += agent.size()
+	if agent.Due != nil {
+		l.dueAgents[agent.ID] = true
+	}
+}
+
+// DueAgents returns the agents with something due at a median time, oldest first.
+func (l *Ledger) DueAgents(medianTime int64) []AgentID {
+	ids, err := all(l.view, column[AgentID], `SELECT id FROM agents WHERE due <= $1 AND until IS NULL`, medianTime)
+	l.Fail(err)
+	ids = slices.DeleteFunc(slices.AppendSeq(ids, maps.Keys(l.dueAgents)), func(id AgentID) bool {
+		due := l.Agent(id).Due
+		return due == nil || *due > medianTime
+	})
+	slices.Sort(ids)
+	return slices.Compact(ids)
+}
+
+// Holdings returns what agents have to do with a key. Do not change the result.
+func (l *Ledger) Holdings(key keys.Fingerprint) []Holding {
+	return cached(l, l.holdings, key, func() ([]Holding, error) {
+		found, err := l.view.Holdings(key)
+		l.heldBytes += 100
+		for _, holding := range found {
+			l.heldBytes += holding.size()
+		}
+		return found, err
+	})
+}
+
+func (h *Holding) size() int {
+	return 200 + len(h.PublicKey)
+}
+
+// PutHolding records what an agent now has to do with a key.
+func (l *Ledger) PutHolding(holding Holding) {
+	known := l.Holdings(holding.Fingerprint)
+	if i := slices.IndexFunc(known, func(h Holding) bool { return h.Agent == holding.Agent }); i >= 0 {
+		l.close(holdings, []byte(holding.Fingerprint), int64(holding.Agent))
+		known[i] = holding
+	} else {
+		l.holdings[holding.Fingerprint] = append(known, holding)
+	}
+	l.open(holdings, holding.values()...)
+	l.heldBytes += holding.size()
+}
+
+// Schedules returns an agent's schedules, in no order. Do not change the result.
+func (l *Ledger) Schedules(agent AgentID) []Schedule {
+	return cached(l, l.schedules, agent, func() ([]Schedule, error) { return l.view.Schedules(agent, int(End)) })
+}
+
+// AddSchedule records a document that is to take effect later.
+func (l *Ledger) AddSchedule(schedule Schedule) {
+	l.schedules[schedule.Agent] = append(l.Schedules(schedule.Agent), schedule)
+	l.open(schedules, schedule.values()...)
+}
+
+// TakeSchedules ends and returns those of an agent's schedules that match.
+func (l *Ledger) TakeSchedules(agent AgentID, match func(Schedule) bool) []Schedule {
+	var taken, kept []Schedule
+	for _, schedule := range l.Schedules(agent) {
+		if match(schedule) {
+			l.close(schedules, int64(schedule.Document))
+			taken = append(taken, schedule)
+		} else {
+			kept = append(kept, schedule)
+		}
+	}
+	l.schedules[agent] = kept
+	return taken
+}

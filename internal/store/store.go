@@ -1,0 +1,121 @@
+// Package store keeps the index in SQLite or PostgreSQL, with the same SQL for both.
+//
+// Anyone reads through a [View], which is a snapshot. The chain's tables have
+// one writer, the holder of the [Lease], whose rules work on a [Ledger].
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+)
+
+var (
+	// ErrNotFound means that the index does not hold what was asked for.
+	ErrNotFound = errors.New("not in the index")
+	// ErrFull means that a write found no room. The database is as it was before.
+	ErrFull = errors.New("the database's disk is full; free some space, and indexing carries on from the last stored block")
+)
+
+// Store is an open database. It is safe for concurrent use.
+type Store struct {
+	engine engine
+	// SQLite takes one writer at a time, so its writers queue in a pool of one.
+	readers, writers *sql.DB
+}
+
+// An engine is all that differs between SQLite and PostgreSQL.
+type engine interface {
+	// rewrite turns PostgreSQL's spelling of a statement into the engine's.
+	rewrite(statement string) string
+	// tables lists the tables that exist.
+	tables(ctx context.Context, db *sql.DB) ([]string, error)
+	// tryLock returns ErrLocked if someone else holds the lock of that name.
+	tryLock(ctx context.Context, db *sql.DB, name lockName) (lock, error)
+	isFull(err error) bool
+}
+
+// Open opens a SQLite file or a postgres:// URL, creating or migrating its
+// tables as needed. No error holds the URL's password.
+func Open(ctx context.Context, location string) (*Store, error) {
+	open := openSQLite
+	if isPostgres(location) {
+		open = openPostgres
+	}
+	s, err := open(location)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.migrate(ctx); err != nil {
+		return nil, errors.Join(fmt.Errorf("opening %s: %w", s.engine, s.explain(err)), s.Close())
+	}
+	return s, nil
+}
+
+// OpenExisting is Open for those to whom a missing file is a mistake.
+func OpenExisting(ctx context.Context, location string) (*Store, error) {
+	if _, err := os.Stat(location); errors.Is(err, fs.ErrNotExist) && !strings.Contains(location, "://") {
+		return nil, fmt.Errorf("there is no database at %s; atpx index or atpx serve makes one", location)
+	}
+	return Open(ctx, location)
+}
+
+// Close waits for running queries and closes the database.
+func (s *Store) Close() error {
+	return errors.Join(s.readers.Close(), s.writers.Close())
+}
+
+// View calls read with a snapshot, which writers neither change nor delay.
+func (s *Store) View(ctx context.Context, read func(*View) error) error {
+	return s.transact(ctx, s.readers, &sql.TxOptions{Isolation: sql.LevelRepeatableRead, ReadOnly: true}, read)
+}
+
+// Read is [Store.View] for a function with a result.
+func Read[T any](ctx context.Context, s *Store, read func(*View) (T, error)) (result T, err error) {
+	err = s.View(ctx, func(v *View) error {
+		result, err = read(v)
+		return err
+	})
+	return result, err
+}
+
+// update runs a write to tables other than the chain's, all or nothing.
+func (s *Store) update(ctx context.Context, write func(*View) error) error {
+	return s.transact(ctx, s.writers, nil, write)
+}
+
+// A connection is a pool, or one connection taken from it.
+type connection interface {
+	BeginTx(context.Context, *sql.TxOptions) (*sql.Tx, error)
+}
+
+func (s *Store) transact(ctx context.Context, conn connection, options *sql.TxOptions, work func(*View) error) error {
+	tx, err := conn.BeginTx(ctx, options)
+	if err != nil {
+		return s.explain(err)
+	}
+	defer tx.Rollback() //nolint:errcheck // After a commit it does nothing, and otherwise there is an error already.
+	view := &View{ctx: ctx, tx: tx, engine: s.engine}
+	if _, local := s.engine.(sqlite); local {
+		// The driver pays for a cancellable statement with a goroutine. Cancelling still ends the transaction.
+		view.ctx = context.WithoutCancel(ctx)
+	}
+	if err = work(view); err == nil {
+		err = tx.Commit()
+	}
+	if err != nil && ctx.Err() != nil {
+		return ctx.Err()
+	}
+	return s.explain(err)
+}
+
+func (s *Store) explain(err error) error {
+	if err != nil && s.engine.isFull(err) {
+		return fmt.Errorf("%w (%w)", ErrFull, err)
+	}
+	return err
+}

@@ -1,0 +1,78 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+)
+
+// A View is the index at one moment. It serves one goroutine, and only during
+// the call that it was passed to.
+type View struct {
+	ctx    context.Context
+	tx     *sql.Tx
+	engine engine
+}
+
+func (v *View) exec(statement string, args ...any) error {
+	_, err := v.tx.ExecContext(v.ctx, v.engine.rewrite(statement), args...)
+	return err
+}
+
+// errEnough ends [each] early, without an error.
+var errEnough = errors.New("enough rows")
+
+// each scans every row into a new T, whose columns fields lists, and visits it.
+func each[T any](v *View, fields func(*T) []any, visit func(T) error, query string, args ...any) error {
+	rows, err := v.tx.QueryContext(v.ctx, v.engine.rewrite(query), args...)
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		var row T
+		if err := rows.Scan(fields(&row)...); err != nil {
+			return err
+		}
+		if err := visit(row); errors.Is(err, errEnough) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+	return rows.Err()
+}
+
+func all[T any](v *View, fields func(*T) []any, query string, args ...any) (found []T, err error) {
+	err = each(v, fields, func(row T) error {
+		found = append(found, row)
+		return nil
+	}, query, args...)
+	return found, err
+}
+
+// first returns the first row, or ErrNotFound.
+func first[T any](v *View, fields func(*T) []any, query string, args ...any) (found T, err error) {
+	missing := ErrNotFound
+	err = each(v, fields, func(row T) error {
+		found, missing = row, nil
+		return errEnough
+	}, query, args...)
+	if err != nil {
+		return found, err
+	}
+	return found, missing
+}
+
+// column is the fields of a row that has one column.
+func column[T any](value *T) []any {
+	return []any{value}
+}
+
+// orZero lets an absent row read as the zero value.
+func orZero[T any](row T, err error) (T, error) {
+	if errors.Is(err, ErrNotFound) {
+		return row, nil
+	}
+	return row, err
+}

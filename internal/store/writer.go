@@ -1,0 +1,97 @@
+package store
+
+import (
+	"time"
+
+	"github.com/atpx-project/atpx/inscription"
+)
+
+// A Writer changes the chain's tables, within one [Lease.Write].
+type Writer struct {
+	*Ledger
+	lastSpoke time.Time
+}
+
+// View returns what is stored and flushed so far.
+func (w *Writer) View() *View {
+	return w.view
+}
+
+// Flush writes out the ledger's changes. They last once the write ends well.
+func (w *Writer) Flush() error {
+	for table, queue := range w.queues {
+		if w.err == nil {
+			w.err = queue.flush(w.view, table)
+		}
+	}
+	w.forget(false)
+	return w.err
+}
+
+// KeepAlive shows the database that a long write is still at work. Call it often; it is cheap.
+func (w *Writer) KeepAlive() {
+	if time.Since(w.lastSpoke) > silenceLimit/6 {
+		w.Fail(w.view.exec(`SELECT 1`))
+		w.lastSpoke = time.Now()
+	}
+}
+
+// SetOrigin records the network and the start height of an index that has no blocks.
+func (w *Writer) SetOrigin(origin Origin) error {
+	return w.view.exec(`INSERT INTO chain VALUES (1, $1, $2, $3, 0, 0, 0, '')
+		ON CONFLICT (id) DO UPDATE SET network = $1, network_name = $2, start_height = $3`,
+		origin.Network, origin.NetworkName, origin.StartHeight)
+}
+
+// SetContact records how following the node goes, for all who read the database.
+func (w *Writer) SetContact(contact Contact) error {
+	return w.view.exec(`UPDATE chain SET node_height = $1, node_seen = $2, trouble = $3`, contact.NodeHeight, contact.Seen, contact.Trouble)
+}
+
+// AddBlock makes a block the tip.
+func (w *Writer) AddBlock(block Block) {
+	w.insert(blocks, block.values()...)
+}
+
+// AddDocuments stores a block's documents with the proofs of their inclusion.
+func (w *Writer) AddDocuments(inscribed []Inscription, block inscription.BlockPart, transactions []inscription.TransactionPart) {
+	height := inscribed[0].Position.Height()
+	w.insert(blockProofs, height, block.Header, block.Coinbase, block.CoinbasePath)
+	for _, tx := range transactions {
+		w.insert(reveals, int64(At(height, tx.Position)), tx.Transaction, tx.WitnessPath)
+	}
+	for i := range inscribed {
+		w.insert(documents, inscribed[i].values()...)
+	}
+}
+
+// RollBack leaves the index as it was after the block at a height.
+func (w *Writer) RollBack(height int) error {
+	for _, name := range []string{"blocks", "block_proofs", "stake_transactions"} {
+		w.exec(`DELETE FROM `+name+` WHERE height > $1`, height)
+	}
+	for _, name := range []string{"reveals", "documents"} {
+		w.exec(`DELETE FROM `+name+` WHERE position >= $1`, At(height+1, 0))
+	}
+	return w.DropConclusions(height)
+}
+
+// DropConclusions undoes all that the rules concluded after a height, and keeps the facts.
+func (w *Writer) DropConclusions(height int) error {
+	for _, t := range conclusions {
+		w.exec(`DELETE FROM `+t.name+` WHERE since > $1`, height)
+		if t.key != "" {
+			w.exec(`UPDATE `+t.name+` SET until = NULL WHERE until > $1`, height)
+		}
+	}
+	w.exec(`UPDATE chain SET epoch = epoch + 1`)
+	w.forget(true)
+	return w.err
+}
+
+// exec runs a statement after all that is queued.
+func (w *Writer) exec(statement string, args ...any) {
+	if w.Flush() == nil {
+		w.err = w.view.exec(statement, args...)
+	}
+}
