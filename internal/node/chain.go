@@ -13,12 +13,8 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/network"
 )
-
-var networks = []*chaincfg.Params{
-	&chaincfg.MainNetParams, &chaincfg.TestNet3Params, &chaincfg.TestNet4Params,
-	&chaincfg.SigNetParams, &chaincfg.RegressionNetParams, &chaincfg.SimNetParams,
-}
 
 // Network tells the node's network by its genesis block. All signets share
 // one, so a custom signet differs from [chaincfg.SigNetParams] in Net, and only
@@ -31,9 +27,9 @@ func (c *Client) Network(ctx context.Context) (*chaincfg.Params, error) {
 	if genesis == *chaincfg.SigNetParams.GenesisHash {
 		return c.signet(ctx)
 	}
-	for _, network := range networks {
-		if genesis == *network.GenesisHash {
-			return network, nil
+	for _, params := range network.All {
+		if genesis == *params.GenesisHash {
+			return params, nil
 		}
 	}
 	return nil, fmt.Errorf("%s is not on a Bitcoin network: its genesis block is %s; check --rpc-url", c, genesis)

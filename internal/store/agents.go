@@ -56,6 +56,11 @@ func (v *View) Holdings(key keys.Fingerprint) ([]Holding, error) {
 	return all(v, (*Holding).fields, `SELECT `+holdings.columns+` FROM holdings WHERE fingerprint = $1 AND until IS NULL`, []byte(key))
 }
 
+// AnyHolding returns what one of the agents that list a key has to do with it.
+func (v *View) AnyHolding(key keys.Fingerprint) (Holding, error) {
+	return first(v, (*Holding).fields, `SELECT `+holdings.columns+` FROM holdings WHERE fingerprint = $1 AND until IS NULL LIMIT 1`, []byte(key))
+}
+
 // Holding returns what one agent has to do with a key.
 func (v *View) Holding(key keys.Fingerprint, agent AgentID) (Holding, error) {
 	return first(v, (*Holding).fields, `SELECT `+holdings.columns+` FROM holdings WHERE fingerprint = $1 AND agent = $2 AND until IS NULL`, []byte(key), agent)

@@ -85,7 +85,7 @@ func (l *Lease) Write(ctx context.Context, write func(*Writer) error) error {
 	}
 	w := &Writer{Ledger: l.ledger}
 	err := l.store.transact(ctx, l.lock, nil, func(v *View) error {
-		w.view, w.lastSpoke = v, time.Now()
+		w.view = v
 		if err := write(w); err != nil {
 			return err
 		}

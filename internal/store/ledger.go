@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
@@ -20,6 +21,8 @@ type Ledger struct {
 	err    error
 	height int
 	queues map[*table]*queue
+	// lastSpoke is when the database last heard that the work goes on.
+	lastSpoke time.Time
 
 	// Every change goes through these, so what they lack is as the database has it.
 	agents       map[AgentID]Agent
@@ -83,6 +86,14 @@ func (l *Ledger) Fail(err error) {
 // Enter sets the height from which the changes that follow hold.
 func (l *Ledger) Enter(height int) {
 	l.height = height
+}
+
+// keepAlive shows the database that a long write is still at work, lest it end the lease.
+func (l *Ledger) keepAlive() {
+	if time.Since(l.lastSpoke) > silenceLimit/6 {
+		l.Fail(l.view.exec(`SELECT 1`))
+		l.lastSpoke = time.Now()
+	}
 }
 
 func cached[K comparable, V any](l *Ledger, cache map[K]V, key K, load func() (V, error)) V {

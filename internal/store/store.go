@@ -18,7 +18,7 @@ var (
 	// ErrNotFound means that the index does not hold what was asked for.
 	ErrNotFound = errors.New("not in the index")
 	// ErrFull means that a write found no room. The database is as it was before.
-	ErrFull = errors.New("the database's disk is full; free some space, and indexing carries on from the last stored block")
+	ErrFull = errors.New("the database's disk is full; free some space and start atpx again, and it carries on from the last stored block")
 )
 
 // Store is an open database. It is safe for concurrent use.

@@ -1,15 +1,12 @@
 package store
 
 import (
-	"time"
-
 	"github.com/atpx-project/atpx/inscription"
 )
 
 // A Writer changes the chain's tables, within one [Lease.Write].
 type Writer struct {
 	*Ledger
-	lastSpoke time.Time
 }
 
 // View returns what is stored and flushed so far.
@@ -26,14 +23,6 @@ func (w *Writer) Flush() error {
 	}
 	w.forget(false)
 	return w.err
-}
-
-// KeepAlive shows the database that a long write is still at work. Call it often; it is cheap.
-func (w *Writer) KeepAlive() {
-	if time.Since(w.lastSpoke) > silenceLimit/6 {
-		w.Fail(w.view.exec(`SELECT 1`))
-		w.lastSpoke = time.Now()
-	}
 }
 
 // SetOrigin records the network and the start height of an index that has no blocks.

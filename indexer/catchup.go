@@ -1,0 +1,172 @@
+package indexer
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/atpx-project/atpx/indexer/internal/rules"
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+// A batch of blocks is stored once it is this large, or this old.
+const (
+	batchBytes = 48 << 20
+	batchTime  = 500 * time.Millisecond
+)
+
+// errChainMoved ends a catch-up during which the node changed branch.
+var errChainMoved = errors.New("the node's chain changed during the fetch")
+
+// catchUp indexes the blocks from the tip up to a height, or as far as they
+// come without a gap. Three stages run at once: fetching, reading documents
+// ahead, and judging and storing them.
+func (s *session) catchUp(ctx context.Context, nodeHeight int) error {
+	ctx, cancel := context.WithCancel(ctx)
+	var stages sync.WaitGroup
+	defer stages.Wait()
+	defer cancel()
+
+	toRead, batches := make(chan []*rules.Pending, 1024), make(chan []*block)
+	var fetchErr error
+	state := s.state
+	stages.Go(func() { rules.ReadAhead(ctx, s.keyring, toRead) })
+	stages.Go(func() {
+		defer close(batches)
+		defer close(toRead)
+		fetchErr = s.fetchBatches(ctx, state, nodeHeight, toRead, batches)
+	})
+	for batch := range batches {
+		if err := s.storeBatch(ctx, batch, nodeHeight); err != nil {
+			return err
+		}
+	}
+	if errors.Is(fetchErr, errChainMoved) {
+		return sleep(ctx, pollInterval)
+	}
+	return fetchErr
+}
+
+func (s *session) fetchBatches(ctx context.Context, state store.State, nodeHeight int, toRead chan<- []*rules.Pending, batches chan<- []*block) error {
+	var batch []*block
+	var times recentTimes
+	size, started, tip := 0, time.Now(), state.Tip
+	flush := func() error {
+		err := send(ctx, batches, batch)
+		batch, size, started = nil, 0, time.Now()
+		return err
+	}
+	err := fetchBlocks(ctx, s.Node, state.Next(), nodeHeight, func(b *block) (err error) {
+		if tip != nil && b.parent != tip.Hash {
+			return errChainMoved
+		}
+		if times == nil {
+			if times, err = s.timesBefore(ctx, b.Height, b.parent); err != nil {
+				return err
+			}
+		}
+		b.MedianTime, tip = times.add(b.Time), &b.Block
+		batch, size = append(batch, b), size+b.size()
+		if len(b.pending) > 0 {
+			select {
+			case toRead <- b.pending:
+			default: // The judge reads for itself what was not read ahead.
+			}
+		}
+		if size > batchBytes || time.Since(started) > batchTime {
+			return flush()
+		}
+		return nil
+	})
+	if len(batch) > 0 {
+		return errors.Join(err, flush())
+	}
+	return err
+}
+
+func send[T any](ctx context.Context, to chan<- T, value T) error {
+	select {
+	case to <- value:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (s *session) storeBatch(ctx context.Context, batch []*block, nodeHeight int) error {
+	err := s.write(ctx, func(w *store.Writer) error {
+		judge := rules.NewJudge(w.Ledger, s.state.Network, s.keyring)
+		for _, b := range batch {
+			w.AddBlock(b.Block)
+			if len(b.inscribed) > 0 {
+				w.AddDocuments(b.inscribed, b.proof, b.reveals)
+			}
+			judge.Block(b.Block, b.pending)
+		}
+		return w.SetContact(contactAt(nodeHeight))
+	})
+	if err != nil {
+		return err
+	}
+	s.worked()
+	if s.Progress != nil {
+		s.Progress(s.state.Tip.Height, nodeHeight)
+	}
+	if !s.saidREST && s.Node.RESTWouldHelp() && s.state.Tip.Height < nodeHeight {
+		s.saidREST = true
+		s.Log.Info("Bitcoin Core serves blocks about ten times as fast with rest=1 in bitcoin.conf; atpx uses that as soon as it is on")
+	}
+	return nil
+}
+
+// recentTimes are the timestamps of the last blocks, oldest first.
+type recentTimes []int64
+
+// medianSpan is how many blocks the median time past looks at, the latest included.
+const medianSpan = 11
+
+// add takes in the next block's timestamp, and returns that block's median time past.
+func (r *recentTimes) add(timestamp int64) int64 {
+	*r = append((*r)[max(len(*r)+1-medianSpan, 0):], timestamp)
+	sorted := slices.Sorted(slices.Values(*r))
+	return sorted[len(sorted)/2]
+}
+
+func storedTimes(v *store.View) (recentTimes, error) {
+	blocks, err := v.LastBlocks(medianSpan - 1)
+	times := recentTimes{}
+	for _, b := range slices.Backward(blocks) {
+		times = append(times, b.Time)
+	}
+	return times, err
+}
+
+// timesBefore asks the node for the timestamps that lie below the start height.
+func (s *session) timesBefore(ctx context.Context, height int, parent chainhash.Hash) (recentTimes, error) {
+	needed := min(height, medianSpan-1)
+	times, err := store.Read(ctx, s.Store, storedTimes)
+	if err != nil || len(times) == needed {
+		return times, err
+	}
+	times = make(recentTimes, needed)
+	for i := needed - 1; i >= 0; i-- {
+		header, err := s.Node.Header(ctx, parent)
+		if err != nil {
+			return nil, err
+		}
+		times[i], parent = header.Timestamp.Unix(), header.PrevBlock
+	}
+	return times, nil
+}
+
+func newKeyring(ctx context.Context, db *store.Store) *rules.Keyring {
+	return &rules.Keyring{Stored: func(key keys.Fingerprint) (store.Holding, bool) {
+		holding, err := store.Read(ctx, db, func(v *store.View) (store.Holding, error) { return v.AnyHolding(key) })
+		return holding, err == nil
+	}}
+}

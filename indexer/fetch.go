@@ -1,0 +1,130 @@
+package indexer
+
+import (
+	"context"
+	"fmt"
+	"sync"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/atpx-project/atpx/indexer/internal/rules"
+	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+// A block is what is kept of a fetched one. For most, that is only the first two members.
+type block struct {
+	store.Block
+	parent chainhash.Hash
+
+	inscribed []store.Inscription
+	pending   []*rules.Pending
+	proof     inscription.BlockPart
+	reveals   []inscription.TransactionPart
+}
+
+// size is about what the block takes in memory.
+func (b *block) size() int {
+	size := 256 + 1024*len(b.inscribed)
+	for _, reveal := range b.reveals {
+		size += 2 * len(reveal.Transaction)
+	}
+	return size
+}
+
+// hashesPerRequest is how many block hashes are asked for at once.
+const hashesPerRequest = 200
+
+// A fetch is one block on its way from the node.
+type fetch struct {
+	block *block
+	err   error
+	done  chan struct{}
+}
+
+// fetchBlocks passes the blocks of a range of heights to deliver, in order,
+// until one fails. It fetches a few ahead, and no further while deliver waits.
+func fetchBlocks(ctx context.Context, client *node.Client, from, to int, deliver func(*block) error) error {
+	ctx, cancel := context.WithCancel(ctx)
+	var workers sync.WaitGroup
+	defer workers.Wait()
+	defer cancel()
+
+	work := make(chan *fetch, 2*node.Parallel)
+	defer close(work)
+	for range node.Parallel {
+		workers.Go(func() {
+			var buffer node.Block
+			for f := range work {
+				f.err = f.block.fill(ctx, client, &buffer)
+				close(f.done)
+			}
+		})
+	}
+
+	var ahead []*fetch
+	var hashes []chainhash.Hash
+	for next := from; ; ahead = ahead[1:] {
+		for ; next <= to && len(ahead) < cap(work); next, hashes = next+1, hashes[1:] {
+			if len(hashes) == 0 {
+				var err error
+				if hashes, err = client.Hashes(ctx, next, min(hashesPerRequest, to-next+1)); err != nil {
+					return err
+				} else if len(hashes) == 0 {
+					return errChainMoved
+				}
+			}
+			f := &fetch{block: &block{Block: store.Block{Height: next, Hash: hashes[0]}}, done: make(chan struct{})}
+			ahead = append(ahead, f)
+			work <- f
+		}
+		if len(ahead) == 0 {
+			return nil
+		}
+		<-ahead[0].done
+		if err := ahead[0].err; err != nil {
+			return fmt.Errorf("fetching the block at height %d: %w", ahead[0].block.Height, err)
+		}
+		if err := deliver(ahead[0].block); err != nil {
+			return err
+		}
+	}
+}
+
+// fill fetches the block, and copies its documents and their proofs out of the buffer.
+func (b *block) fill(ctx context.Context, client *node.Client, buffer *node.Block) error {
+	if err := client.Fetch(ctx, b.Hash, buffer); err != nil {
+		return err
+	}
+	b.Time, b.parent = buffer.Header.Timestamp.Unix(), buffer.Header.PrevBlock
+	for i := range buffer.Envelopes {
+		envelope := &buffer.Envelopes[i]
+		if !atp.Accepts(string(envelope.ContentType)) {
+			continue
+		}
+		contentType, contentEncoding, body := string(envelope.ContentType), string(envelope.ContentEncoding), envelope.Body()
+		if atp.IsDocument(contentType, contentEncoding, body) {
+			b.inscribed = append(b.inscribed, store.Inscription{
+				Position: store.At(b.Height, len(b.inscribed)+1), ID: buffer.ID(envelope), Transaction: envelope.Position,
+				ContentType: contentType, ContentEncoding: contentEncoding, Body: body,
+			})
+		}
+	}
+	if len(b.inscribed) == 0 {
+		return nil
+	}
+
+	prover, err := buffer.Prove()
+	if err != nil {
+		return fmt.Errorf("%w: %w", node.ErrBadReply, err)
+	}
+	b.proof, b.pending = prover.BlockPart(), rules.NewPending(b.inscribed)
+	for i, document := range b.inscribed {
+		if i == 0 || document.Transaction != b.inscribed[i-1].Transaction {
+			b.reveals = append(b.reveals, prover.TransactionPart(document.Transaction))
+		}
+	}
+	return nil
+}

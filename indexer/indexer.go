@@ -1,0 +1,159 @@
+// Package indexer follows a Bitcoin node and keeps the verdicts of ATP
+// documents, and the agents that they make, in a store.
+//
+// Blocks are fetched and signatures checked in parallel, and applied in order.
+// A block's rows and the new tip share one transaction, so the index is whole
+// wherever the process is killed.
+package indexer
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/internal/store"
+)
+
+// An Indexer follows one node into one store. Set its fields, then call
+// [Indexer.Follow] or [Indexer.Once]. Any number may share a store: one of
+// them indexes, and the others stand by.
+type Indexer struct {
+	Store *store.Store
+	Node  *node.Client
+	Log   *slog.Logger
+	// StartHeight is where a new index begins. Nil means the network's default.
+	StartHeight *int
+	// Progress, if set, hears of each stored batch of blocks.
+	Progress func(height, nodeHeight int)
+
+	nodeErrors atomic.Int64
+	hasMetNode bool
+	lastWorked time.Time
+	trouble    string // the last that was logged
+	saidREST   bool
+}
+
+const (
+	pollInterval = 250 * time.Millisecond
+	longestPause = 4 * time.Second
+)
+
+// NodeErrors counts the times that the node has interrupted indexing. It is safe for concurrent use.
+func (ix *Indexer) NodeErrors() int64 {
+	return ix.nodeErrors.Load()
+}
+
+// Follow indexes until ctx ends, and then returns nil. It waits out a node or
+// a database that is away. It fails on what needs the operator: wrong
+// settings, another network, a pruned block or a full disk.
+func (ix *Indexer) Follow(ctx context.Context) error {
+	if err := ix.run(ctx, false); ctx.Err() == nil {
+		return err
+	}
+	return nil
+}
+
+// Once indexes up to the node's tip. It gives up on a node that stays away.
+func (ix *Indexer) Once(ctx context.Context) error {
+	return ix.run(ctx, true)
+}
+
+func (ix *Indexer) run(ctx context.Context, once bool) error {
+	ix.lastWorked = time.Now()
+	for {
+		err := ix.lead(ctx, once)
+		if err == nil || ctx.Err() != nil {
+			return errors.Join(ctx.Err(), err)
+		}
+		if isNodeError(err) {
+			ix.nodeErrors.Add(1)
+		}
+		if errors.Is(err, store.ErrLocked) {
+			ix.lastWorked = time.Now()
+		}
+		if !ix.canPass(err) || once && time.Since(ix.lastWorked) > ix.patience(err) {
+			return err
+		}
+		ix.report(err)
+		if err := sleep(ctx, min(pollInterval+time.Since(ix.lastWorked)/8, longestPause)); err != nil {
+			return err
+		}
+	}
+}
+
+// A setupError is a mistake in what the indexer was given.
+type setupError string
+
+func (e setupError) Error() string { return string(e) }
+
+// canPass reports whether trying again can help.
+func (ix *Indexer) canPass(err error) bool {
+	if _, ok := errors.AsType[setupError](err); ok || errors.Is(err, node.ErrPruned) || errors.Is(err, store.ErrFull) {
+		return false
+	}
+	// A login that once worked is failing for a while. One that never did is wrong.
+	return ix.hasMetNode || errors.Is(err, node.ErrUnavailable)
+}
+
+// patience is short for an address at which no node has ever answered.
+func (ix *Indexer) patience(err error) time.Duration {
+	if _, answered := errors.AsType[*node.RPCError](err); answered || ix.hasMetNode {
+		return time.Minute
+	}
+	return 5 * time.Second
+}
+
+func isNodeError(err error) bool {
+	_, refused := errors.AsType[*node.RPCError](err)
+	for _, kind := range []error{node.ErrUnavailable, node.ErrBadReply, node.ErrLogin, node.ErrPruned, node.ErrNotFound} {
+		refused = refused || errors.Is(err, kind)
+	}
+	return refused
+}
+
+// troubleOf says what holds indexing up, in words fit for the public.
+func troubleOf(err error) string {
+	switch {
+	case errors.Is(err, store.ErrLocked):
+		return "Another process is indexing."
+	case errors.Is(err, node.ErrPruned):
+		return "The node has pruned a block that the index needs."
+	case errors.Is(err, store.ErrFull):
+		return "The database's disk is full."
+	case isNodeError(err):
+		return "The node is not answering."
+	}
+	return "Indexing is interrupted."
+}
+
+// report logs each kind of trouble once, until work resumes.
+func (ix *Indexer) report(err error) {
+	trouble := troubleOf(err)
+	switch {
+	case trouble == ix.trouble:
+	case errors.Is(err, store.ErrLocked):
+		ix.Log.Info("standing by while another process indexes")
+	default:
+		ix.Log.Warn("indexing is held up; trying again", "error", err)
+	}
+	ix.trouble = trouble
+}
+
+func (ix *Indexer) worked() {
+	if ix.trouble != "" {
+		ix.Log.Info("indexing")
+	}
+	ix.trouble, ix.lastWorked = "", time.Now()
+}
+
+func sleep(ctx context.Context, pause time.Duration) error {
+	select {
+	case <-time.After(pause):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

@@ -1,0 +1,102 @@
+package rules
+
+import (
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+// checkAuthority asks whether the keys that signed could say this, now.
+func (j *Judge) checkAuthority(h *hearing) *atp.Error {
+	if revocation, ok := h.document.Statement.(*atp.Revocation); ok {
+		return j.checkRevocation(h.signatories[0].key, revocation)
+	}
+	for _, s := range h.signatories {
+		if fault := checkActive(j.ledger.Agent(s.key.Agent)); fault != nil {
+			return fault
+		}
+	}
+	if identity, ok := h.document.Statement.(*atp.Identity); ok {
+		for _, key := range identity.Keys {
+			if fault := j.checkFree(key.Fingerprint(), h.agents()[0]); fault != nil {
+				return fault
+			}
+		}
+	}
+	for _, s := range h.signatories {
+		if fault := j.checkCurrent(s.key); fault != nil {
+			return fault
+		}
+	}
+	return j.checkStatement(h)
+}
+
+// checkStatement holds the rules that only one kind has.
+func (j *Judge) checkStatement(h *hearing) *atp.Error {
+	switch statement := h.document.Statement.(type) {
+	case *atp.Identity:
+		for _, s := range h.signatories {
+			if s.named != j.ledger.Agent(s.key.Agent).Document {
+				return atp.KeySuperseded.Errorf("The identity that it supersedes is not the agent's current one.")
+			}
+		}
+	case *atp.Receipt:
+		seen := map[store.AgentID]bool{}
+		for _, agent := range h.agents() {
+			if seen[agent] {
+				return atp.SelfDealing.Errorf("The receipt names the agent %s as two of its parties.", j.ledger.Agent(agent).Fingerprint)
+			}
+			seen[agent] = true
+		}
+	case *atp.Heartbeat:
+		if last := j.ledger.Sequence(statement.From.Key); statement.Sequence <= last {
+			return atp.StaleSequence.Errorf("The heartbeat is number %d, and number %d came before it.", statement.Sequence, last)
+		}
+	}
+	return nil
+}
+
+func checkActive(agent store.Agent) *atp.Error {
+	switch agent.Status {
+	case store.Revoked:
+		return atp.IdentityRevoked.Errorf("The agent %s had been revoked.", agent.Fingerprint)
+	case store.Expired:
+		return atp.IdentityExpired.Errorf("The agent %s had expired.", agent.Fingerprint)
+	}
+	return nil
+}
+
+// checkFree refuses a key that another agent owns or has reserved.
+func (j *Judge) checkFree(key keys.Fingerprint, agent store.AgentID) *atp.Error {
+	for _, other := range j.ledger.Holdings(key) {
+		if other.Agent != agent && (other.Owned || other.Reserved) {
+			return atp.DuplicateKey.Errorf("The key %s already belongs to the agent %s.", other.Spelling, j.ledger.Agent(other.Agent).Fingerprint)
+		}
+	}
+	return nil
+}
+
+func (j *Judge) checkCurrent(key store.Holding) *atp.Error {
+	if key.Document != j.ledger.Agent(key.Agent).Document {
+		return atp.KeySuperseded.Errorf("The signing key %s was not among its agent's current keys.", key.Spelling)
+	}
+	// A key that was only listed may since have become someone else's.
+	return j.checkFree(key.Fingerprint, key.Agent)
+}
+
+// checkRevocation lets any key that the agent ever held end it.
+func (j *Judge) checkRevocation(key store.Holding, revocation *atp.Revocation) *atp.Error {
+	agent := j.ledger.Agent(key.Agent)
+	switch {
+	case !canRevoke(agent, revocation):
+		return checkActive(agent)
+	case j.medianTime > key.NotAfter:
+		return atp.IdentityExpired.Errorf("Every identity that holds the signing key %s had expired.", key.Spelling)
+	}
+	return j.checkFree(key.Fingerprint, key.Agent)
+}
+
+// canRevoke lets the news of a stolen key follow any other end, so that a thief cannot get in first.
+func canRevoke(agent store.Agent, revocation *atp.Revocation) bool {
+	return agent.Status == store.Active || revocation.Reason == atp.KeyCompromised && !agent.Compromised
+}

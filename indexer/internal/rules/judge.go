@@ -1,0 +1,184 @@
+// Package rules gives documents their verdicts and agents their states. The
+// result depends on the chain alone: not on the clock, the node or the order
+// of goroutines. docs/protocol.md states the same rules in words.
+package rules
+
+import (
+	"container/heap"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+// A Judge applies the rules to a ledger, block by block. Check the ledger's
+// Err before believing any result.
+type Judge struct {
+	ledger  *store.Ledger
+	network string
+	keyring *Keyring
+
+	tally      store.Tally
+	medianTime int64
+	// unfinished is the transaction of which some documents have no verdict yet.
+	unfinished *chainhash.Hash
+	woken      positions
+}
+
+// NewJudge returns a judge that carries on from what the ledger has stored.
+func NewJudge(ledger *store.Ledger, network string, keyring *Keyring) *Judge {
+	return &Judge{ledger: ledger, network: network, keyring: keyring, tally: ledger.Tally()}
+}
+
+// Block applies what falls due at the start of a block, and then the block's
+// documents. It returns their verdicts as they stand at its end.
+func (j *Judge) Block(block store.Block, documents []*Pending) []*store.Verdict {
+	before := j.tally
+	j.ledger.Enter(block.Height)
+	j.medianTime = block.MedianTime
+	for _, id := range j.ledger.DueAgents(j.medianTime) {
+		j.advance(j.ledger.Agent(id))
+	}
+	j.judgeWoken()
+
+	verdicts := make([]*store.Verdict, len(documents))
+	for i, document := range documents {
+		txid := document.ID.TxID
+		j.unfinished = &txid
+		verdicts[i] = j.judgeNew(document)
+		if i == len(documents)-1 || documents[i+1].ID.TxID != txid {
+			j.unfinished = nil
+			j.wakeUnmet(txid)
+		}
+		j.judgeWoken()
+	}
+	if j.tally != before {
+		j.tally.Height, j.tally.Inscribed = block.Height, len(documents)
+		j.ledger.AddTally(j.tally)
+	}
+	return verdicts
+}
+
+func (j *Judge) judgeNew(document *Pending) *store.Verdict {
+	j.ledger.Introduce(document.Inscription)
+	verdict := j.decide(document.Inscription, document.take(j.keyring))
+	j.ledger.AddVerdict(verdict)
+	j.count(document.Inscription, verdict)
+	j.wakeMet(document.ID.TxID, verdict)
+	return verdict
+}
+
+// judgeWoken judges again, in chain order, the documents whose wait has ended.
+func (j *Judge) judgeWoken() {
+	for len(j.woken) > 0 {
+		inscribed := j.ledger.Inscription(heap.Pop(&j.woken).(store.Position))
+		if j.ledger.Err() != nil {
+			return
+		}
+		verdict := j.decide(inscribed, read(inscribed))
+		j.ledger.ReplaceVerdict(inscribed.ID.TxID, verdict)
+		if verdict.Status != store.Waiting {
+			j.tally.Waiting--
+			j.count(inscribed, verdict)
+			j.wakeMet(inscribed.ID.TxID, verdict)
+		}
+	}
+}
+
+// decide gives a document its verdict and, if that is valid, its effect.
+func (j *Judge) decide(inscribed *store.Inscription, r *reading) *store.Verdict {
+	verdict := &store.Verdict{Document: inscribed.Position}
+	err := r.err
+	if err == nil {
+		verdict.Kind, verdict.Offers = r.document.Statement.Kind(), offersOf(r)
+		err = j.admit(&hearing{reading: r, inscribed: inscribed, verdict: verdict})
+	}
+	if missing, ok := errors.AsType[*missingError](err); ok {
+		verdict.Status, verdict.Need, verdict.Message = store.Waiting, missing.need, missing.Error()
+	} else if fault, ok := errors.AsType[*atp.Error](err); ok {
+		verdict.Status, verdict.Code, verdict.Message = store.Invalid, fault.Code, fault.Message
+		if r.err != nil {
+			verdict.Kind = fault.Kind
+		}
+	} else if err != nil {
+		// Earlier rules took it for a document, so it is stored and needs a verdict.
+		verdict.Status, verdict.Code, verdict.Message = store.Invalid, atp.MalformedDocument, err.Error()
+	}
+	return verdict
+}
+
+// A hearing is one document on its way through the checks.
+type hearing struct {
+	*reading
+	inscribed *store.Inscription
+	verdict   *store.Verdict
+
+	signatories []signatory
+	subjects    []store.AgentID
+}
+
+// admit runs the checks that follow those of shape, in the protocol's order.
+func (j *Judge) admit(h *hearing) error {
+	if err := j.resolveReferences(h); err != nil {
+		return err
+	}
+	verified, err := h.verify(j.signingKeys(h))
+	if err != nil {
+		return err
+	}
+	digest := h.document.Digest()
+	if original := j.ledger.WithDigest(string(digest[:])); original != nil {
+		h.accept(store.Duplicate, original.Original, original.Agents, verified)
+		h.verdict.Message = "An earlier document says the same, so this copy has no effect."
+		return nil
+	}
+	if fault := j.checkAuthority(h); fault != nil {
+		return fault
+	}
+	h.accept(store.Valid, h.inscribed.Position, h.agents(), verified)
+	h.verdict.Digest = string(digest[:])
+	j.apply(h)
+	return nil
+}
+
+func (h *hearing) agents() []store.AgentID {
+	if len(h.signatories) == 0 {
+		return []store.AgentID{store.AgentID(h.inscribed.Position)}
+	}
+	agents := make([]store.AgentID, 0, len(h.signatories)+len(h.subjects))
+	for _, s := range h.signatories {
+		agents = append(agents, s.key.Agent)
+	}
+	return append(agents, h.subjects...)
+}
+
+func (h *hearing) accept(status store.Status, original store.Position, agents []store.AgentID, verified atp.Verified) {
+	v := h.verdict
+	v.Status, v.Original, v.Agents, v.DocumentID, v.Form = status, original, agents, h.id, verified.Form
+	if slices.ContainsFunc(verified.Signers, func(s atp.Signer) bool { return s.Subkey != "" }) {
+		for _, signer := range verified.Signers {
+			v.Subkeys = append(v.Subkeys, string(signer.Subkey))
+		}
+	}
+}
+
+// count adds a verdict to the totals and to the running digest.
+func (j *Judge) count(inscribed *store.Inscription, verdict *store.Verdict) {
+	switch verdict.Status {
+	case store.Valid:
+		j.tally.Valid++
+	case store.Invalid:
+		j.tally.Invalid++
+	case store.Waiting:
+		j.tally.Waiting++
+	case store.Duplicate:
+		j.tally.Duplicate++
+	}
+	line := fmt.Appendf(slices.Clone(j.tally.Digest[:]), "%s %d %s %s\n", inscribed.ID, inscribed.Position.Height(), verdict.Status, verdict.Code)
+	j.tally.Digest = sha256.Sum256(line)
+}

@@ -1,0 +1,125 @@
+package rules
+
+import (
+	"bytes"
+	"context"
+	"runtime"
+	"slices"
+	"sync"
+
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+// A reading is the work on a document that needs no state, and so can be done early.
+type reading struct {
+	document *atp.Document
+	id       string
+	err      error
+
+	// The signatures were checked with these keys, unless they are nil.
+	guessed   []keys.Public
+	verified  atp.Verified
+	verifyErr error
+}
+
+func read(inscribed *store.Inscription) *reading {
+	document, err := inscribed.Decode()
+	if err != nil {
+		return &reading{err: err}
+	}
+	return &reading{document: document, id: document.ID()}
+}
+
+// verify reuses the early check only if it was made with exactly these keys.
+func (r *reading) verify(signers []keys.Public) (atp.Verified, error) {
+	same := func(a, b keys.Public) bool { return a.Type() == b.Type() && bytes.Equal(a.Bytes(), b.Bytes()) }
+	if r.guessed != nil && slices.EqualFunc(r.guessed, signers, same) {
+		return r.verified, r.verifyErr
+	}
+	return r.document.Verify(signers...)
+}
+
+// A Pending is a document on its way to its first verdict.
+type Pending struct {
+	*store.Inscription
+	once    sync.Once
+	reading *reading
+	taken   chan struct{}
+}
+
+// NewPending prepares inscriptions for [ReadAhead] and [Judge.Block].
+func NewPending(inscribed []store.Inscription) []*Pending {
+	pending := make([]*Pending, len(inscribed))
+	for i := range inscribed {
+		pending[i] = &Pending{Inscription: &inscribed[i], taken: make(chan struct{})}
+	}
+	return pending
+}
+
+func (p *Pending) prepare(keyring *Keyring) {
+	p.once.Do(func() {
+		r := read(p.Inscription)
+		if r.err == nil {
+			keyring.learn(r.document)
+			if r.guessed = keyring.guessSigners(r.document); r.guessed != nil {
+				r.verified, r.verifyErr = r.document.Verify(r.guessed...)
+			}
+		}
+		p.reading = r
+	})
+}
+
+// take hands the reading over, and makes it first if nobody has.
+func (p *Pending) take(keyring *Keyring) *reading {
+	p.prepare(keyring)
+	r := p.reading
+	p.reading = nil
+	close(p.taken)
+	return r
+}
+
+// readAheadBytes bounds the documents that are read and not yet judged. A
+// block of compressed documents can hold far more.
+const readAheadBytes = 32 << 20
+
+func (p *Pending) weight() int {
+	return 1024 + atp.MaxExpanded(p.ContentEncoding, p.Body)
+}
+
+// ReadAhead decodes documents and checks their signatures on all cores, ahead
+// of a judge that gets them in the same order. It changes no verdict. It
+// returns when blocks is closed or ctx ends.
+func ReadAhead(ctx context.Context, keyring *Keyring, blocks <-chan []*Pending) {
+	work := make(chan *Pending, 256)
+	var workers sync.WaitGroup
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for p := range work {
+				if ctx.Err() == nil {
+					p.prepare(keyring)
+				}
+			}
+		})
+	}
+	defer workers.Wait()
+	defer close(work)
+
+	var ahead []*Pending
+	weight := 0
+	for block := range blocks {
+		for _, p := range block {
+			for ; weight > readAheadBytes; ahead = ahead[1:] {
+				select {
+				case <-ahead[0].taken:
+					weight -= ahead[0].weight()
+				case <-ctx.Done():
+					return
+				}
+			}
+			ahead, weight = append(ahead, p), weight+p.weight()
+			work <- p
+		}
+	}
+}

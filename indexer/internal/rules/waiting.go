@@ -1,0 +1,130 @@
+package rules
+
+import (
+	"bytes"
+	"container/heap"
+	"crypto/sha256"
+	"slices"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+// A reference wants something of a document, and a document offers things.
+// Both are spelled alike, so that waiting documents are found by what they
+// want. The spellings are stored.
+const (
+	anyDocument   = "*"
+	anAttestation = "a"
+)
+
+func withID(documentID string) string          { return "#" + documentID }
+func withKey(key keys.Fingerprint) string      { return "k" + string(key) }
+func withFirstKey(key keys.Fingerprint) string { return "f" + string(key) }
+
+func offersOf(r *reading) []string {
+	offers := []string{anyDocument, withID(r.id)}
+	switch statement := r.document.Statement.(type) {
+	case *atp.Attestation:
+		offers = append(offers, anAttestation)
+	case *atp.Identity:
+		offers = append(offers, withFirstKey(statement.Keys[0].Fingerprint()))
+		for _, key := range statement.Keys {
+			offers = append(offers, withKey(key.Fingerprint()))
+		}
+	}
+	return offers
+}
+
+func needInTransaction(txid chainhash.Hash, want string) store.Need {
+	return store.Need{From: string(txid[:]), Want: want}
+}
+
+// A missingError makes a document wait.
+type missingError struct {
+	need store.Need
+	what string
+}
+
+func (e *missingError) Error() string {
+	return "It names " + e.what + ", which is not valid on this chain so far. It is judged again when that changes."
+}
+
+// oneOf picks the one of its missing things for which a document waits; when
+// that comes, it picks again. As each document picks in an order of its own,
+// no order of arrival can make many documents wake many times.
+func oneOf(missing []*missingError, h *hearing) *missingError {
+	var picked *missingError
+	var lowest [sha256.Size]byte
+	for _, candidate := range missing {
+		lot := sha256.Sum256([]byte(h.id + candidate.need.From + candidate.need.Want))
+		if picked == nil || bytes.Compare(lot[:], lowest[:]) < 0 {
+			picked, lowest = candidate, lot
+		}
+	}
+	return picked
+}
+
+func (j *Judge) wake(need store.Need) {
+	if j.tally.Waiting == 0 {
+		return
+	}
+	for _, position := range j.ledger.Wake(need) {
+		heap.Push(&j.woken, position)
+	}
+}
+
+// wakeMet wakes the documents whose references a verdict has settled.
+func (j *Judge) wakeMet(txid chainhash.Hash, verdict *store.Verdict) {
+	if j.tally.Waiting == 0 {
+		return
+	}
+	if verdict.DocumentID != "" {
+		j.wake(store.Need{From: withID(verdict.DocumentID)})
+	}
+	for _, offer := range verdict.Offers {
+		if need := needInTransaction(txid, offer); j.ledger.IsNeeded(need) {
+			if first := j.firstOffering(txid, offer); first != nil && first.Status != store.Waiting {
+				j.wake(need)
+			}
+		}
+	}
+}
+
+// wakeUnmet wakes the documents that wanted of a transaction, now whole, what it has not got.
+func (j *Judge) wakeUnmet(txid chainhash.Hash) {
+	if j.tally.Waiting == 0 {
+		return
+	}
+	for _, want := range j.ledger.Wants(needInTransaction(txid, "").From) {
+		if len(j.ledger.Offering(txid, want)) == 0 {
+			j.wake(needInTransaction(txid, want))
+		}
+	}
+}
+
+// firstOffering skips invalid documents, so that a forgery cannot hide the real one after it.
+func (j *Judge) firstOffering(txid chainhash.Hash, want string) *store.Verdict {
+	offering := j.ledger.Offering(txid, want)
+	if i := slices.IndexFunc(offering, func(v *store.Verdict) bool { return v.Status != store.Invalid }); i >= 0 {
+		return offering[i]
+	}
+	return nil
+}
+
+// positions is a heap that yields in chain order.
+type positions []store.Position
+
+func (p positions) Len() int           { return len(p) }
+func (p positions) Less(a, b int) bool { return p[a] < p[b] }
+func (p positions) Swap(a, b int)      { p[a], p[b] = p[b], p[a] }
+func (p *positions) Push(value any)    { *p = append(*p, value.(store.Position)) }
+
+func (p *positions) Pop() any {
+	last := (*p)[len(*p)-1]
+	*p = (*p)[:len(*p)-1]
+	return last
+}

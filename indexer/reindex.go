@@ -1,0 +1,93 @@
+package indexer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"sync"
+
+	"github.com/atpx-project/atpx/indexer/internal/rules"
+	"github.com/atpx-project/atpx/internal/network"
+	"github.com/atpx-project/atpx/internal/store"
+)
+
+// Reindex judges every stored document again under the current rules, without
+// a node. It is one transaction: readers see the old verdicts until it ends,
+// and keep them if it fails. Credentials are untouched.
+func Reindex(ctx context.Context, db *store.Store, progress func(height, tip int)) error {
+	lease, err := db.TryLease(ctx)
+	if errors.Is(err, store.ErrLocked) {
+		return fmt.Errorf("%w; stop it first (those with --no-index can keep running)", err)
+	} else if err != nil {
+		return err
+	}
+	defer lease.Release()
+	return lease.Write(ctx, func(w *store.Writer) error {
+		state, err := w.View().State()
+		if err != nil || state.Tip == nil {
+			return err
+		}
+		if err := w.DropConclusions(-1); err != nil {
+			return err
+		}
+		keyring := newKeyring(ctx, db)
+		for next := state.StartHeight; next <= state.Tip.Height; {
+			if next, err = replayBatch(ctx, w, state.Network, keyring, next); err != nil {
+				return err
+			}
+			progress(next-1, state.Tip.Height)
+		}
+		return replayStakes(w, state.Network)
+	})
+}
+
+// replayBatch judges some blocks from a height on, and returns the next height.
+func replayBatch(ctx context.Context, w *store.Writer, networkID string, keyring *rules.Keyring, from int) (next int, err error) {
+	const blocksPerBatch = 1000
+	blocks, err := w.View().Blocks(from, blocksPerBatch)
+	if err != nil || len(blocks) == 0 {
+		return 0, errors.Join(err, fmt.Errorf("the database lacks the block at height %d", from))
+	}
+	var documents [][]*rules.Pending
+	toRead := make(chan []*rules.Pending, len(blocks))
+	for size := 0; len(documents) < len(blocks) && size < batchBytes; {
+		inscribed, err := w.View().Inscriptions(blocks[len(documents)].Height)
+		if err != nil {
+			return 0, err
+		}
+		for _, document := range inscribed {
+			size += 1024 + len(document.Body)
+		}
+		documents = append(documents, rules.NewPending(inscribed))
+		toRead <- documents[len(documents)-1]
+	}
+	close(toRead)
+
+	var reader sync.WaitGroup
+	reader.Go(func() { rules.ReadAhead(ctx, keyring, toRead) })
+	judge := rules.NewJudge(w.Ledger, networkID, keyring)
+	for i, pending := range documents {
+		judge.Block(blocks[i], pending)
+	}
+	reader.Wait()
+	return from + len(documents), w.Flush()
+}
+
+func replayStakes(w *store.Writer, networkID string) error {
+	params, err := network.Find(networkID)
+	if err != nil {
+		return err
+	}
+	txids, err := w.View().ClaimedTransactions(nil, math.MaxInt)
+	for _, txid := range txids {
+		tx, err := w.View().StakeTransaction(txid)
+		if err == nil {
+			err = settleStakes(w, tx, params)
+		}
+		if err != nil && !errors.Is(err, store.ErrNotFound) {
+			return err
+		}
+	}
+	return err
+}

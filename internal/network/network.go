@@ -1,0 +1,40 @@
+// Package network names the Bitcoin networks as ATP does.
+package network
+
+import (
+	"fmt"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+)
+
+// All are the networks that atpx knows.
+var All = []*chaincfg.Params{
+	&chaincfg.MainNetParams, &chaincfg.TestNet3Params, &chaincfg.TestNet4Params,
+	&chaincfg.SigNetParams, &chaincfg.RegressionNetParams, &chaincfg.SimNetParams,
+}
+
+// ID returns a network's CAIP-2 name.
+func ID(params *chaincfg.Params) string {
+	return "bip122:" + params.GenesisHash.String()[:32]
+}
+
+// Find returns the network with a CAIP-2 name, or a plain one such as "mainnet".
+func Find(name string) (*chaincfg.Params, error) {
+	for _, params := range All {
+		if ID(params) == name || params.Name == name {
+			return params, nil
+		}
+	}
+	return nil, fmt.Errorf("unknown network %.50q; use mainnet, testnet3, testnet4, signet, regtest or simnet", name)
+}
+
+// DefaultStart returns the height below which a network has no ATP documents.
+func DefaultStart(params *chaincfg.Params) int {
+	switch params.Name {
+	case chaincfg.MainNetParams.Name:
+		return 933_916 // just before the protocol's first draft
+	case chaincfg.TestNet3Params.Name:
+		return 2_413_343 // the first inscription
+	}
+	return 0 // also for signet, whose name covers custom signets of any age
+}
