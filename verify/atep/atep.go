@@ -1,0 +1,171 @@
+// Package atep verifies Agent Trust and Execution Passports (draft-stone-atep,
+// revisions 00 and 01): a passport, a portability envelope, or a W3C credential
+// around a passport, whose own proof is not checked.
+package atep
+
+import (
+	"cmp"
+	"crypto/hmac"
+	"crypto/sha256"
+	"crypto/sha512"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/atpx-project/atpx/verify/credential"
+	"github.com/atpx-project/atpx/verify/internal/anybase64"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+const (
+	algorithmHMAC    = "HMAC-SHA256"
+	algorithmEd25519 = "Ed25519"
+)
+
+// Policy says whose passports to accept.
+type Policy struct {
+	Issuers []Issuer
+	// MaxAge is how long after its updated_at a passport is accepted.
+	MaxAge time.Duration
+}
+
+// Issuer is a trusted platform. It has either a Secret, for HMAC-SHA256, or an
+// Ed25519 Key, and a signature of the other kind is refused.
+type Issuer struct {
+	Platform, URL string
+	Secret        []byte
+	Key           *keys.Public
+}
+
+// Verify checks a passport in any of its carriers. The Passport is nil unless
+// the verdict is valid. The verdict's subject is the passport_id, and its time
+// of issue is the passport's updated_at.
+func Verify(data []byte, policy Policy, now time.Time) (credential.Verdict, *Passport) {
+	verdict := credential.Verdict{Kind: credential.ATEP}
+	c, err := parse(data)
+	if err != nil {
+		return verdict.Refused(err), nil
+	}
+	verdict.Issuer, verdict.Subject, verdict.Digest = c.signer().Platform, c.passport.ID, credential.Digest(c.signed)
+	verdict.IssuedAt, verdict.ExpiresAt = c.passport.UpdatedAt.UTC(), c.expiry(policy).UTC()
+
+	issuer, err := policy.issuer(c.signer())
+	if err != nil {
+		return verdict.Refused(err), nil
+	}
+	if err := cmp.Or(c.checkSignature(issuer), c.checkTimes(policy, now), c.checkMeaning()); err != nil {
+		return verdict.Refused(err), nil
+	}
+	if c.signature == "" {
+		return verdict.Refused(errors.New("the passport carries no signature, so anyone could have written it")), nil
+	}
+
+	passport := c.passport.public(now)
+	passport.SharedSecret = issuer.Key == nil
+	verdict.Status, verdict.Positive = credential.Valid, passport.positive()
+	verdict.Message = fmt.Sprintf("tier %s, with %d of %d sessions successful",
+		passport.Tier, passport.Statistics.Successful, passport.Statistics.Total)
+	verdict.Warnings = passport.warnings()
+	if verdict.SubjectKeys, err = c.subjectKeys(); err != nil {
+		verdict.Warnings = append(verdict.Warnings, err.Error())
+	}
+	return verdict, passport
+}
+
+func (p Policy) issuer(named platform) (Issuer, error) {
+	for _, issuer := range p.Issuers {
+		if named.is(issuer.Platform, issuer.URL) {
+			return issuer, nil
+		}
+	}
+	return Issuer{}, credential.UntrustedIssuer.Errorf("%.100q at %.100q is not a trusted platform", named.Platform, named.URL)
+}
+
+func (p platform) is(name, url string) bool {
+	return p.Platform == name && strings.TrimSuffix(p.URL, "/") == strings.TrimSuffix(url, "/")
+}
+
+// checkSignature lets the absence of a signature pass, so that other faults
+// are still found.
+func (c *carrier) checkSignature(issuer Issuer) error {
+	if c.signature == "" {
+		return nil
+	}
+	want := algorithmHMAC
+	if issuer.Key != nil {
+		want = algorithmEd25519
+	}
+	if c.algorithm != want {
+		return credential.SignatureInvalid.Errorf("the signature is %.40q, but this platform signs with %s", c.algorithm, want)
+	}
+	if !issuer.signed(c.signed, decodeSignature(c.signature)) {
+		return credential.SignatureInvalid.Errorf("the %s signature is not the platform's over this content", want)
+	}
+	return nil
+}
+
+func (i Issuer) signed(body, signature []byte) bool {
+	if i.Key != nil {
+		digest := sha512.Sum512(body)
+		_, err := i.Key.Verify(digest[:], signature)
+		return err == nil
+	}
+	mac := hmac.New(sha256.New, i.Secret)
+	mac.Write(body)
+	return len(i.Secret) > 0 && hmac.Equal(mac.Sum(nil), signature)
+}
+
+// decodeSignature reads hex or base64, since the draft names no encoding.
+// It returns nil for anything else.
+func decodeSignature(text string) []byte {
+	if raw, err := hex.DecodeString(text); err == nil {
+		return raw
+	}
+	if raw, err := anybase64.Decode(text); err == nil {
+		return raw
+	}
+	return nil
+}
+
+func (c *carrier) expiry(policy Policy) time.Time {
+	expiry := c.passport.UpdatedAt.Add(policy.MaxAge)
+	for _, end := range c.ends {
+		if end.Before(expiry) {
+			expiry = end
+		}
+	}
+	return expiry
+}
+
+func (c *carrier) checkTimes(policy Policy, now time.Time) error {
+	if expiry := c.expiry(policy); now.After(expiry) {
+		return credential.Expired.Errorf("the passport expired at %s; ask the platform for a fresh one", expiry.UTC().Format(time.RFC3339))
+	}
+	for _, start := range c.starts {
+		if start.After(now.Add(credential.Skew)) {
+			return credential.SemanticInvalid.Errorf("the passport is dated in the future, at %s", start.UTC().Format(time.RFC3339))
+		}
+	}
+	return nil
+}
+
+func (c *carrier) checkMeaning() error {
+	if err := c.passport.checkMeaning(); err != nil {
+		return credential.SemanticInvalid.Errorf("%v", err)
+	}
+	if c.envelope == nil {
+		return nil
+	}
+	inner, outer := c.passport, c.envelope.Subject
+	switch {
+	case !c.envelope.Issuer.is(inner.Issuer.Platform, inner.Issuer.URL):
+		return credential.SemanticInvalid.Errorf("the envelope holds a passport of another platform, %.100q", inner.Issuer.Platform)
+	case outer.PassportID != "" && outer.PassportID != inner.ID:
+		return credential.SemanticInvalid.Errorf("the envelope names another passport than the one in it")
+	case outer.Tier != "" && outer.Tier != inner.Tier.Current:
+		return credential.SemanticInvalid.Errorf("the envelope names another tier than the passport in it")
+	}
+	return nil
+}
