@@ -29,6 +29,7 @@ type commands struct {
 	Decode decodeCommand `cmd:"" help:"List the inscriptions in a raw transaction or block."`
 
 	// Trust and credentials.
+	Credential credentialCommands `cmd:"" help:"Verify off-chain credentials, and link them to agents."`
 
 	Version versionCommand `cmd:"" help:"Print the version."`
 }

@@ -1,0 +1,76 @@
+package issuers
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"time"
+)
+
+const (
+	defaultTimeout = 10 * time.Second
+	maxHeaderBytes = 64 << 10
+	maxDocument    = 1 << 20
+	// maxList has room for some 70,000 revocations.
+	maxList = 16 << 20
+)
+
+var errNotFound = errors.New("the server answered 404 Not Found")
+
+// fetcher makes GET requests that are bounded in time and size, and that end
+// at the URL that they began with.
+type fetcher struct{ client *http.Client }
+
+func newFetcher(timeout time.Duration) fetcher {
+	return fetcher{&http.Client{
+		Timeout:       timeout,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		Transport: &http.Transport{
+			Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true,
+			MaxResponseHeaderBytes: maxHeaderBytes, IdleConnTimeout: 30 * time.Second,
+		},
+	}}
+}
+
+// get leaves the URL out of its errors, as they are shown in public.
+func (f fetcher) get(ctx context.Context, address string, limit int64) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
+	if err != nil {
+		return nil, errors.New("the URL is malformed")
+	}
+	request.Header.Set("Accept", "application/json, application/did+ld+json")
+	request.Header.Set("User-Agent", "atpx")
+	response, err := f.client.Do(request)
+	if failure, ok := errors.AsType[*url.Error](err); ok {
+		return nil, failure.Err
+	} else if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+
+	switch status := response.StatusCode; {
+	case status == http.StatusNotFound:
+		return nil, errNotFound
+	case status/100 == 3:
+		return nil, fmt.Errorf("the server answered with a redirect (%d), which is never followed; name the final URL", status)
+	case status != http.StatusOK:
+		return nil, fmt.Errorf("the server answered %d %s", status, http.StatusText(status))
+	}
+	body, err := io.ReadAll(io.LimitReader(response.Body, limit+1))
+	if int64(len(body)) > limit {
+		return nil, fmt.Errorf("the answer is over %d MiB", limit>>20)
+	}
+	return body, err
+}
+
+// shownURL leaves out the query, which may hold a token.
+func shownURL(address string) string {
+	u, err := url.Parse(address)
+	if err != nil {
+		return "a malformed URL"
+	}
+	return (&url.URL{Scheme: u.Scheme, Host: u.Host, Path: u.Path}).String()
+}

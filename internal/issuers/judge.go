@@ -1,0 +1,223 @@
+package issuers
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/atpx-project/atpx/internal/trustfile"
+	"github.com/atpx-project/atpx/internal/userfile"
+	"github.com/atpx-project/atpx/verify/atb"
+	"github.com/atpx-project/atpx/verify/atep"
+	"github.com/atpx-project/atpx/verify/atx"
+	"github.com/atpx-project/atpx/verify/credential"
+)
+
+// maxListAge is how long an authority's revocation list is relied on.
+const maxListAge = time.Hour
+
+// What an inclusion proof has shown.
+const (
+	// Logged means that the issuer's log has an entry for this very credential.
+	Logged = "logged"
+	// IndexOnly means that the log has some leaf at the credential's index.
+	IndexOnly = "index-only"
+)
+
+// Report is a verdict with, if it is valid, what the credential says.
+// It holds nothing private, and nothing with which to present the credential.
+type Report struct {
+	credential.Verdict
+	PriceFactor float64          `json:"price_factor,omitempty" doc:"ATB: the share of its list price that a gateway asks."`
+	Inclusion   string           `json:"inclusion,omitempty" enum:"logged,index-only" doc:"What a proof from the issuer's transparency log has shown."`
+	ATB         *atb.Certificate `json:"atb,omitempty"`
+	ATX         *atx.Assessment  `json:"atx,omitempty" doc:"Also for a trust proof."`
+	ATEP        *atep.Passport   `json:"atep,omitempty"`
+}
+
+func (r Report) refused(err error) Report {
+	refused := Report{Verdict: r.Refused(err)}
+	if r.Kind == credential.ATB {
+		refused.PriceFactor = atb.PriceFactor(refused.Verdict)
+	}
+	return refused
+}
+
+func (r Report) isOpenA2A() bool {
+	return r.Kind == credential.ATX || r.Kind == credential.TrustProof
+}
+
+// Judge gives the verdict on a credential of any kind, as people save or paste
+// it. The inclusion proof may be nil.
+func (t *Trust) Judge(data, inclusionProof []byte, now time.Time) Report {
+	report, _ := t.Standing(t.Verify(data, inclusionProof, now), now)
+	return report
+}
+
+// Verify is the costly half of Judge. A valid result may be kept for as long
+// as KeysVersion stays the same, but means nothing until Standing has seen it.
+func (t *Trust) Verify(data, inclusionProof []byte, now time.Time) Report {
+	var r Report
+	text, err := asText(data)
+	if err != nil {
+		return r.refused(err)
+	}
+	kind, err := credential.KindOf(text)
+	if err != nil {
+		return r.refused(err)
+	}
+
+	// Standing knows whether a list is held, as it may come from an authority.
+	policy := t.atx
+	policy.CRLRequired = policy.CRLRequired && len(t.file.OpenA2A.Origins) == 0
+	switch kind {
+	case credential.ATB:
+		r.Verdict, r.ATB = atb.Verify(text, t.atb, now)
+		r.PriceFactor = atb.PriceFactor(r.Verdict)
+	case credential.ATX:
+		r.Verdict, r.ATX = atx.Verify(text, policy, now)
+	case credential.TrustProof:
+		r.Verdict, r.ATX = atx.VerifyTrustProof(text, policy, now)
+	case credential.ATEP:
+		r.Verdict, r.ATEP = atep.Verify(text, t.file.ATEP, now)
+	}
+
+	if t.awaitsKeys(r) {
+		return r.refused(errors.New("the issuer's keys are at a URL of the trust file, and have not been fetched"))
+	}
+	if r.Status == credential.Valid && len(inclusionProof) > 0 {
+		if r.Inclusion, err = t.checkInclusion(r, inclusionProof); err != nil {
+			return r.refused(err)
+		}
+	}
+	return r
+}
+
+// Digest returns the digest of a credential without verifying it.
+func Digest(data []byte) (string, error) {
+	var r Report
+	// Some signed bytes exist only under the strict rules, and some only without.
+	for _, strict := range []bool{true, false} {
+		nobody := trustfile.Empty()
+		nobody.OpenA2A.Policy.Strict = strict
+		if r = Offline(nobody).Verify(data, nil, time.Time{}); r.Digest != "" {
+			return r.Digest, nil
+		}
+	}
+	return "", errors.New(r.Message)
+}
+
+// asText measures a credential before white space is cut from it.
+func asText(data []byte) ([]byte, error) {
+	isUTF16 := bytes.IndexByte(data, 0) >= 0
+	if err := credential.CheckSize(data); err != nil && !isUTF16 {
+		return nil, err
+	}
+	text, err := userfile.Text(data)
+	if err != nil {
+		return nil, credential.ParseError.Errorf("%v", err)
+	}
+	return text, nil
+}
+
+// awaitsKeys reports whether a refusal may be due only to keys that are yet to be fetched.
+func (t *Trust) awaitsKeys(r Report) bool {
+	if r.Kind == credential.ATB && r.Code == credential.UntrustedIssuer {
+		if hub, known := t.atb.Hubs[r.Issuer]; known {
+			return hub.Keys == nil
+		}
+		return t.file.ATB.Registry != nil && t.fetched.registry == nil
+	}
+	if r.isOpenA2A() && r.Code == credential.SignatureInvalid && t.unresolved {
+		return !slices.ContainsFunc(t.atx.Keys, func(key atx.Key) bool { return key.Controller() == r.Issuer })
+	}
+	return false
+}
+
+func (t *Trust) checkInclusion(r Report, proof []byte) (string, error) {
+	if !r.isOpenA2A() {
+		return "", credential.ProofInvalid.Errorf("only ATX credentials and trust proofs have inclusion proofs")
+	}
+	var leafFormatSince uint64
+	if a, ok := t.authorities[r.Issuer]; ok {
+		leafFormatSince = a.discovery.LeafFormatSince
+	}
+	text, err := asText(proof)
+	if err != nil {
+		return "", credential.ProofInvalid.Errorf("inclusion proof: %v", err)
+	}
+	inclusion, err := atx.VerifyInclusion(text, r.Issuer, leafFormatSince, t.atx)
+	switch index := r.ATX.LogIndex; {
+	case err != nil:
+		return "", credential.ProofInvalid.Errorf("inclusion proof: %v", err)
+	case inclusion.Digest == r.Digest:
+		return Logged, nil
+	case inclusion.Digest != "":
+		return "", credential.ProofInvalid.Errorf("the log entry in the inclusion proof is that of another credential")
+	case index == nil || uint64(*index) != inclusion.Index:
+		return "", credential.ProofInvalid.Errorf("the inclusion proof is for index %d, which is not the credential's", inclusion.Index)
+	}
+	return IndexOnly, nil
+}
+
+// Standing is the cheap half of Judge: what time and revocations have made of
+// a report from Verify. One that is still valid stays so, under this Trust, up
+// to and including the time returned.
+func (t *Trust) Standing(r Report, now time.Time) (Report, time.Time) {
+	if r.Status != credential.Valid {
+		return r, time.Time{}
+	}
+	limits := []limit{{r.ExpiresAt, credential.Expired.Errorf("it expired at %s", r.ExpiresAt.Format(time.RFC3339))}}
+	if r.Kind == credential.ATB && t.listed[r.Issuer] {
+		lapsed := credential.UntrustedIssuer.Errorf("the registry that lists the hub is past its valid_until")
+		limits = append(limits, limit{t.fetched.registry.ValidUntil, lapsed})
+	}
+	if r.isOpenA2A() {
+		limits = append(limits, t.revocationLimits(r)...)
+		if alarm := t.authorities[r.Issuer].alarm; alarm != "" {
+			r.Warnings = append(slices.Clip(r.Warnings), "the issuer's transparency log has rewritten itself: "+alarm)
+		}
+	}
+
+	until := r.ExpiresAt
+	for _, l := range limits {
+		if now.After(l.until) {
+			return r.refused(l.then), time.Time{}
+		}
+		if l.until.Before(until) {
+			until = l.until
+		}
+	}
+	return r, until
+}
+
+// limit is a time after which a credential is refused, and the reason.
+// The zero time has always passed.
+type limit struct {
+	until time.Time
+	then  error
+}
+
+func (t *Trust) revocationLimits(r Report) []limit {
+	var limits []limit
+	a, configured := t.authorities[r.Issuer]
+	if err := a.revoked.Check(r.Subject, r.ATX.AgentID); err != nil {
+		return []limit{{then: err}}
+	}
+	if crl := t.atx.CRL; crl != nil {
+		stale := credential.RevocationUnknown.Errorf("the revocation list in the trust file is past its nextUpdate")
+		limits = append(limits, limit{crl.NextUpdate.Add(credential.Skew), stale})
+	}
+	switch {
+	case configured && !a.listedAt.IsZero():
+		stale := fmt.Errorf("the revocation list of %s is over an hour old", a.origin)
+		limits = append(limits, limit{a.listedAt.Add(maxListAge), stale})
+	case configured || t.unresolved:
+		limits = append(limits, limit{then: errors.New("the signatures are good, but the authority's revocation list has not been fetched")})
+	case t.atx.CRLRequired && t.atx.CRL == nil:
+		limits = append(limits, limit{then: credential.RevocationUnknown.Errorf("one is required, but no revocation list is held for this issuer")})
+	}
+	return limits
+}
