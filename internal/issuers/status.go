@@ -33,10 +33,8 @@ type LogAlarm struct {
 // Status returns the state of the trust file and of all that is fetched for it.
 func (w *Watcher) Status() TrustStatus {
 	t := w.Trust()
-	status := TrustStatus{
-		Anchors: append([]string{}, t.Anchors()...), Issuers: t.Issuers(w.now()),
-		Sources: []TrustSource{}, Alarms: []LogAlarm{},
-	}
+	status := TrustStatus{Anchors: append([]string{}, t.Anchors()...), Sources: []TrustSource{}, Alarms: []LogAlarm{}}
+	status.Issuers, _ = t.Issuers(w.now())
 	for _, did := range t.Authorities() {
 		if alarm := t.authorities[did].alarm; alarm != "" {
 			status.Alarms = append(status.Alarms, LogAlarm{Authority: did, Evidence: alarm})

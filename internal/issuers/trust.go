@@ -148,15 +148,16 @@ type Issuer struct {
 	Kind credential.Kind `json:"kind"`
 }
 
-// Issuers returns those that are trusted now, sorted by name.
-func (t *Trust) Issuers(now time.Time) []Issuer {
+// Issuers returns those that are trusted now, sorted by name, and the time
+// after which some of them will lapse, if any will.
+func (t *Trust) Issuers(now time.Time) (list []Issuer, until time.Time) {
 	kinds := map[string]credential.Kind{}
 	for _, hub := range t.file.ATB.Hubs {
 		kinds[hub.DID] = credential.ATB
 	}
 	for did := range t.listed {
 		if !now.After(t.fetched.registry.ValidUntil) {
-			kinds[did] = credential.ATB
+			kinds[did], until = credential.ATB, t.fetched.registry.ValidUntil
 		}
 	}
 	for _, did := range t.atx.TrustedIssuers {
@@ -165,11 +166,11 @@ func (t *Trust) Issuers(now time.Time) []Issuer {
 	for _, issuer := range t.file.ATEP.Issuers {
 		kinds[issuer.Platform] = credential.ATEP
 	}
-	list := []Issuer{}
+	list = []Issuer{}
 	for _, name := range slices.Sorted(maps.Keys(kinds)) {
 		list = append(list, Issuer{Name: name, Kind: kinds[name]})
 	}
-	return list
+	return list, until
 }
 
 // Authorities returns the DIDs of the issuers that can be asked about a credential.

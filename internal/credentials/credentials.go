@@ -1,0 +1,87 @@
+// Package credentials stores the credentials that trusted issuers have signed,
+// and links them to agents. What is stored is only evidence: standing and the
+// strength of a link are judged at each read, against the trust, the chain and
+// the clock of that moment.
+package credentials
+
+import (
+	"cmp"
+	"log/slog"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/atpx-project/atpx/internal/issuers"
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/verify/credential"
+)
+
+const keptReports = 4096
+
+// Service is safe for concurrent use, and any number may share a database.
+type Service struct {
+	db      *store.Store
+	watcher *issuers.Watcher
+	log     *slog.Logger
+	now     func() time.Time
+
+	reports *lru.Cache[reportKey, issuers.Report]
+	vouches vouchCache
+	wake    chan struct{} // says that there is something to fetch
+}
+
+// New returns the service for a database, and fails if the trust file has a
+// mistake. It fetches nothing before Run or Refresh.
+func New(db *store.Store, config issuers.Config) (*Service, error) {
+	config.Memory, config.Log = db, cmp.Or(config.Log, slog.New(slog.DiscardHandler))
+	if config.Now == nil {
+		config.Now = time.Now
+	}
+	watcher, err := issuers.NewWatcher(config)
+	if err != nil {
+		return nil, err
+	}
+	reports, err := lru.New[reportKey, issuers.Report](keptReports)
+	return &Service{db: db, watcher: watcher, log: config.Log, now: config.Now, reports: reports, wake: make(chan struct{}, 1)}, err
+}
+
+// Watcher returns what follows the trust file, for its status and its metrics.
+func (s *Service) Watcher() *issuers.Watcher { return s.watcher }
+
+// Check gives the verdict on a credential in any form that Submit takes. It
+// stores nothing and fetches nothing.
+func (s *Service) Check(data []byte) issuers.Report {
+	submission, err := ParseSubmission(data)
+	if err != nil {
+		return issuers.Report{Verdict: credential.Verdict{}.Refused(credential.ParseError.Errorf("%v", err))}
+	}
+	return s.watcher.Trust().Judge(submission.Credential, submission.InclusionProof, s.now())
+}
+
+// reportKey holds all that the result of Trust.Verify depends on, but the time.
+type reportKey struct {
+	digest      string
+	edition     int64
+	keysVersion uint64
+}
+
+// lasts reports whether a result of Trust.Verify will be as good later. The two
+// codes are given to what is dated in the future, among other things.
+func lasts(r issuers.Report) bool {
+	return r.Code != credential.SemanticInvalid && r.Code != credential.RevocationUnknown
+}
+
+// judge returns the standing of a stored credential.
+func (s *Service) judge(trust *issuers.Trust, c store.Credential, now time.Time) issuers.Report {
+	key := reportKey{c.Digest, c.Edition, trust.KeysVersion()}
+	report, kept := s.reports.Get(key)
+	if !kept {
+		report = trust.Verify(c.Body, c.InclusionProof, now)
+		report.Digest = c.Digest // Under other rules it may not even parse.
+		if lasts(report) {
+			s.reports.Add(key, report)
+		}
+	}
+	report, _ = trust.Standing(report, now)
+	return report
+}

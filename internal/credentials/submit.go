@@ -1,0 +1,173 @@
+package credentials
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/atpx-project/atpx/internal/issuers"
+	"github.com/atpx-project/atpx/internal/statement"
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/verify/atb"
+	"github.com/atpx-project/atpx/verify/credential"
+)
+
+// Anyone can claim anything, so claims are limited. Proven links are not.
+const (
+	maxClaimsOnCredential = 8
+	maxClaimsByAgent      = 32
+)
+
+// Submitted is the outcome of a submission.
+type Submitted struct {
+	Credential
+	Stored bool `json:"stored" doc:"It is in the database, since now or earlier. Only a valid credential is."`
+}
+
+// Submit stores a credential if it is valid, with its link if it has one. After
+// an error, which may be a *Refusal, nothing is stored.
+func (s *Service) Submit(ctx context.Context, submission Submission) (Submitted, error) {
+	trust, now := s.watcher.Trust(), s.now()
+	report := trust.Judge(submission.Credential, submission.InclusionProof, now)
+	if report.Status != credential.Valid {
+		return Submitted{Credential: Credential{Report: report, Link: Unlinked}}, nil
+	}
+	agent, err := s.checkLink(ctx, submission, report)
+	if err != nil {
+		return Submitted{}, err
+	}
+
+	result := Submitted{Stored: true}
+	err = s.db.UpdateCredentials(ctx, func(w *store.CredentialWriter) error {
+		if err := s.keep(w, trust, submission, report, now); err != nil {
+			return err
+		}
+		if err := w.SettleOwner(report.Digest); err != nil {
+			return err
+		}
+		if agent != nil {
+			if err := link(w, report.Digest, *agent, submission.SessionHash != "", now); err != nil {
+				return err
+			}
+		}
+		stored, err := w.Credential(report.Digest)
+		if err != nil {
+			return err
+		}
+		// Its edition may yet be rolled back, so this verdict is not one to keep.
+		result.Credential, err = describe(w.View, stored, trust.Judge(stored.Body, stored.InclusionProof, now), agent)
+		return err
+	})
+	if err != nil {
+		return Submitted{}, err
+	}
+	select {
+	case s.wake <- struct{}{}:
+	default:
+	}
+	return result, nil
+}
+
+// checkLink returns the agent that the submission links to, or nil.
+func (s *Service) checkLink(ctx context.Context, submission Submission, report issuers.Report) (*store.Agent, error) {
+	if submission.Link == nil {
+		return nil, nil
+	}
+	agent, err := s.author(ctx, submission.Link, statement.Link, report.Digest)
+	switch {
+	case err != nil:
+		return nil, err
+	case agent.Status != store.Active:
+		return nil, refuse(Forbidden, "the agent is %s, so it cannot link a credential", agent.Status)
+	case submission.SessionHash == "":
+		return &agent, nil
+	case report.Kind != credential.ATB:
+		return nil, refuse(Malformed, "a session hash proves a link to an ATB certificate only")
+	case !atb.IsSession(report.Subject, submission.SessionHash):
+		return nil, refuse(Forbidden, "the session hash is not the one behind the certificate's agent_id_hash")
+	}
+	return &agent, nil
+}
+
+// keep stores a new credential, or a better copy of one that is stored.
+// Signatures can be stripped from a copy, so the first to arrive is not the last word.
+func (s *Service) keep(w *store.CredentialWriter, trust *issuers.Trust, submission Submission, report issuers.Report, now time.Time) error {
+	stored, err := w.Credential(report.Digest)
+	if errors.Is(err, store.ErrNotFound) {
+		return add(w, submission, report, now)
+	} else if err != nil {
+		return err
+	}
+
+	held := trust.Verify(stored.Body, nil, now)
+	order := slices.Compare(strength(report), strength(held))
+	// Only a proof that names the credential may displace one from its authority.
+	betterProof := submission.InclusionProof != nil &&
+		(stored.InclusionProof == nil || report.Inclusion == issuers.Logged && s.judge(trust, stored, now).Inclusion != issuers.Logged)
+	if order < 0 || order == 0 && !betterProof {
+		return nil
+	}
+	proof := submission.InclusionProof
+	if !betterProof && logIndex(report) == logIndex(held) {
+		proof = stored.InclusionProof
+	}
+	return w.Replace(report.Digest, submission.Credential, proof, now)
+}
+
+func add(w *store.CredentialWriter, submission Submission, report issuers.Report, now time.Time) error {
+	c := store.NewCredential{
+		Verdict: report.Verdict, Body: submission.Credential, InclusionProof: submission.InclusionProof, Fetch: report.ATX != nil,
+	}
+	if report.ATEP != nil {
+		c.Account = report.ATEP.Account
+	}
+	err := w.Add(c, now)
+	if errors.Is(err, store.ErrDeleted) {
+		return refuse(Deleted, "%v", err)
+	}
+	return err
+}
+
+// strength ranks the copies of one credential, to be compared in order.
+func strength(r issuers.Report) []int {
+	switch {
+	case r.Status != credential.Valid:
+		return nil
+	case r.ATX == nil:
+		return []int{0}
+	case r.ATX.PostQuantum:
+		return []int{r.ATX.Authorities, 1}
+	}
+	return []int{r.ATX.Authorities, 0}
+}
+
+func logIndex(r issuers.Report) int64 {
+	if r.ATX == nil || r.ATX.LogIndex == nil {
+		return -1
+	}
+	return *r.ATX.LogIndex
+}
+
+// link makes the strongest link that the evidence allows.
+func link(w *store.CredentialWriter, digest string, agent store.Agent, knowsSession bool, now time.Time) error {
+	if knowsSession {
+		if err := w.AddSession(digest, agent.Genesis()); err != nil {
+			return err
+		}
+	}
+	stored, err := w.Credential(digest)
+	if err != nil || stored.ProvenFor == agent.ID {
+		return err
+	}
+	claims, err := w.Claims(digest, agent.Genesis(), now)
+	switch {
+	case err != nil || claims.Made:
+		return err
+	case claims.OnCredential >= maxClaimsOnCredential:
+		return refuse(TooManyClaims, "%d agents have claimed this credential already; only a proven link can still be made", maxClaimsOnCredential)
+	case claims.ByAgent >= maxClaimsByAgent:
+		return refuse(TooManyClaims, "the agent has claimed %d credentials that have not expired; delete one of those claims first", maxClaimsByAgent)
+	}
+	return w.AddClaim(digest, agent.Genesis())
+}

@@ -1,0 +1,136 @@
+package credentials
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/atpx-project/atpx/internal/issuers"
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/verify/atx"
+	"github.com/atpx-project/atpx/verify/credential"
+)
+
+// Vouches is what credentials add to the trust graph. Its slices are shared,
+// and must not be changed.
+type Vouches struct {
+	// Version is the same for two of a Service's Vouches only if their Anchors,
+	// Issuers and Edges are.
+	Version uint64
+	// Until is the last moment at which time alone changes none of them, or
+	// zero if it never will.
+	Until time.Time
+	// Anchors are the default viewers: issuers, and fingerprints in hex.
+	Anchors []string
+	Issuers []issuers.Issuer
+	// Edges may have several for one issuer and agent.
+	Edges []Edge
+}
+
+// Edge stands for a credential that is valid, positive, proven and the newest
+// of its subject. The agent may have ended, even as compromised.
+type Edge struct {
+	Issuer string
+	Agent  store.AgentID
+	Digest string
+	Kind   credential.Kind
+}
+
+// vouchInputs is all that Vouches depends on, but the time.
+type vouchInputs struct {
+	trust    *issuers.Trust
+	revision int64
+	chain    chainMark
+}
+
+// chainMark changes whenever the agents may have.
+type chainMark struct {
+	epoch int64
+	next  int
+}
+
+func markChain(v *store.View) (chainMark, error) {
+	state, err := v.State()
+	return chainMark{state.Epoch, state.Next()}, err
+}
+
+type vouchCache struct {
+	mu      sync.Mutex
+	inputs  vouchInputs
+	vouches Vouches
+	// verified has an entry for each proven link, so it needs no bound of its own.
+	verified map[reportKey]issuers.Report
+}
+
+// Vouches returns the vouches in a view, now. While nothing has changed it
+// costs a few small queries.
+func (s *Service) Vouches(v *store.View) (Vouches, error) {
+	chain, err := markChain(v)
+	if err != nil {
+		return Vouches{}, err
+	}
+	revision, err := v.CredentialRevision()
+	if err != nil {
+		return Vouches{}, err
+	}
+	cache := &s.vouches
+	cache.mu.Lock()
+	defer cache.mu.Unlock()
+
+	inputs, now, old := vouchInputs{s.watcher.Trust(), revision, chain}, s.now(), cache.vouches
+	if inputs == cache.inputs && (old.Until.IsZero() || !now.After(old.Until)) {
+		return old, nil
+	}
+	fresh, err := cache.compute(v, inputs.trust, now)
+	if err != nil {
+		return Vouches{}, err
+	}
+	fresh.Version = old.Version
+	if !slices.Equal(fresh.Edges, old.Edges) || !slices.Equal(fresh.Issuers, old.Issuers) || !slices.Equal(fresh.Anchors, old.Anchors) {
+		fresh.Version++
+	}
+	cache.inputs, cache.vouches = inputs, fresh
+	return fresh, nil
+}
+
+func (c *vouchCache) compute(v *store.View, trust *issuers.Trust, now time.Time) (Vouches, error) {
+	links, err := v.ProvenLinks()
+	if err != nil {
+		return Vouches{}, err
+	}
+	vouches := Vouches{Anchors: trust.Anchors()}
+	vouches.Issuers, vouches.Until = trust.Issuers(now)
+
+	verified := make(map[reportKey]issuers.Report, len(links))
+	for _, link := range links {
+		key := reportKey{link.Digest, link.Edition, trust.KeysVersion()}
+		report, kept := c.verified[key]
+		if !kept {
+			stored, err := v.Credential(link.Digest)
+			if err != nil {
+				return Vouches{}, err
+			}
+			report = essence(trust.Verify(stored.Body, stored.InclusionProof, now))
+		}
+		if lasts(report) {
+			verified[key] = report
+		}
+		if report, until := trust.Standing(report, now); report.Positive {
+			vouches.Edges = append(vouches.Edges, Edge{Issuer: report.Issuer, Agent: link.Agent, Digest: link.Digest, Kind: report.Kind})
+			if vouches.Until.IsZero() || until.Before(vouches.Until) {
+				vouches.Until = until
+			}
+		}
+	}
+	c.verified = verified
+	return vouches, nil
+}
+
+// essence drops from a report what neither Standing nor an edge needs.
+func essence(r issuers.Report) issuers.Report {
+	r.ATB, r.ATEP, r.Warnings, r.SubjectKeys, r.Message = nil, nil, nil, nil, ""
+	if r.ATX != nil {
+		r.ATX = &atx.Assessment{AgentID: r.ATX.AgentID}
+	}
+	return r
+}

@@ -1,0 +1,149 @@
+package store
+
+import (
+	"time"
+
+	"github.com/atpx-project/atpx/verify/credential"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+// A Credential was valid when it was stored. Whether it still is, is for the
+// reader to judge.
+type Credential struct {
+	Digest string
+	// Sequence orders credentials by their arrival.
+	Sequence int64
+	// Edition changes when Body or InclusionProof does.
+	Edition    int64
+	Kind       credential.Kind
+	ReceivedAt time.Time
+	// Newest is set unless its issuer has said something later of its subject.
+	Newest bool
+	// ProvenFor is the agent that its link is proven to, or zero.
+	ProvenFor AgentID
+
+	// Body may be private, or a bearer token. It must never be served.
+	Body           []byte
+	InclusionProof []byte
+	// FetchFault is why its authority could not be asked about it, the last time.
+	FetchFault string
+}
+
+func (c *Credential) fields() []any {
+	return []any{
+		&c.Digest, &c.Sequence, &c.Edition, &c.Kind, (*microseconds)(&c.ReceivedAt), &c.Newest, &c.ProvenFor,
+		&c.Body, &c.InclusionProof, (*text)(&c.FetchFault),
+	}
+}
+
+type microseconds time.Time
+
+func (m *microseconds) Scan(column any) error {
+	count, _ := column.(int64)
+	*m = microseconds(time.UnixMicro(count).UTC())
+	return nil
+}
+
+// usesNamedKey holds when the agent a owns, and still uses, a key that the
+// issuer of the credential c gives its subject.
+const usesNamedKey = `EXISTS (SELECT 1 FROM credential_keys k CROSS JOIN holdings h
+	WHERE k.digest = c.digest AND h.fingerprint = k.fingerprint AND h.agent = a.id AND h.until IS NULL
+		AND h.owned AND h.document = a.document)`
+
+// provenFor is the rule for a proven link: the agent of the credential c, or 0.
+// It is judged at each read, and so follows rotations and reorganisations.
+const provenFor = `coalesce((SELECT a.id FROM credential_owners o CROSS JOIN holdings genesis CROSS JOIN agents a
+	WHERE o.holder = c.holder
+		AND genesis.fingerprint = o.agent AND genesis.owned AND genesis.until IS NULL
+		AND a.id = genesis.agent AND a.until IS NULL AND a.fingerprint = genesis.spelling
+		AND (` + usesNamedKey + ` OR EXISTS (SELECT 1 FROM credential_sessions s WHERE s.holder = o.holder AND s.agent = o.agent))), 0)`
+
+const selectCredentials = `SELECT digest, sequence, edition, kind, received_at, newest, ` + provenFor + `, body, inclusion_proof, fetch_fault
+	FROM credentials c WHERE body IS NOT NULL `
+
+// Genesis returns the fingerprint by which credentials refer to the agent.
+func (a *Agent) Genesis() keys.Fingerprint {
+	genesis, _ := keys.ParseFingerprint(a.Fingerprint) // It was printed from one.
+	return genesis
+}
+
+// CredentialRevision changes whenever a credential, a link or an owner does.
+func (v *View) CredentialRevision() (int64, error) {
+	return orZero(first(v, column[int64], `SELECT revision FROM credential_revision WHERE id = 1`))
+}
+
+// Credential returns a credential that has not been deleted.
+func (v *View) Credential(digest string) (Credential, error) {
+	return first(v, (*Credential).fields, selectCredentials+`AND digest = $1`, digest)
+}
+
+// Credentials returns those that arrived before a sequence number, the latest
+// first. An empty subject means any.
+func (v *View) Credentials(subject string, before int64, limit int) ([]Credential, error) {
+	const page = `AND sequence < $1 ORDER BY sequence DESC LIMIT $2`
+	if subject == "" {
+		return all(v, (*Credential).fields, selectCredentials+page, before, limit)
+	}
+	return all(v, (*Credential).fields, selectCredentials+`AND subject_hash = $3 `+page, before, limit, hashed(subject))
+}
+
+// CredentialsOf is Credentials for those that are proven for an agent or claimed by it.
+func (v *View) CredentialsOf(agent Agent, before int64, limit int) ([]Credential, error) {
+	return all(v, (*Credential).fields, selectCredentials+`AND digest IN (
+			SELECT digest FROM credential_claims WHERE agent = $1
+			UNION SELECT c.digest FROM credential_owners owned CROSS JOIN credentials c
+				WHERE owned.agent = $1 AND c.holder = owned.holder AND c.body IS NOT NULL AND `+provenFor+` = $2)
+		AND sequence < $3 ORDER BY sequence DESC LIMIT $4`, []byte(agent.Genesis()), agent.ID, before, limit)
+}
+
+// NewestProven returns the newest credential of each subject that is proven
+// for an agent and is of one kind, the latest issued first.
+func (v *View) NewestProven(agent Agent, kind credential.Kind, limit int) ([]Credential, error) {
+	return all(v, (*Credential).fields, selectCredentials+`AND newest AND kind = $3 AND `+provenFor+` = $2
+		AND holder IN (SELECT holder FROM credential_owners WHERE agent = $1) ORDER BY issued_at DESC LIMIT $4`,
+		[]byte(agent.Genesis()), agent.ID, kind, limit)
+}
+
+// A ProvenLink ties a subject's newest credential to an agent.
+type ProvenLink struct {
+	Digest  string
+	Edition int64
+	Agent   AgentID
+}
+
+// ProvenLinks returns all of them, in the order of the credentials' arrival.
+func (v *View) ProvenLinks() ([]ProvenLink, error) {
+	var links []ProvenLink
+	fields := func(l *ProvenLink) []any { return []any{&l.Digest, &l.Edition, &l.Agent} }
+	err := each(v, fields, func(link ProvenLink) error {
+		if link.Agent != 0 {
+			links = append(links, link)
+		}
+		return nil
+	}, `SELECT digest, edition, `+provenFor+` FROM credentials c WHERE newest AND body IS NOT NULL ORDER BY sequence`)
+	return links, err
+}
+
+// CredentialsToFetch returns those of an issuer about which it is due to be asked.
+func (v *View) CredentialsToFetch(issuer string, now time.Time, limit int) ([]Credential, error) {
+	return all(v, (*Credential).fields, selectCredentials+`AND issuer_hash = $1 AND fetch_due <= $2 ORDER BY fetch_due LIMIT $3`,
+		hashed(issuer), now.UnixMicro(), limit)
+}
+
+// Claims is what the limits on claimed links look at.
+type Claims struct {
+	// Made is set when this agent has claimed this credential.
+	Made         bool
+	OnCredential int
+	// ByAgent leaves out claims on credentials that have expired.
+	ByAgent int
+}
+
+// Claims counts the claims on a credential, and those of an agent.
+func (v *View) Claims(digest string, agent keys.Fingerprint, now time.Time) (Claims, error) {
+	return first(v, func(c *Claims) []any { return []any{&c.Made, &c.OnCredential, &c.ByAgent} }, `SELECT
+		EXISTS (SELECT 1 FROM credential_claims WHERE digest = $1 AND agent = $2),
+		(SELECT count(*) FROM credential_claims WHERE digest = $1),
+		(SELECT count(*) FROM credential_claims l CROSS JOIN credentials c WHERE l.agent = $2 AND c.digest = l.digest AND c.expires_at >= $3)`,
+		digest, []byte(agent), now.UnixMicro())
+}
