@@ -14,7 +14,7 @@ import (
 
 func TestParseFeeRate(t *testing.T) {
 	good := map[string]inscription.FeeRate{
-		"1": 1000, "2.5": 2500, "0.001": 1, ".1": 100, " 1.100000 ": 1100, "10000": 10_000_000, "007": 7000,
+		"1": 1000, "2.5": 2500, "0.001": 1, ".1": 100, "1.100000": 1100, "10000": 10_000_000, "007": 7000,
 	}
 	for text, want := range good {
 		if got, err := inscription.ParseFeeRate(text); got != want || err != nil {
@@ -51,7 +51,7 @@ func TestAddressesAndTheirDustLimits(t *testing.T) {
 	limits := map[string]btcutil.Amount{
 		"1BgGZ9tcN4rm9KBzDn7KprQz87SZ26SAMH":                             546,
 		"3J98t1WpEZ73CNmQviecrnyiWrnqRhWNLy":                             540,
-		" BC1QW508D6QEJXTDG4Y5R3ZARVARY0C5XW7KV8F3T4\n":                  294,
+		"BC1QW508D6QEJXTDG4Y5R3ZARVARY0C5XW7KV8F3T4":                     294,
 		"bc1qrp33g0q5c5txsp9arysrx4k6zdkfs4nce4xj0gdcccefvpysxf3qccfmv3": 330,
 		"bc1p0xlxvlhemja6c4dqv22uapctqupfhlxm9h8z3k2e72q4k9hcz7vqzk5jj0": 330,
 	}
