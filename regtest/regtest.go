@@ -93,6 +93,7 @@ func (n *Node) start(ctx context.Context, program string, withTLS bool) error {
 		"--regtest", "--rejectnonstd", "--txindex", "--nocfilters", "--nolisten", "--nodnsseed",
 		"--rpclisten=127.0.0.1:0", // The system picks the port, so nothing can take it first.
 		"--rpcmaxclients=100",
+		"--utxocachemaxsize=4", "--sigcachemaxsize=1000", // Setting up the usual caches takes most of a start.
 		"--miningaddr=" + n.faucet.address,
 		"--configfile=" + n.path("btcd.conf"),
 		"--datadir=" + n.path("data"),
