@@ -3,11 +3,13 @@ package inscription
 import (
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/btcsuite/btcd/address/v2"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 )
 
 // AddressScript returns the output script that pays an address. It refuses an
@@ -28,4 +30,15 @@ func AddressScript(text string, network *chaincfg.Params) ([]byte, error) {
 		}
 	}
 	return nil, errors.New("not a kind of address that is safe to pay; give a P2TR, P2WPKH, P2WSH, P2SH or P2PKH address")
+}
+
+// ParseOutPoint reads TXID:VOUT. Its error does not quote the text either.
+func ParseOutPoint(text string) (wire.OutPoint, error) {
+	digits, number, _ := strings.Cut(strings.TrimSpace(text), ":")
+	txid, ok := parseHash(digits)
+	index, err := strconv.ParseUint(number, 10, 32)
+	if !ok || err != nil {
+		return wire.OutPoint{}, errors.New("an output is named TXID:VOUT: 64 hex digits, a colon and a number")
+	}
+	return wire.OutPoint{Hash: txid, Index: uint32(index)}, nil
 }

@@ -78,3 +78,14 @@ func TestUnsafeAddressesAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func FuzzParseOutPoint(f *testing.F) {
+	f.Add(strings.Repeat("Ab", 32) + ":1")
+	f.Add("ab:1")
+	f.Fuzz(func(t *testing.T, text string) {
+		outPoint, err := inscription.ParseOutPoint(text)
+		if err == nil && !strings.HasPrefix(strings.ToLower(strings.TrimSpace(text)), outPoint.Hash.String()+":") {
+			t.Errorf("%q was read as %v", text, outPoint)
+		}
+	})
+}
