@@ -1,0 +1,193 @@
+package node
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/atpx-project/atpx/inscription"
+)
+
+const codeNoSuchMethod = -32601
+
+// ErrUnsupported means that this kind of node lacks a method.
+var ErrUnsupported = errors.New("the node cannot do this")
+
+// Coin is an output, with the height of its block, or 0 while it is unconfirmed.
+type Coin struct {
+	inscription.Coin
+	Height int
+}
+
+// bitcoins is an amount that JSON spells in BTC.
+type bitcoins float64
+
+func (b bitcoins) amount() btcutil.Amount {
+	amount, _ := btcutil.NewAmount(float64(b)) // JSON has no NaN and no infinity.
+	return amount
+}
+
+// Unspent returns an output that neither a block nor the mempool spends, or
+// [ErrNotFound].
+func (c *Client) Unspent(ctx context.Context, outPoint wire.OutPoint) (Coin, error) {
+	coin, err := c.txOut(ctx, outPoint, true)
+	if err != nil {
+		return Coin{}, err
+	}
+	// btcd's gettxout overlooks spends in the mempool. Core's does not, so a
+	// Core that lacks this method has already answered.
+	var spends []struct{ SpendingTxID string }
+	err = c.Call(ctx, "gettxspendingprevout", &spends, []any{outPointJSON(outPoint)})
+	if err != nil && !HasCode(err, codeNoSuchMethod) {
+		return Coin{}, err
+	}
+	if len(spends) > 0 && spends[0].SpendingTxID != "" {
+		return Coin{}, fmt.Errorf("%v was %w among unspent outputs", outPoint, ErrNotFound)
+	}
+	return coin, nil
+}
+
+// SpentInMempool returns an output that a transaction in the mempool spends.
+func (c *Client) SpentInMempool(ctx context.Context, outPoint wire.OutPoint) (Coin, error) {
+	if coin, err := c.txOut(ctx, outPoint, false); !errors.Is(err, ErrNotFound) {
+		return coin, err
+	}
+	parent, err := c.Origin(ctx, Coin{Coin: inscription.Coin{OutPoint: outPoint}})
+	if err != nil {
+		return Coin{}, err
+	}
+	if int(outPoint.Index) >= len(parent.TxOut) {
+		return Coin{}, fmt.Errorf("%v was %w", outPoint, ErrNotFound)
+	}
+	output := parent.TxOut[outPoint.Index]
+	return Coin{Coin: inscription.Coin{OutPoint: outPoint, Value: btcutil.Amount(output.Value), Script: output.PkScript}}, nil
+}
+
+func (c *Client) txOut(ctx context.Context, outPoint wire.OutPoint, withMempool bool) (Coin, error) {
+	var output *struct {
+		BestBlock     chainhash.Hash
+		Confirmations int
+		Value         bitcoins
+		ScriptPubKey  struct{ Hex hexBytes }
+	}
+	err := c.Call(ctx, "gettxout", &output, outPoint.Hash, outPoint.Index, withMempool)
+	if err == nil && output == nil || HasCode(err, codeNotFound) { // The code is btcd's, for an index out of range.
+		return Coin{}, fmt.Errorf("%v was %w among unspent outputs", outPoint, ErrNotFound)
+	} else if err != nil {
+		return Coin{}, err
+	}
+	coin := Coin{Coin: inscription.Coin{OutPoint: outPoint, Value: output.Value.amount(), Script: output.ScriptPubKey.Hex}}
+	if output.Confirmations > 0 {
+		tip, _, err := c.Locate(ctx, output.BestBlock)
+		if err != nil {
+			return Coin{}, fmt.Errorf("%w: its tip changed (%v); try again", ErrUnavailable, err.Error())
+		}
+		coin.Height = tip - output.Confirmations + 1
+	}
+	return coin, nil
+}
+
+func outPointJSON(outPoint wire.OutPoint) map[string]any {
+	return map[string]any{"txid": outPoint.Hash, "vout": outPoint.Index}
+}
+
+// Origin returns the transaction that made a coin, also from a node without
+// txindex. It fails with [ErrPruned] or [ErrNotFound] if the node cannot show it.
+func (c *Client) Origin(ctx context.Context, coin Coin) (*wire.MsgTx, error) {
+	found, err := c.Transaction(ctx, coin.OutPoint.Hash)
+	if err == nil {
+		return decodeTransaction(found.Raw)
+	}
+	if !errors.Is(err, ErrNotFound) || coin.Height == 0 {
+		return nil, err
+	}
+	block, blockErr := c.BlockAt(ctx, coin.Height)
+	if blockErr != nil {
+		return nil, blockErr
+	}
+	i := slices.IndexFunc(block.Transactions, func(tx *wire.MsgTx) bool { return tx.TxHash() == coin.OutPoint.Hash })
+	if i < 0 {
+		return nil, err
+	}
+	return block.Transactions[i], nil
+}
+
+// BlockAt returns a block of the best chain with all its transactions decoded,
+// which costs far more than [Client.Fetch].
+func (c *Client) BlockAt(ctx context.Context, height int) (*wire.MsgBlock, error) {
+	hash, err := c.Hash(ctx, height)
+	if err != nil {
+		return nil, err
+	}
+	var raw hexBytes
+	if err := c.Call(ctx, "getblock", &raw, hash, 0); err != nil {
+		return nil, c.explainMissing(ctx, hash, err)
+	}
+	var block wire.MsgBlock
+	if block.Deserialize(bytes.NewReader(raw)) != nil || block.BlockHash() != hash {
+		return nil, fmt.Errorf("%w: it is not block %s", ErrBadReply, hash)
+	}
+	return &block, nil
+}
+
+// UnspentAt is all that an address holds in blocks, as of one tip.
+type UnspentAt struct {
+	Coins  []Coin
+	Height int
+	Hash   chainhash.Hash
+}
+
+// SearchUnspent goes through all unspent outputs for those of an address,
+// which takes minutes on mainnet. btcd gives [ErrUnsupported].
+func (c *Client) SearchUnspent(ctx context.Context, address string) (UnspentAt, error) {
+	ctx, cancel := context.WithTimeout(ctx, time.Hour)
+	defer cancel()
+	var scan struct {
+		Success   bool
+		Height    int
+		BestBlock chainhash.Hash
+		Unspents  []listedCoin
+	}
+	switch err := c.Call(ctx, "scantxoutset", &scan, "start", []string{"addr(" + address + ")"}); {
+	case HasCode(err, codeNoSuchMethod):
+		return UnspentAt{}, fmt.Errorf("%w: it has no scantxoutset", ErrUnsupported)
+	case err != nil:
+		return UnspentAt{}, err
+	case !scan.Success:
+		return UnspentAt{}, fmt.Errorf("%w: its search of unspent outputs was cut short", ErrUnavailable)
+	}
+	found := UnspentAt{Height: scan.Height, Hash: scan.BestBlock}
+	for _, listed := range scan.Unspents {
+		found.Coins = append(found.Coins, Coin{Coin: listed.coin(), Height: listed.Height})
+	}
+	return found, nil
+}
+
+// listedCoin is an item of scantxoutset or listunspent.
+type listedCoin struct {
+	TxID            chainhash.Hash
+	Vout            uint32
+	ScriptPubKey    hexBytes
+	Amount          bitcoins
+	Height          int
+	Spendable, Safe bool
+}
+
+func (l listedCoin) coin() inscription.Coin {
+	return inscription.Coin{OutPoint: wire.OutPoint{Hash: l.TxID, Index: l.Vout}, Value: l.Amount.amount(), Script: l.ScriptPubKey}
+}
+
+func decodeTransaction(raw []byte) (*wire.MsgTx, error) {
+	var tx wire.MsgTx
+	if err := tx.Deserialize(bytes.NewReader(raw)); err != nil {
+		return nil, fmt.Errorf("%w: a transaction in it is damaged: %w", ErrBadReply, err)
+	}
+	return &tx, nil
+}
