@@ -1,0 +1,110 @@
+package inscriber_test
+
+import (
+	"regexp"
+	"strconv"
+	"testing"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+
+	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/inscriber"
+)
+
+func (w *world) bump(id string, rate inscription.FeeRate, funder inscriber.Funder) (*inscriber.Result, error) {
+	return w.open().Bump(w.Context(), id, fees(rate), funder)
+}
+
+func TestBumpLiftsCommitAndRevealFromTheChange(t *testing.T) {
+	w := newWorld(t)
+	request := w.request(w.richFunder())
+	request.To = home
+	first := must(w.inscribe(request))(t)
+	_, err := w.bump(first.Entry, 2600, nil)
+	w.fails(err, "by at least 1 sat/vB")
+	_, err = w.open().Bump(t.Context(), first.Entry, inscriber.Fees{Rate: 20 * perVB, Max: 5000}, w.funder())
+	w.fails(err, "over the cap")
+	_, err = w.open().Recover(t.Context(), first.Entry, "", fees(perVB))
+	w.fails(err, "is in the mempool")
+
+	var result *inscriber.Result
+	for _, rate := range []inscription.FeeRate{20 * perVB, 33_333} {
+		result = must(w.bump(first.Entry, rate, w.funder()))(t)
+		w.wantMempool(2)
+		if fee := w.wantRate(rate, first.CommitTxID, result.RevealTxID); fee != result.Fee {
+			t.Errorf("paid %d, reported %d", fee, result.Fee)
+		}
+	}
+	_, err = w.bump(first.Entry, 50*perVB, nil)
+	w.fails(err, "give the same one again")
+
+	w.wantInscribed(result, request.Files...)
+	if w.balance(home) != 546 || w.balance(addressOf(w.p2wpkh)) != 1e6-546-result.Fee {
+		t.Errorf("balances %d and %d after fees of %d", w.balance(home), w.balance(addressOf(w.p2wpkh)), result.Fee)
+	}
+	if again := must(w.inscribe(request))(t); again.RevealTxID != result.RevealTxID {
+		t.Error("the rerun names the replaced reveal")
+	}
+	_, err = w.bump(first.Entry, 50*perVB, w.funder())
+	w.fails(err, "already mined")
+
+	// The reveal's second output carries nothing, so it pays for the next.
+	must(w.inscribe(w.request(w.funder(inscription.Coin{OutPoint: must(inscription.ParseOutPoint(result.Change))(t)}))))(t)
+}
+
+func TestBumpUndoesNoLaterInscription(t *testing.T) {
+	w := newWorld(t)
+	spare := w.richFunder()
+	changeOf := func(result *inscriber.Result) inscriber.Funder {
+		return w.funder(inscription.Coin{OutPoint: must(inscription.ParseOutPoint(result.Change))(t)})
+	}
+	first := must(w.inscribe(w.request(w.richFunder())))(t)
+	second := must(w.inscribe(w.request(changeOf(first))))(t)
+	_, err := w.bump(first.Entry, 50*perVB, w.funder())
+	w.fails(err, "name one with --utxo")
+
+	// The second commit has the first as its parent, so both are paid for.
+	second = must(w.bump(second.Entry, 10*perVB, w.funder()))(t)
+	w.wantRate(10*perVB, first.CommitTxID, second.CommitTxID, second.RevealTxID)
+
+	first = must(w.bump(first.Entry, 50*perVB, spare))(t)
+	must(w.inscribe(w.request(changeOf(first))))(t)
+	_, err = w.bump(first.Entry, 500*perVB, spare)
+	w.fails(err, "would undo it")
+	w.wantMempool(6)
+}
+
+func TestBumpWithoutAFunder(t *testing.T) {
+	onBothNodes(t, func(w *world) {
+		request := w.request(nil)
+		request.Postage = 2000
+		run := w.start(request)
+		asked := w.invoice(run)
+		w.pay(asked.address, asked.amount)
+		w.hears("Waiting until the payment is mined")
+		first := must(run.stop())(w)
+
+		result := must(w.bump(first.Entry, 5*perVB, nil))(w)
+		w.wantRate(5*perVB, result.RevealTxID) // The faucet's payment is above that rate already.
+		w.wantInscribed(result, request.Files...)
+	})
+}
+
+func TestDroppedRevealIsBumpedWithATopUp(t *testing.T) {
+	w := newWorld(t)
+	request := w.request(w.richFunder())
+	w.onSend(2, refuse("mempool min fee not met"))
+	_, err := w.inscribe(request)
+	w.fails(err, "atpx journal bump")
+	w.mine(1)
+	stuck := w.unfinished(inscriber.Paid)
+	_, err = w.bump(stuck.Entry, 30*perVB, nil)
+	w.fails(err, "sat to "+stuck.Address)
+
+	amount := must(strconv.Atoi(regexp.MustCompile(`pay (\d+) sat`).FindStringSubmatch(err.Error())[1]))(t)
+	w.pay(stuck.Address, btcutil.Amount(amount))
+	w.mine(1)
+	result := must(w.bump(stuck.Entry, 30*perVB, nil))(t)
+	w.wantRate(30*perVB, result.RevealTxID)
+	w.wantInscribed(result, request.Files...)
+}

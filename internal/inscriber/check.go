@@ -1,0 +1,48 @@
+package inscriber
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+// RefusedError says that a document would not count if it were inscribed.
+type RefusedError struct {
+	File    string `json:"file"`
+	Status  string `json:"status"` // invalid or duplicate
+	Code    string `json:"error,omitempty"`
+	Message string `json:"message"`
+}
+
+func (e *RefusedError) Error() string {
+	return fmt.Sprintf("%s would be %s: %s", e.File, e.Status, e.Message)
+}
+
+// Invalid turns a document's fault into a [*RefusedError], and passes on any other error.
+func Invalid(file string, err error) error {
+	if fault, ok := errors.AsType[*atp.Error](err); ok {
+		return &RefusedError{File: file, Status: "invalid", Code: string(fault.Code), Message: fault.Message}
+	}
+	return err
+}
+
+// CheckSignatures judges files without a chain. Signers are found among the
+// identities and the earlier files. It returns the names of the files whose
+// signers are in neither, and which are therefore unchecked.
+func CheckSignatures(files []File, identities []*atp.Document) (unchecked []string, err error) {
+	known := slices.Clone(identities)
+	for i, file := range files {
+		if first := slices.IndexFunc(files[:i], func(f File) bool { return f.Digest() == file.Digest() }); first >= 0 {
+			return nil, &RefusedError{File: file.Name, Status: "duplicate", Message: "It says the same as " + files[first].Name + "."}
+		}
+		if _, err := file.VerifyWith(known...); errors.Is(err, atp.ErrUnknownSigner) {
+			unchecked = append(unchecked, file.Name)
+		} else if err != nil {
+			return nil, Invalid(file.Name, err)
+		}
+		known = append(known, file.Document)
+	}
+	return unchecked, nil
+}

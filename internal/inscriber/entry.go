@@ -1,0 +1,251 @@
+package inscriber
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/hex"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/btcec/v2"
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/atpx-project/atpx/inscription"
+)
+
+// entry is one inscription in the journal. Its exported fields are the file
+// format, which later releases must go on reading.
+//
+// It holds no state such as "sent", which a crash could leave wrong. It holds
+// what was signed, and the node is asked what became of that.
+type entry struct {
+	Version int       `json:"version"`
+	ID      string    `json:"id"`
+	Created time.Time `json:"created"`
+	Network string    `json:"network"`
+	// FirstBlock tells apart chains that share a genesis block, as all
+	// regtests do. It is nil until the chain has a block 1.
+	FirstBlock *chainhash.Hash `json:"first_block"`
+
+	Key       string     `json:"key"` // The one-time key, as a WIF.
+	Address   string     `json:"commit_address"`
+	Documents []document `json:"documents"`
+
+	To      string              `json:"to"`
+	Postage btcutil.Amount      `json:"postage"`
+	Rate    inscription.FeeRate `json:"sat_per_kvb"`
+
+	// Shown is set once anyone may have seen the address, and so may pay it.
+	Shown     bool `json:"address_shown"`
+	Abandoned bool `json:"abandoned"`
+
+	// Signed holds our own transactions, oldest first. Each is on disk before it is sent.
+	Signed []*signed `json:"transactions"`
+	// Payments are all outputs to the address that were ever signed or seen.
+	Payments []payment `json:"payments"`
+
+	StartHeight int      `json:"start_height"`
+	Scanned     progress `json:"scanned"`
+
+	key        *btcec.PrivateKey
+	commitment *inscription.Commitment
+	mempool    map[chainhash.Hash]bool // As of the last survey, with what was sent since.
+}
+
+type document struct {
+	ID          string `json:"id"`
+	Name        string `json:"name"`
+	ContentType string `json:"content_type"`
+	Body        []byte `json:"body"`
+}
+
+type kind string
+
+const (
+	kindCommit kind = "commit"
+	kindReveal kind = "reveal"
+	kindRefund kind = "refund"
+)
+
+type signed struct {
+	Kind kind           `json:"kind"`
+	TxID chainhash.Hash `json:"txid"`
+	Fee  btcutil.Amount `json:"fee"`
+	Tx   transaction    `json:"hex"`
+}
+
+type payment struct {
+	TxID  chainhash.Hash `json:"txid"`
+	Index uint32         `json:"vout"`
+	Value btcutil.Amount `json:"value"`
+}
+
+// progress is what the blocks up to one tip say of an entry.
+type progress struct {
+	Height int            `json:"height"`
+	Hash   chainhash.Hash `json:"hash"`
+	// Mined has the height of each payment and of each of our transactions, by TXID.
+	Mined map[string]int `json:"mined"`
+	// Void has, for a commit that can never be mined, the height at which
+	// another transaction spent one of its coins.
+	Void map[string]int `json:"void"`
+}
+
+func progressAt(height int, hash chainhash.Hash) progress {
+	return progress{Height: height, Hash: hash, Mined: map[string]int{}, Void: map[string]int{}}
+}
+
+// transaction is spelled in hex, as a node takes it.
+type transaction struct{ *wire.MsgTx }
+
+func (t transaction) MarshalText() ([]byte, error) {
+	return hex.AppendEncode(nil, serialize(t.MsgTx)), nil
+}
+
+func (t *transaction) UnmarshalText(digits []byte) error {
+	t.MsgTx = new(wire.MsgTx)
+	return t.Deserialize(hex.NewDecoder(bytes.NewReader(digits)))
+}
+
+func serialize(tx *wire.MsgTx) []byte {
+	var raw bytes.Buffer
+	_ = tx.Serialize(&raw) // A buffer takes all.
+	return raw.Bytes()
+}
+
+func inputs(tx *wire.MsgTx) []wire.OutPoint {
+	var outPoints []wire.OutPoint
+	for _, input := range tx.TxIn {
+		outPoints = append(outPoints, input.PreviousOutPoint)
+	}
+	return outPoints
+}
+
+func (s *signed) spends(outPoint wire.OutPoint) bool {
+	return slices.ContainsFunc(s.Tx.TxIn, func(input *wire.TxIn) bool { return input.PreviousOutPoint == outPoint })
+}
+
+func (p payment) outPoint() wire.OutPoint {
+	return wire.OutPoint{Hash: p.TxID, Index: p.Index}
+}
+
+// derive fills in the key and the commitment, and returns the commit address.
+func (e *entry) derive(network *chaincfg.Params) (address string, err error) {
+	wif, err := btcutil.DecodeWIF(e.Key)
+	if err != nil {
+		return "", errors.New("its key is not a WIF")
+	}
+	var contents []inscription.Content
+	for _, d := range e.Documents {
+		contents = append(contents, inscription.Content{Type: d.ContentType, Body: d.Body})
+	}
+	e.key, e.mempool = wif.PrivKey, map[chainhash.Hash]bool{}
+	if e.commitment, err = inscription.NewCommitment(e.key.PubKey(), contents...); err != nil {
+		return "", err
+	}
+	return e.commitment.Address(network)
+}
+
+// add records a signed transaction as the newest.
+func (e *entry) add(k kind, tx *wire.MsgTx, fee btcutil.Amount) *signed {
+	added := &signed{Kind: k, TxID: tx.TxHash(), Fee: fee, Tx: transaction{tx}}
+	e.Signed = append(slices.DeleteFunc(e.Signed, func(s *signed) bool { return s.TxID == added.TxID }), added)
+	e.notePayments(tx)
+	return added
+}
+
+// notePayments records the outputs of tx that pay the commit address.
+func (e *entry) notePayments(tx *wire.MsgTx) (pays bool) {
+	script := e.commitment.OutputScript()
+	for i, output := range tx.TxOut {
+		if bytes.Equal(output.PkScript, script) {
+			e.notePayment(payment{TxID: tx.TxHash(), Index: uint32(i), Value: btcutil.Amount(output.Value)})
+			pays = true
+		}
+	}
+	return pays
+}
+
+func (e *entry) notePayment(p payment) {
+	if !slices.Contains(e.Payments, p) {
+		e.Payments = append(e.Payments, p)
+	}
+}
+
+// blank reports that nothing was sent and nobody was asked to pay.
+func (e *entry) blank() bool {
+	return !e.Shown && len(e.Payments) == 0
+}
+
+func (e *entry) mined(txid chainhash.Hash) bool {
+	return e.Scanned.Mined[txid.String()] > 0
+}
+
+// live reports that a transaction is in a block or in the mempool.
+func (e *entry) live(txid chainhash.Hash) bool {
+	return e.mined(txid) || e.mempool[txid]
+}
+
+// newest returns the last transaction of a kind that passes a test, or nil.
+func (e *entry) newest(k kind, test func(txid chainhash.Hash) bool) *signed {
+	for _, s := range slices.Backward(e.Signed) {
+		if s.Kind == k && test(s.TxID) {
+			return s
+		}
+	}
+	return nil
+}
+
+// reveal returns the reveal that the node has, or nil.
+func (e *entry) reveal() *signed {
+	return cmp.Or(e.newest(kindReveal, e.mined), e.newest(kindReveal, e.live))
+}
+
+// pendingCommit returns a commit that the node lacks and that could yet be
+// mined, or nil. It spends every coin that the earlier such commits spend.
+func (e *entry) pendingCommit() *signed {
+	return e.newest(kindCommit, func(txid chainhash.Hash) bool {
+		return !e.live(txid) && e.Scanned.Void[txid.String()] == 0
+	})
+}
+
+// coins returns what lies unspent at the commit address, largest first. Only
+// we can spend from there, so our own transactions tell what is spent.
+func (e *entry) coins() []inscription.Coin {
+	return e.coinsAmong(e.live)
+}
+
+func (e *entry) coinsAmong(counts func(txid chainhash.Hash) bool) []inscription.Coin {
+	var coins []inscription.Coin
+	for _, p := range e.Payments {
+		spent := slices.ContainsFunc(e.Signed, func(s *signed) bool { return counts(s.TxID) && s.spends(p.outPoint()) })
+		if counts(p.TxID) && !spent {
+			coins = append(coins, e.commitment.Coin(p.outPoint(), p.Value))
+		}
+	}
+	slices.SortStableFunc(coins, largestFirst)
+	return coins
+}
+
+func largestFirst(a, b inscription.Coin) int {
+	return cmp.Compare(b.Value, a.Value)
+}
+
+func total(coins []inscription.Coin) (sum btcutil.Amount) {
+	for _, coin := range coins {
+		sum += coin.Value
+	}
+	return sum
+}
+
+// ours returns the transaction that we signed under a TXID, or nil.
+func (e *entry) ours(txid chainhash.Hash) *signed {
+	if i := slices.IndexFunc(e.Signed, func(s *signed) bool { return s.TxID == txid }); i >= 0 {
+		return e.Signed[i]
+	}
+	return nil
+}

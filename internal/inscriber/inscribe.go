@@ -1,0 +1,238 @@
+package inscriber
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+
+	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+// File is a document, with the name by which the user knows it.
+type File struct {
+	Name string
+	*atp.Document
+}
+
+// Request asks for documents to be inscribed, in one reveal.
+type Request struct {
+	Files []File
+	// Check judges the documents. It is called before any new cost, and so not
+	// for documents that are already on their way.
+	Check func(context.Context) error
+	// Funder pays. If it is nil, the user is asked to pay from any wallet.
+	Funder Funder
+	// To receives the reveal's output and any refund. It is the funder's own if empty.
+	To string
+	// Postage is the value of the reveal's output. Zero means the default.
+	Postage btcutil.Amount
+	Fees
+}
+
+// run is one call of Inscribe. It works in steps, and holds the journal's lock
+// only during each, so that a long wait for a payment blocks nobody.
+type run struct {
+	survey
+	Request
+	dryRun  bool
+	id      string // The entry, once there is one.
+	patient bool   // A step has ended in waiting.
+	told    string // What the user was last told to wait for.
+	result  *Result
+}
+
+// Inscribe returns once the node has the reveal, and any payment from outside
+// is mined, since until then that could be replaced. Called again with the
+// same documents, after a crash or after success, it carries on where the
+// earlier call stopped and never commits twice.
+func (in *Inscriber) Inscribe(ctx context.Context, request Request) (*Result, error) {
+	r := &run{survey: survey{Inscriber: in}, Request: request}
+	pause := 5 * time.Second
+	if in.isPrivateNetwork() {
+		pause = 100 * time.Millisecond
+	}
+	for {
+		var done bool
+		err := in.locked(ctx, func() (err error) {
+			done, err = r.step(ctx)
+			return err
+		})
+		switch {
+		case done:
+			return r.result, nil
+		case r.patient && ctx.Err() != nil:
+			return r.interrupted()
+		case r.patient && errors.Is(err, node.ErrUnavailable):
+			r.tell("The node is not answering. Still waiting.")
+		case err != nil:
+			return nil, err
+		}
+		r.patient = true
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return r.interrupted()
+		}
+	}
+}
+
+// quotedError ends a dry run, at the point where approval would be asked.
+type quotedError struct{ Quote }
+
+func (*quotedError) Error() string { return "this is a dry run" }
+
+// Quote makes every check of [Inscriber.Inscribe] that needs no signature, and
+// returns the cost. It signs, saves and sends nothing.
+func (in *Inscriber) Quote(ctx context.Context, request Request) (Quote, error) {
+	r := &run{survey: survey{Inscriber: in}, Request: request, dryRun: true}
+	err := in.locked(ctx, func() error {
+		_, err := r.step(ctx)
+		return err
+	})
+	if quoted, ok := errors.AsType[*quotedError](err); ok {
+		return quoted.Quote, nil
+	}
+	return Quote{}, err
+}
+
+func (r *run) interrupted() (*Result, error) {
+	if r.result == nil {
+		return nil, fmt.Errorf("stopped while waiting; run the same command to carry on, or atpx journal recover %s to give up", r.id)
+	}
+	r.user.Say("The payment is not mined yet. If it is replaced, these IDs are void: run the same command again.")
+	return r.result, nil
+}
+
+// tell says what is being waited for, once.
+func (r *run) tell(format string, args ...any) (isNews bool) {
+	text := fmt.Sprintf(format, args...)
+	if text == r.told {
+		return false
+	}
+	r.told = text
+	r.user.Say("%s", text)
+	return true
+}
+
+func (r *run) step(ctx context.Context) (done bool, err error) {
+	e, err := r.entry(ctx)
+	if err != nil {
+		return false, err
+	}
+	if e.reveal() == nil {
+		if r.result != nil {
+			r.result, r.told = nil, ""
+			r.user.Say("The payment was replaced or dropped, and the reveal with it.")
+		}
+		err := r.advance(ctx, e)
+		if errors.Is(err, errAwaitsCommit) {
+			r.tell("The node takes the reveal only once its commit is mined. Waiting for that.")
+			return false, nil
+		}
+		if err != nil || e.reveal() == nil {
+			return false, err
+		}
+	} else if !r.patient {
+		r.user.Say("Entry %s of the journal has already revealed this, so nothing is paid again.", e.ID)
+		r.noteUnusedTerms(e)
+	}
+	r.result = e.result()
+	if e.awaitsOutsidePayment() {
+		r.tell("Waiting until the payment is mined, in case it is replaced. It is safe to stop and run this again later.")
+		return false, nil
+	}
+	r.refundLeftovers(ctx, e)
+	return true, nil
+}
+
+// entry returns the documents' entry as the node now sees it, or a new one that is not yet saved.
+func (r *run) entry(ctx context.Context) (*entry, error) {
+	e, err := r.find()
+	switch {
+	case err != nil:
+		return nil, err
+	case e == nil:
+		return r.newEntry(ctx, r.documents())
+	case r.dryRun:
+		return nil, fmt.Errorf("this is already entry %s of the journal; see atpx journal list --all, or carry on without --dry-run", e.ID)
+	case e.Abandoned:
+		return nil, fmt.Errorf("entry %s was given up by atpx journal recover", e.ID)
+	}
+	r.id = e.ID
+	return e, r.update(ctx, e)
+}
+
+func (r *run) find() (*entry, error) {
+	if r.id != "" {
+		return r.load(r.id)
+	}
+	entries, err := r.entries()
+	if err != nil {
+		return nil, err
+	}
+	wanted := r.documents()
+	for _, e := range entries {
+		if e.Abandoned || e.blank() {
+			continue
+		}
+		if slices.EqualFunc(e.Documents, wanted, func(a, b document) bool { return a.ID == b.ID }) {
+			return e, nil
+		}
+		for _, d := range wanted {
+			if slices.ContainsFunc(e.Documents, func(other document) bool { return other.ID == d.ID }) {
+				return nil, fmt.Errorf("%s is already in entry %s of the journal, which holds %s; leave it out, "+
+					"give just those files in that order, or give that entry up with atpx journal recover %[2]s", d.Name, e.ID, e.names())
+			}
+		}
+	}
+	return nil, nil
+}
+
+func (r *run) documents() []document {
+	var documents []document
+	for _, file := range r.Files {
+		documents = append(documents, document{ID: file.ID(), Name: file.Name, ContentType: file.ContentType(), Body: file.Bytes()})
+	}
+	return documents
+}
+
+// noteUnusedTerms tells the user when flags come too late to count.
+func (r *run) noteUnusedTerms(e *entry) {
+	if cmp.Or(r.To, e.To) != e.To || cmp.Or(r.Rate, e.Rate) != e.Rate || cmp.Or(r.Postage, e.Postage) != e.Postage {
+		r.user.Say("It keeps its terms: %d sat to %s, at %v sat/vB. To pay more, use atpx journal bump %s.", e.Postage, e.To, e.Rate, e.ID)
+	}
+}
+
+// awaitsOutsidePayment reports that the reveal spends a payment that its sender could still replace.
+func (e *entry) awaitsOutsidePayment() bool {
+	reveal := e.reveal()
+	return slices.ContainsFunc(e.Payments, func(p payment) bool {
+		return reveal.spends(p.outPoint()) && !e.mined(p.TxID) && e.ours(p.TxID) == nil
+	})
+}
+
+// refundLeftovers sends back payments that the reveal did not need. The
+// inscription is made, so a failure here is only a warning.
+func (r *run) refundLeftovers(ctx context.Context, e *entry) {
+	coins := worthSpending(e.coins(), e.Rate)
+	if len(coins) == 0 {
+		return
+	}
+	r.user.Say("The commit address holds %d sat more, which go back to %s.", total(coins), e.To)
+	draft, err := r.draftRefund(e, coins, e.To, e.Rate)
+	if err == nil {
+		err = r.allow(draft.Fee())
+	}
+	if err == nil {
+		_, err = r.signAndSend(ctx, e, kindRefund, draft)
+	}
+	if err != nil {
+		r.user.Say("They are not refunded: %v. Use atpx journal recover %s.", err, e.ID)
+	}
+}

@@ -1,0 +1,260 @@
+package inscriber_test
+
+import (
+	"context"
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+
+	"github.com/atpx-project/atpx/internal/inscriber"
+)
+
+// running is a call of Inscribe that waits in the background.
+type running struct {
+	interrupt context.CancelFunc
+	done      chan struct{}
+	result    *inscriber.Result
+	err       error
+}
+
+func (w *world) start(request inscriber.Request) *running {
+	ctx, cancel := context.WithTimeout(w.Context(), time.Minute)
+	in, run := w.open(), &running{interrupt: cancel, done: make(chan struct{})}
+	go func() {
+		defer close(run.done)
+		run.result, run.err = in.Inscribe(ctx, request)
+	}()
+	w.Cleanup(func() { <-run.done })
+	return run
+}
+
+func (r *running) wait() (*inscriber.Result, error) {
+	<-r.done
+	return r.result, r.err
+}
+
+func (r *running) stop() (*inscriber.Result, error) {
+	r.interrupt()
+	return r.wait()
+}
+
+func (w *world) invoice(run *running) invoice {
+	w.Helper()
+	select {
+	case asked := <-w.invoices:
+		return asked
+	case <-run.done:
+		w.Fatalf("ended without asking for a payment: %v", run.err)
+		return invoice{}
+	}
+}
+
+// finish mines the payment for which a run waits.
+func (w *world) finish(run *running, request inscriber.Request) *inscriber.Result {
+	w.Helper()
+	w.hears("Waiting until the payment is mined")
+	w.mine(1)
+	result := must(run.wait())(w)
+	w.wantInscribed(result, request.Files...)
+	return result
+}
+
+// onBothNodes runs a test on btcd, and on a Core without txindex.
+func onBothNodes(t *testing.T, test func(*world)) {
+	t.Parallel()
+	t.Run("btcd", func(t *testing.T) { test(newWorld(t)) })
+	t.Run("Core", func(t *testing.T) { test(newCoreWorld(t)) })
+}
+
+func TestExactPayment(t *testing.T) {
+	onBothNodes(t, func(w *world) {
+		request := w.request(nil)
+		run := w.start(request)
+		asked := w.invoice(run)
+		w.unfinished(inscriber.Unpaid) // The waiting run does not hold the journal.
+		w.pay(asked.address, asked.amount)
+		result := w.finish(run, request)
+		if fee := w.wantRate(2500, result.RevealTxID); asked.amount != fee+546 || w.balance(home) != 546 || w.quotes[0].Fee() != fee {
+			w.Errorf("asked %d, fee %d, received %d", asked.amount, fee, w.balance(home))
+		}
+	})
+}
+
+func TestTooLittleIsToppedUp(t *testing.T) {
+	onBothNodes(t, func(w *world) {
+		request := w.request(nil)
+		run := w.start(request)
+		asked := w.invoice(run)
+		w.pay(asked.address, 400)
+		rest := w.invoice(run)
+		w.hears("too little")
+		w.pay(rest.address, rest.amount)
+		w.wantRate(2500, w.finish(run, request).RevealTxID)
+		if rest.address != asked.address || w.balance(home) != 546 {
+			w.Errorf("asked %v, then %v; received %d", asked, rest, w.balance(home))
+		}
+	})
+}
+
+func TestTooMuchComesBackApartFromTheInscription(t *testing.T) {
+	onBothNodes(t, func(w *world) {
+		request := w.request(nil)
+		run := w.start(request)
+		w.pay(w.invoice(run).address, 1e7)
+		result := w.finish(run, request)
+		if got := w.balance(home); got != 1e7-w.wantRate(2500, result.RevealTxID) || w.tx(result.RevealTxID).TxOut[0].Value != 546 {
+			w.Errorf("%d sat came back", got)
+		}
+	})
+}
+
+func TestReplacedPaymentIsRevealedAgain(t *testing.T) {
+	onBothNodes(t, func(w *world) {
+		coin, request := w.coin(w.p2tr, 1e6), w.request(nil)
+		run := w.start(request)
+		asked := w.invoice(run)
+		w.spend(coin, asked, perVB)
+		w.hears("Waiting until the payment is mined")
+		replacement := w.spend(coin, asked, 20*perVB)
+		if result := w.finish(run, request); result.CommitTxID != replacement {
+			w.Errorf("revealed from %s, want %s", result.CommitTxID, replacement)
+		}
+	})
+}
+
+func TestCancelledPaymentIsAskedForAgain(t *testing.T) {
+	w := newWorld(t)
+	coin, request := w.coin(w.p2tr, 1e6), w.request(nil)
+	run := w.start(request)
+	asked := w.invoice(run)
+	w.spend(coin, asked, perVB)
+	w.hears("Waiting until the payment is mined")
+	w.spend(coin, invoice{addressOf(w.p2wpkh), 5000}, 20*perVB)
+	if again := w.invoice(run); again != asked {
+		t.Errorf("asked for %v, then for %v", asked, again)
+	}
+	if result, err := run.stop(); result != nil || err == nil {
+		t.Errorf("a reveal that is gone was reported: %v", result)
+	}
+}
+
+func TestPaymentsWhileNobodyWaits(t *testing.T) {
+	onBothNodes(t, func(w *world) {
+		request := w.request(nil)
+		run := w.start(request)
+		asked := w.invoice(run)
+		_, err := run.stop()
+		w.fails(err, "run the same command")
+		w.pay(asked.address, asked.amount)
+		w.pay(asked.address, asked.amount)
+		w.mine(5)
+		result := must(w.inscribe(request))(w)
+		w.hears("more, which go back to " + home)
+		w.wantInscribed(result, request.Files...)
+		if left := w.balance(asked.address); left > 0 || len(w.quotes) != 1 {
+			w.Errorf("%d sat are left, after %d questions", left, len(w.quotes))
+		}
+
+		before := w.balance(home)
+		w.mine(20)
+		w.pay(asked.address, 7000)
+		late := w.unfinished(inscriber.Inscribed)
+		recovery := must(w.open().Recover(w.Context(), late.Entry, "", fees(perVB)))(w)
+		w.mine(1)
+		if got := w.balance(home) - before; late.Held != 7000 || got != 7000-w.wantRate(perVB, *recovery.RefundTxID) {
+			w.Errorf("of %d sat that came late, %d came back", late.Held, got)
+		}
+		if again := must(w.inscribe(request))(w); again.RevealTxID != result.RevealTxID {
+			w.Error("the recovery undid the entry")
+		}
+	})
+}
+
+func TestPaymentLongAfterGivingUpIsRecovered(t *testing.T) {
+	onBothNodes(t, func(w *world) {
+		run := w.start(w.request(nil))
+		asked := w.invoice(run)
+		id := w.unfinished(inscriber.Unpaid).Entry
+		must(w.open().Recover(w.Context(), id, "", fees(0)))(w)
+		_, err := run.wait()
+		w.fails(err, "given up")
+
+		w.mine(1100)
+		w.pay(asked.address, 5000)
+		w.mine(1)
+		if listed := w.list(true); listed[0].Held != 5000 {
+			w.Fatalf("listed %+v", listed)
+		}
+		recovery := must(w.open().Recover(w.Context(), id, addressOf(w.p2tr), fees(perVB)))(w)
+		if output := w.tx(*recovery.RefundTxID).TxOut[0]; addressOf(output.PkScript) != addressOf(w.p2tr) || btcutil.Amount(output.Value) != 5000-111 {
+			w.Errorf("refunded %+v", output)
+		}
+	})
+}
+
+func TestRecoveryAtTheDustLimit(t *testing.T) {
+	w := newWorld(t)
+	run := w.start(w.request(nil))
+	asked := w.invoice(run)
+	run.interrupt()
+	const refundSize = 99
+	w.pay(asked.address, 294+2*refundSize)
+	id := w.unfinished(inscriber.Paid).Entry
+	_, err := w.open().Recover(t.Context(), id, "", fees(2*perVB+1))
+	w.fails(err, "only dust would be left")
+	w.unfinished(inscriber.Paid)
+	if recovery := must(w.open().Recover(t.Context(), id, "", fees(2*perVB)))(t); recovery.Amount != 294 {
+		t.Errorf("recovered %d sat", recovery.Amount)
+	}
+}
+
+func TestNewTermsNeedANewYes(t *testing.T) {
+	w := newWorld(t)
+	request := w.request(nil)
+	run := w.start(request)
+	asked := w.invoice(run)
+	_, _ = run.stop()
+	w.pay(asked.address, asked.amount-100)
+	w.mine(1)
+
+	request.Rate, request.To = perVB, addressOf(w.p2tr)
+	w.answer = errors.New("no")
+	_, err := w.inscribe(request)
+	w.fails(err, "no")
+	w.answer = nil
+	result := must(w.inscribe(request))(t)
+	w.wantInscribed(result, request.Files...)
+	if w.balance(request.To) != asked.amount-100-w.wantRate(perVB, result.RevealTxID) || len(w.quotes) != 3 {
+		t.Errorf("the new address has %d sat, after %d questions", w.balance(request.To), len(w.quotes))
+	}
+}
+
+func TestFunderMakesUpForAShortPayment(t *testing.T) {
+	w := newWorld(t)
+	request := w.request(nil)
+	run := w.start(request)
+	asked := w.invoice(run)
+	_, _ = run.stop()
+	w.pay(asked.address, 400)
+	request.Funder = w.richFunder()
+	w.wantInscribed(must(w.inscribe(request))(t), request.Files...)
+	if w.balance(home) != 546 || w.balance(asked.address) != 0 {
+		t.Errorf("received %d, left %d", w.balance(home), w.balance(asked.address))
+	}
+}
+
+func TestWaitOutlastsARestartOfTheNode(t *testing.T) {
+	w := newWorld(t)
+	request := w.request(nil)
+	run := w.start(request)
+	asked := w.invoice(run)
+	w.proxy.Stop()
+	w.hears("not answering")
+	w.pay(asked.address, asked.amount)
+	w.proxy.Restart()
+	w.hears("Waiting until the payment is mined")
+	w.wantInscribed(must(run.stop())(t), request.Files...)
+	w.hears("If it is replaced")
+}

@@ -1,0 +1,176 @@
+package inscriber
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/atpx-project/atpx/inscription"
+)
+
+// Result describes a reveal that the node has.
+type Result struct {
+	Entry      string           `json:"entry"`
+	CommitTxID chainhash.Hash   `json:"commit_txid"`
+	RevealTxID chainhash.Hash   `json:"reveal_txid"`
+	IDs        []inscription.ID `json:"ids"`
+	// Fee is that of the reveal, and of the commit if we made it.
+	Fee btcutil.Amount `json:"fee"`
+	// Change is where the funder's change went, as TXID:VOUT.
+	Change string `json:"change,omitempty"`
+}
+
+func (e *entry) result() *Result {
+	reveal := e.reveal()
+	result := &Result{Entry: e.ID, CommitTxID: reveal.Tx.TxIn[0].PreviousOutPoint.Hash, RevealTxID: reveal.TxID}
+	for i := range e.Documents {
+		result.IDs = append(result.IDs, inscription.ID{TxID: reveal.TxID, Index: i})
+	}
+	result.Fee = e.commitFees() + reveal.Fee
+	if len(reveal.Tx.TxOut) > 1 && e.spendsOtherCoins(reveal.Tx.MsgTx) {
+		result.Change = wire.OutPoint{Hash: reveal.TxID, Index: 1}.String()
+	} else if change := e.change(); len(change) > 0 && !reveal.spends(change[0]) {
+		result.Change = change[0].String()
+	}
+	return result
+}
+
+func (e *entry) commitFees() (fee btcutil.Amount) {
+	for _, s := range e.Signed {
+		if s.Kind == kindCommit && e.live(s.TxID) {
+			fee += s.Fee
+		}
+	}
+	return fee
+}
+
+// change returns the change output of our commit, if it has one.
+func (e *entry) change() []wire.OutPoint {
+	if commit := e.newest(kindCommit, e.live); commit != nil && len(commit.Tx.TxOut) > 1 {
+		return []wire.OutPoint{{Hash: commit.TxID, Index: 1}}
+	}
+	return nil
+}
+
+func (e *entry) isPayment(outPoint wire.OutPoint) bool {
+	return slices.ContainsFunc(e.Payments, func(p payment) bool { return p.outPoint() == outPoint })
+}
+
+// spendsOtherCoins reports that a funder helps to pay for a reveal.
+func (e *entry) spendsOtherCoins(tx *wire.MsgTx) bool {
+	return slices.ContainsFunc(inputs(tx), func(outPoint wire.OutPoint) bool { return !e.isPayment(outPoint) })
+}
+
+// State is how far an entry has come.
+type State string
+
+// The states. Inscribed and Abandoned are final, but coins may still arrive.
+const (
+	Unpaid      State = "unpaid"      // Nothing lies at the commit address.
+	Unsent      State = "unsent"      // The node lacks a commit that was signed.
+	Paid        State = "paid"        // Coins lie there, and the node has no reveal.
+	Unconfirmed State = "unconfirmed" // The reveal is in the mempool.
+	Inscribed   State = "inscribed"
+	Refunding   State = "refunding" // A refund is in the mempool.
+	Abandoned   State = "abandoned"
+)
+
+// Status describes an entry of the journal.
+type Status struct {
+	Entry   string    `json:"entry"`
+	Created time.Time `json:"created"`
+	State   State     `json:"state"`
+	Files   []string  `json:"files"`
+	Address string    `json:"commit_address"`
+	// Held is what lies unspent at the commit address.
+	Held btcutil.Amount   `json:"held"`
+	IDs  []inscription.ID `json:"ids"`
+}
+
+// List returns the entries that are unfinished or hold coins, oldest first.
+// With all it returns every entry, and looks for late payments to each.
+func (in *Inscriber) List(ctx context.Context, all bool) ([]Status, error) {
+	statuses := []Status{}
+	err := in.locked(ctx, func() error {
+		entries, err := in.entries()
+		if err != nil {
+			return err
+		}
+		entries = slices.DeleteFunc(entries, func(e *entry) bool { return !all && e.blank() })
+		if err := (&survey{Inscriber: in, thorough: all}).update(ctx, entries...); err != nil {
+			return err
+		}
+		for _, e := range entries {
+			status := e.status()
+			finished := (status.State == Inscribed || status.State == Abandoned) && len(worthSpending(e.coins(), e.Rate)) == 0
+			if !e.blank() && (all || !finished) {
+				statuses = append(statuses, status)
+			}
+		}
+		return nil
+	})
+	return statuses, err
+}
+
+func (e *entry) status() Status {
+	status := Status{
+		Entry: e.ID, Created: e.Created, State: e.state(), Files: e.files(),
+		Address: e.Address, Held: total(e.coins()), IDs: []inscription.ID{},
+	}
+	if e.reveal() != nil {
+		status.IDs = e.result().IDs
+	}
+	return status
+}
+
+func (e *entry) state() State {
+	switch reveal := e.reveal(); {
+	case reveal != nil && !e.mined(reveal.TxID):
+		return Unconfirmed
+	case e.newest(kindRefund, e.unconfirmed) != nil:
+		return Refunding
+	case reveal != nil:
+		return Inscribed
+	case e.Abandoned:
+		return Abandoned
+	case len(e.coins()) > 0:
+		return Paid
+	case e.pendingCommit() != nil:
+		return Unsent
+	}
+	return Unpaid
+}
+
+func (e *entry) unconfirmed(txid chainhash.Hash) bool {
+	return e.live(txid) && !e.mined(txid)
+}
+
+func (e *entry) files() (names []string) {
+	for _, d := range e.Documents {
+		names = append(names, d.Name)
+	}
+	return names
+}
+
+func (e *entry) names() string {
+	return strings.Join(e.files(), ", ")
+}
+
+// withEntry runs work under the journal's lock, on an entry as the node now sees it.
+func (in *Inscriber) withEntry(ctx context.Context, id string, thorough bool, work func(*entry) error) error {
+	return in.locked(ctx, func() error {
+		e, err := in.load(strings.ToLower(strings.TrimSpace(id)))
+		if err != nil {
+			return err
+		}
+		if err := (&survey{Inscriber: in, thorough: thorough}).update(ctx, e); err != nil {
+			return err
+		}
+		return work(e)
+	})
+}

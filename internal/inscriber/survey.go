@@ -1,0 +1,293 @@
+package inscriber
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/atpx-project/atpx/internal/node"
+)
+
+const (
+	// A finished entry is watched for this many blocks more: for reorganisations
+	// or, if a payment could still come, for a week.
+	watchBlocks     = 6
+	watchBlocksLong = 1008
+
+	// rescanMargin is how far below an entry's start a reorganisation is taken to reach.
+	rescanMargin = 100
+)
+
+// survey learns from the node what became of entries. It reads blocks and the
+// mempool itself, as no other way works on btcd and on a Core without txindex.
+type survey struct {
+	*Inscriber
+	// thorough also covers entries that are no longer watched, or whose address was never shown.
+	thorough bool
+	// examined are the mempool's transactions that need no further look. A
+	// survey that is used again must be given the same entries.
+	examined map[chainhash.Hash]bool
+}
+
+// update brings entries up to the node's tip and mempool, and saves them.
+func (s *survey) update(ctx context.Context, entries ...*entry) error {
+	before := make([]string, len(entries))
+	for i, e := range entries {
+		before[i] = e.findings()
+	}
+	err := s.look(ctx, entries)
+	for i, e := range entries { // Even after an error, so that a long search need not start again.
+		if e.findings() != before[i] {
+			err = errors.Join(err, s.save(e))
+		}
+	}
+	return err
+}
+
+// findings changes whenever a survey has learnt something that lasts.
+func (e *entry) findings() string {
+	return fmt.Sprint(e.Scanned, len(e.Payments))
+}
+
+// look repeats until no block came meanwhile, since a transaction could slip
+// from the mempool into that block unseen.
+func (s *survey) look(ctx context.Context, entries []*entry) error {
+	var tip chainhash.Hash
+	for {
+		status, err := s.node.Status(ctx)
+		if err != nil || status.Hash == tip {
+			return err
+		}
+		tip = status.Hash
+		for _, e := range entries {
+			if err := s.rewindIfStale(ctx, e, status); err != nil {
+				return err
+			}
+		}
+		if err := s.readBlocks(ctx, entries, status.Height); errors.Is(err, errReorganised) {
+			tip = chainhash.Hash{}
+			continue
+		} else if err != nil {
+			return err
+		}
+		if err := s.readMempool(ctx, entries); err != nil {
+			return err
+		}
+	}
+}
+
+var errReorganised = errors.New("the chain changed during the search")
+
+func (s *survey) rewindIfStale(ctx context.Context, e *entry, status node.Status) error {
+	hash, err := s.node.Hash(ctx, e.Scanned.Height)
+	switch {
+	case errors.Is(err, node.ErrAboveTip) && status.Syncing && !s.isPrivateNetwork():
+		return fmt.Errorf("the node is at height %d, behind entry %s; try again when it has caught up", status.Height, e.ID)
+	case err != nil && !errors.Is(err, node.ErrAboveTip):
+		return err
+	case hash == e.Scanned.Hash:
+		return nil
+	}
+	height := max(0, min(e.StartHeight, status.Height)-rescanMargin)
+	if hash, err = s.node.Hash(ctx, height); err != nil {
+		return err
+	}
+	e.Scanned = progressAt(height, hash)
+	return nil
+}
+
+// readBlocks fetches each block once, however many entries need it.
+func (s *survey) readBlocks(ctx context.Context, entries []*entry, tip int) error {
+	for count := 1; ; count++ {
+		behind := s.furthestBehind(entries, tip)
+		if len(behind) == 0 {
+			return nil
+		}
+		height := behind[0].Scanned.Height + 1
+		if count%200 == 0 && !s.isPrivateNetwork() {
+			s.user.Say("Searching block %d of %d.", height, tip)
+		}
+		// Core finds a late payment in minutes, where years of blocks take hours.
+		if first := behind[0]; first.closed() && tip-height > watchBlocksLong && first.Scanned.Height%watchBlocksLong == 0 {
+			if err := s.skipBlocks(ctx, first); err == nil {
+				continue
+			} else if !errors.Is(err, node.ErrUnsupported) {
+				return err
+			}
+		}
+		if err := s.readBlock(ctx, behind, height); err != nil {
+			return err
+		}
+	}
+}
+
+func (s *survey) furthestBehind(entries []*entry, tip int) (behind []*entry) {
+	lowest := tip - 1
+	for _, e := range entries {
+		if e.Scanned.Height > lowest || !s.thorough && e.closed() {
+			continue
+		}
+		if e.Scanned.Height < lowest {
+			lowest, behind = e.Scanned.Height, nil
+		}
+		behind = append(behind, e)
+	}
+	return behind
+}
+
+func (s *survey) readBlock(ctx context.Context, entries []*entry, height int) error {
+	block, err := s.node.BlockAt(ctx, height)
+	switch {
+	case errors.Is(err, node.ErrAboveTip):
+		return errReorganised
+	case errors.Is(err, node.ErrPruned):
+		if err = s.skipBlocks(ctx, entries[0]); err != nil {
+			return fmt.Errorf("the node has pruned block %d, which entry %s needs, and %w", height, entries[0].ID, err)
+		}
+		return nil
+	case err != nil:
+		return err
+	}
+	for _, e := range entries {
+		if block.Header.PrevBlock != e.Scanned.Hash {
+			return errReorganised
+		}
+		e.noteBlock(block, height)
+	}
+	return nil
+}
+
+func (e *entry) noteBlock(block *wire.MsgBlock, height int) {
+	spenders := map[wire.OutPoint][]*signed{}
+	for _, s := range e.Signed {
+		for _, outPoint := range inputs(s.Tx.MsgTx) {
+			spenders[outPoint] = append(spenders[outPoint], s)
+		}
+	}
+	for _, tx := range block.Transactions {
+		if e.notePayments(tx) {
+			e.Scanned.Mined[tx.TxHash().String()] = height
+		}
+		for _, input := range tx.TxIn {
+			for _, s := range spenders[input.PreviousOutPoint] {
+				if s.TxID == tx.TxHash() {
+					e.Scanned.Mined[s.TxID.String()] = height
+				} else if s.Kind == kindCommit {
+					e.Scanned.Void[s.TxID.String()] = height
+				}
+			}
+		}
+	}
+	e.Scanned.Height, e.Scanned.Hash = height, block.BlockHash()
+}
+
+// skipBlocks jumps to the tip, and takes from the unspent outputs what the
+// blocks would have told. It finds every coin. It cannot find that a commit is
+// void, which errs on the side of not committing again.
+func (s *survey) skipBlocks(ctx context.Context, e *entry) error {
+	s.user.Say("Searching all unspent outputs for entry %s, which can take minutes.", e.ID)
+	found, err := s.node.SearchUnspent(ctx, e.Address)
+	if err != nil {
+		return err
+	}
+	for _, ours := range e.Signed {
+		for index := range ours.Tx.TxOut {
+			coin, err := s.node.Unspent(ctx, wire.OutPoint{Hash: ours.TxID, Index: uint32(index)})
+			if err != nil && !errors.Is(err, node.ErrNotFound) {
+				return err
+			}
+			if coin.Height > 0 {
+				e.noteMined(ours, coin.Height)
+			}
+		}
+	}
+	for _, coin := range e.coinsAmong(e.mined) {
+		if !slices.ContainsFunc(found.Coins, func(c node.Coin) bool { return c.OutPoint == coin.OutPoint }) {
+			e.noteSpent(coin.OutPoint, found.Height)
+		}
+	}
+	for _, coin := range found.Coins {
+		e.notePayment(payment{TxID: coin.OutPoint.Hash, Index: coin.OutPoint.Index, Value: coin.Value})
+		e.Scanned.Mined[coin.OutPoint.Hash.String()] = coin.Height
+	}
+	e.Scanned.Height, e.Scanned.Hash = found.Height, found.Hash
+	return nil
+}
+
+// noteMined records one of our transactions, and so the payments that it spends.
+func (e *entry) noteMined(ours *signed, height int) {
+	e.Scanned.Mined[ours.TxID.String()] = height
+	for _, p := range e.Payments {
+		if ours.spends(p.outPoint()) && !e.mined(p.TxID) {
+			e.Scanned.Mined[p.TxID.String()] = height
+		}
+	}
+}
+
+// noteSpent puts a coin that is gone down to the newest transaction that spends it.
+func (e *entry) noteSpent(coin wire.OutPoint, height int) {
+	for _, ours := range slices.Backward(e.Signed) {
+		if ours.spends(coin) {
+			e.noteMined(ours, height)
+			return
+		}
+	}
+}
+
+func (s *survey) readMempool(ctx context.Context, entries []*entry) error {
+	txids, err := s.node.Mempool(ctx)
+	if err != nil {
+		return err
+	}
+	mempool := setOf(txids)
+	var payable []*entry
+	for _, e := range entries {
+		e.mempool = mempool
+		if s.thorough || e.Shown && !e.closed() {
+			payable = append(payable, e)
+		}
+	}
+	if len(payable) == 0 {
+		return nil
+	}
+	fresh := slices.DeleteFunc(txids, func(txid chainhash.Hash) bool { return s.examined[txid] })
+	if len(fresh) > 5000 {
+		s.user.Say("Searching %d unconfirmed transactions for payments.", len(fresh))
+	}
+	err = s.node.VisitUnconfirmed(ctx, fresh, func(tx *wire.MsgTx) {
+		for _, e := range payable {
+			e.notePayments(tx)
+		}
+	})
+	if err == nil {
+		s.examined = mempool
+	}
+	return err
+}
+
+func setOf(txids []chainhash.Hash) map[chainhash.Hash]bool {
+	set := make(map[chainhash.Hash]bool, len(txids))
+	for _, txid := range txids {
+		set[txid] = true
+	}
+	return set
+}
+
+// closed reports that an entry is finished, holds no coin, and has been watched long enough.
+func (e *entry) closed() bool {
+	if !e.Abandoned && e.newest(kindReveal, e.mined) == nil || len(worthSpending(e.coinsAmong(e.mined), e.Rate)) > 0 {
+		return false
+	}
+	last := e.StartHeight
+	for _, height := range e.Scanned.Mined {
+		last = max(last, height)
+	}
+	if e.Shown || e.Abandoned {
+		return e.Scanned.Height >= last+watchBlocksLong
+	}
+	return e.Scanned.Height >= last+watchBlocks
+}
