@@ -24,6 +24,8 @@ type commands struct {
 	Key keyCommand `cmd:"" help:"Make, import, list and export keys."`
 
 	// Inscribing.
+	Inscribe inscribeCommand `cmd:"" help:"Put signed documents on the chain."`
+	Journal  journalCommand  `cmd:"" help:"List unfinished inscriptions, raise a fee, or recover coins."`
 
 	// Checking.
 	Decode decodeCommand `cmd:"" help:"List the inscriptions in a raw transaction or block."`

@@ -1,0 +1,135 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+
+	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/inscriber"
+	"github.com/atpx-project/atpx/internal/node"
+)
+
+// feeFlags belong to every command that moves money.
+type feeFlags struct {
+	FeeRate string `group:"Fees" placeholder:"SAT_PER_VB" help:"Fee rate, with up to three decimals (default: the node's estimate)."`
+	MaxFee  int64  `group:"Fees" placeholder:"SAT" default:"250000" help:"Refuse fees that come to more than this (default: ${default})."`
+	Yes     bool   `short:"y" help:"Do not ask before going ahead."`
+}
+
+func (f feeFlags) fees() (fees inscriber.Fees, err error) {
+	fees.Max = btcutil.Amount(f.MaxFee)
+	if f.FeeRate != "" {
+		if fees.Rate, err = inscription.ParseFeeRate(f.FeeRate); err != nil {
+			return fees, fmt.Errorf("--fee-rate: %w", err)
+		}
+	}
+	return fees, nil
+}
+
+// funderFlags say whose coins pay.
+type funderFlags struct {
+	Wallet     *string  `group:"Paying" placeholder:"NAME" help:"Pay from this Bitcoin Core wallet."`
+	FundingKey string   `group:"Paying" placeholder:"FILE" help:"Pay with the key in this file, a WIF."`
+	UTXO       []string `name:"utxo" group:"Paying" placeholder:"TXID:VOUT" help:"A P2WPKH or P2TR coin of the funding key. Repeat for more."`
+}
+
+// funder is nil when the flags name none.
+func (f funderFlags) funder(c *console, client *node.Client, in *inscriber.Inscriber) (inscriber.Funder, error) {
+	switch {
+	case f.Wallet != nil && (f.FundingKey != "" || len(f.UTXO) > 0):
+		return nil, errors.New("pay with --wallet, or with --funding-key and --utxo, but not both")
+	case f.Wallet != nil:
+		return inscriber.WalletFunder{Wallet: client.Wallet(*f.Wallet)}, nil
+	case f.FundingKey == "" && len(f.UTXO) > 0:
+		return nil, errors.New("--utxo needs --funding-key FILE, the key that can spend it")
+	case f.FundingKey == "":
+		return nil, nil
+	case !isFile(f.FundingKey):
+		// The name is not repeated, because it may be the key itself.
+		return nil, errors.New("the file of --funding-key does not exist; name a file that holds the WIF, or - for standard input")
+	}
+	data, err := c.read(f.FundingKey)
+	if err != nil {
+		return nil, err
+	}
+	var funder inscriber.KeyFunder
+	if funder.Key, err = inscriber.ParseFundingKey(data, in.Network()); err != nil {
+		return nil, fmt.Errorf("%s: %w", f.FundingKey, err)
+	}
+	for _, text := range f.UTXO {
+		coin, err := inscription.ParseOutPoint(text)
+		if err != nil {
+			return nil, fmt.Errorf("--utxo: %w", err)
+		}
+		funder.Coins = append(funder.Coins, coin)
+	}
+	return funder, nil
+}
+
+// openJournal joins a node to the journal in the home folder.
+func (c *console) openJournal(ctx context.Context, flags nodeFlags, yes bool) (*node.Client, *inscriber.Inscriber, error) {
+	client, err := flags.connect()
+	if err != nil {
+		return nil, nil, err
+	}
+	folder, err := c.homePath("journal")
+	if err != nil {
+		return nil, nil, fmt.Errorf("cannot keep a journal, so nothing was sent: %w", err)
+	}
+	in, err := inscriber.Open(ctx, client, folder, payer{console: c, yes: yes}, time.Now)
+	return client, in, err
+}
+
+// payer is the user at the console, as the inscriber sees them.
+type payer struct {
+	*console
+	yes bool
+}
+
+func (p payer) Say(format string, args ...any) {
+	p.say(format, args...)
+}
+
+func (p payer) Approve(ctx context.Context, quote inscriber.Quote) error {
+	if err := printLines(p.stderr, quoteLines(quote)); err != nil || p.yes {
+		return err
+	}
+	return p.confirm(ctx, "Go ahead?")
+}
+
+func (p payer) AskPayment(address string, amount btcutil.Amount) {
+	bitcoins := strings.TrimRight(strings.TrimRight(fmt.Sprintf("%.8f", amount.ToBTC()), "0"), ".")
+	link := "bitcoin:" + address + "?amount=" + bitcoins
+	p.say("Pay %d sat (%s BTC) to %s", amount, bitcoins, address)
+	p.say("%s", link)
+	if err := printQR(p.stderr, link); err != nil {
+		p.say("No QR code: %v.", err)
+	}
+}
+
+func quoteLines(quote inscriber.Quote) []string {
+	lines := []string{fmt.Sprintf("On %s, at %v sat/vB:", quote.Network, quote.Rate)}
+	for _, part := range quote.Parts {
+		lines = append(lines, fmt.Sprintf("  %-6s %9d sat  fee for %d vB", part.Kind, part.Fee, part.VSize))
+	}
+	return append(lines,
+		fmt.Sprintf("  output %9d sat  to %s", quote.Output, cmp.Or(quote.To, "a new address of the wallet")),
+		fmt.Sprintf("  total  %9d sat", quote.Fee()+quote.Output))
+}
+
+func (c *console) inscribed(result *inscriber.Result) error {
+	if result.Change != "" {
+		c.say("The change is in %s.", result.Change)
+	}
+	var ids []string
+	for _, id := range result.IDs {
+		ids = append(ids, id.String())
+	}
+	return c.result(result, ids...)
+}
