@@ -68,8 +68,9 @@ func findAgent(v *store.View, key keys.Fingerprint) (store.Agent, error) {
 
 // currentKeys leaves out a key that the agent only listed, and another now owns.
 func currentKeys(v *store.View, agent store.Agent) ([]keys.Public, error) {
-	stored, err := v.DocumentAt(agent.Document)
-	if err != nil {
+	ledger := v.Ledger()
+	stored := ledger.Inscription(agent.Document)
+	if err := ledger.Err(); err != nil {
 		return nil, err
 	}
 	document, err := stored.Decode()
