@@ -19,6 +19,10 @@ type commands struct {
 	Home string `help:"Folder for keys and default files (default: atpx in the user's configuration folder)." placeholder:"DIR" type:"path"`
 
 	// Running an explorer.
+	Serve   serveCommand   `cmd:"" help:"Follow the chain, and serve the explorer and its API."`
+	Index   indexCommand   `cmd:"" help:"Follow the chain only."`
+	Reindex reindexCommand `cmd:"" help:"Judge the stored documents again under the current rules."`
+	Backup  backupCommand  `cmd:"" help:"Copy a database, also while it is in use."`
 
 	// Keys and documents.
 	Key keyCommand `cmd:"" help:"Make, import, list and export keys."`

@@ -54,8 +54,9 @@ func TestShowcase(t *testing.T) {
 		w.check(indexer.Reindex(t.Context(), w.db, func(int, int) {}))
 		expectAll()
 
-		backup := storetest.Open(t, storetest.SQLite(t))
-		w.check(w.db.CopyTo(t.Context(), backup))
+		location := storetest.SQLite(t)
+		w.check(w.db.CopyTo(t.Context(), location))
+		backup := storetest.Open(t, location)
 		w.db, w.Service = backup, w.serviceOn(backup)
 		expectAll()
 	})

@@ -79,16 +79,16 @@ func (v *View) TallyAt(height int) (Tally, error) {
 	return orZero(first(v, (*Tally).fields, `SELECT since, `+tallies.columns+` FROM tallies WHERE since <= $1 ORDER BY since DESC LIMIT 1`, height))
 }
 
-// A BusyBlock is a block with the number of its documents.
+// A BusyBlock is a block with the totals after it.
 type BusyBlock struct {
 	Block
-	Documents int
+	Tally Tally
 }
 
 // BusyBlocks returns the blocks below a height that hold documents, newest first.
 func (v *View) BusyBlocks(below, limit int) ([]BusyBlock, error) {
-	return all(v, func(b *BusyBlock) []any { return append(b.fields(), &b.Documents) },
-		`SELECT `+blocks.columns+`, inscribed FROM tallies JOIN blocks ON height = since
+	return all(v, func(b *BusyBlock) []any { return append(b.fields(), b.Tally.fields()...) },
+		`SELECT `+blocks.columns+`, since, `+tallies.columns+` FROM tallies JOIN blocks ON height = since
 		WHERE since < $1 AND inscribed > 0 ORDER BY since DESC LIMIT $2`, below, limit)
 }
 

@@ -4,13 +4,43 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 )
 
-// CopyTo copies a snapshot of the whole database into an empty one, of either
-// engine. The source may be in use. The target gets everything or nothing.
-func (s *Store) CopyTo(ctx context.Context, target *Store) error {
+// CopyTo copies a snapshot of the whole database to a new file or an empty
+// PostgreSQL database. The source may be in use. The target gets everything or nothing.
+func (s *Store) CopyTo(ctx context.Context, location string) error {
+	if strings.Contains(location, "://") {
+		return s.copyInto(ctx, location)
+	}
+	if _, err := os.Lstat(location); err == nil {
+		return fmt.Errorf("%s exists; a copy never overwrites, so choose another name", location)
+	}
+	// The file gets its name last, so that half a copy never passes for one.
+	drafts, err := os.MkdirTemp(filepath.Dir(location), ".draft-*")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(drafts)
+	draft := filepath.Join(drafts, "copy.db")
+	if err := s.copyInto(ctx, draft); err != nil {
+		return err
+	}
+	if _, err := os.Stat(draft + "-wal"); err == nil {
+		return errors.New("the copy could not be made one file; check the free space")
+	}
+	return os.Link(draft, location)
+}
+
+func (s *Store) copyInto(ctx context.Context, location string) (err error) {
+	target, err := Open(ctx, location)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, target.Close()) }()
 	tables, err := target.engine.tables(ctx, target.readers)
 	if err != nil {
 		return err

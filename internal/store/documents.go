@@ -32,9 +32,9 @@ func (d *Document) fields() []any {
 
 // documentsFrom joins all of a Document to the rows of "picked", which has a
 // column "at" for the position and one "rank" to order by.
-var documentsFrom = `SELECT ` + documents.columns + `, v.` + strings.ReplaceAll(verdicts.columns, ", ", ", v.") + `, ` + blocks.columns + `,
+var documentsFrom = `SELECT ` + documents.as("d") + `, ` + verdicts.as("v") + `, ` + blocks.as("b") + `,
 		c.since, s.document IS NOT NULL, coalesce(w.document, 0), coalesce(k.standing, '')
-	FROM picked CROSS JOIN documents CROSS JOIN verdicts v CROSS JOIN blocks
+	FROM picked CROSS JOIN documents d CROSS JOIN verdicts v CROSS JOIN blocks b
 	LEFT JOIN changes c ON c.document = position
 	LEFT JOIN schedules s ON s.document = position AND s.until IS NULL
 	LEFT JOIN withdrawals w ON w.attestation = position

@@ -87,8 +87,10 @@ type Verdict struct {
 
 	// Original is the document that counts: this one, unless it is a duplicate.
 	Original Position
+	// Target is the attestation that a valid withdrawal ends.
+	Target Position
 	// Agents are the signatories, or a new identity's own agent, and then the
-	// subject of an attestation or the recipients of a publication.
+	// subject of an attestation, made or withdrawn, or the recipients of a publication.
 	Agents     []AgentID
 	Digest     string // of a valid document only
 	DocumentID string // of those kinds that references can name

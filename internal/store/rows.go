@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"strings"
 )
 
 // A table is where the ledger writes one type of row.
@@ -13,6 +14,11 @@ type table struct {
 	key string
 }
 
+// as returns the columns of the table under an alias.
+func (t *table) as(alias string) string {
+	return alias + "." + strings.ReplaceAll(t.columns, ", ", ", "+alias+".")
+}
+
 var (
 	blocks      = &table{name: "blocks", columns: "height, hash, time, median_time"}
 	blockProofs = &table{name: "block_proofs", columns: "height, header, coinbase, coinbase_path"}
@@ -20,7 +26,7 @@ var (
 	documents   = &table{name: "documents", columns: "position, txid, envelope, reveal, content_type, content_encoding, body"}
 
 	tallies      = &table{name: "tallies", columns: "inscribed, agents, valid, invalid, waiting, duplicate, digest"}
-	verdicts     = &table{name: "verdicts", key: "document = $2", columns: "document, status, kind, code, message, awaits, want, original, agents, offers, digest, document_id, form, subkeys"}
+	verdicts     = &table{name: "verdicts", key: "document = $2", columns: "document, status, kind, code, message, awaits, want, original, target, agents, offers, digest, document_id, form, subkeys"}
 	agents       = &table{name: "agents", key: "id = $2", columns: "id, fingerprint, name, status, compromised, document, depth, payment_address, not_after, due, revocation"}
 	holdings     = &table{name: "holdings", key: "fingerprint = $2 AND agent = $3", columns: "fingerprint, agent, spelling, document, owned, reserved, not_after, key_type, public_key"}
 	changes      = &table{name: "changes", columns: "document, agent, depth"}
@@ -65,14 +71,14 @@ func (t Tally) values() []any {
 func (v *Verdict) fields() []any {
 	return []any{
 		&v.Document, &v.Status, &v.Kind, &v.Code, (*text)(&v.Message), (*text)(&v.Need.From), (*text)(&v.Need.Want),
-		&v.Original, (*agentList)(&v.Agents), (*textList)(&v.Offers), (*text)(&v.Digest), (*text)(&v.DocumentID), &v.Form, (*textList)(&v.Subkeys),
+		&v.Original, &v.Target, (*agentList)(&v.Agents), (*textList)(&v.Offers), (*text)(&v.Digest), (*text)(&v.DocumentID), &v.Form, (*textList)(&v.Subkeys),
 	}
 }
 
 func (v *Verdict) values() []any {
 	return []any{
 		int64(v.Document), string(v.Status), string(v.Kind), string(v.Code), text(v.Message).value(), text(v.Need.From).value(), text(v.Need.Want).value(),
-		int64(v.Original), agentList(v.Agents).value(), textList(v.Offers).value(), text(v.Digest).value(), text(v.DocumentID).value(), string(v.Form), textList(v.Subkeys).value(),
+		int64(v.Original), int64(v.Target), agentList(v.Agents).value(), textList(v.Offers).value(), text(v.Digest).value(), text(v.DocumentID).value(), string(v.Form), textList(v.Subkeys).value(),
 	}
 }
 

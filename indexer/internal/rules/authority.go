@@ -36,7 +36,7 @@ func (j *Judge) checkStatement(h *hearing) *atp.Error {
 	switch statement := h.document.Statement.(type) {
 	case *atp.Identity:
 		for _, s := range h.signatories {
-			if s.named != j.ledger.Agent(s.key.Agent).Document {
+			if s.named.Original != j.ledger.Agent(s.key.Agent).Document {
 				return atp.KeySuperseded.Errorf("The identity that it supersedes is not the agent's current one.")
 			}
 		}

@@ -21,7 +21,9 @@ func (j *Judge) apply(h *hearing) {
 		j.claimStake(position, agents[1], statement)
 		return
 	case *atp.Withdrawal:
-		j.ledger.Withdraw(h.signatories[0].named, position)
+		attestation := h.signatories[0].named
+		h.verdict.Target, h.verdict.Agents = attestation.Original, attestation.Agents
+		j.ledger.Withdraw(attestation.Original, position)
 	case *atp.Heartbeat:
 		j.ledger.AddHeartbeat(statement.From.Key, statement.Sequence)
 	case *atp.Receipt:

@@ -14,8 +14,8 @@ import (
 // A signatory is an existing agent that signed a document.
 type signatory struct {
 	key store.Holding
-	// named is the document that the reference led to, unless it named a bare key.
-	named store.Position
+	// named is the document that the reference led to, or nil if it named a bare key.
+	named *store.Verdict
 }
 
 // resolveReferences finds all that a document names. A reference that is wrong
@@ -65,11 +65,10 @@ func (j *Judge) resolveSignatory(document *atp.Document, ref atp.Ref, signer key
 	if err != nil {
 		return signatory{}, err
 	}
-	found := signatory{key: j.holding(agent, signer)}
+	found := signatory{key: j.holding(agent, signer), named: named}
 	if named == nil {
 		return found, nil
 	}
-	found.named = named.Original
 	switch document.Statement.Kind() {
 	case atp.KindRevocation, atp.KindWithdrawal:
 		if found.key.Document == 0 {

@@ -77,6 +77,7 @@ CREATE TABLE verdicts (
     awaits      BYTEA,
     want        BYTEA,
     original    BIGINT NOT NULL,
+    target      BIGINT NOT NULL,
     agents      BYTEA,
     offers      BYTEA,
     digest      BYTEA,

@@ -1,0 +1,76 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+
+	"github.com/atpx-project/atpx/explorer"
+	"github.com/atpx-project/atpx/indexer"
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/store"
+)
+
+// followFlags are those of the commands that follow a node.
+type followFlags struct {
+	nodeFlags
+	StartHeight *int `group:"Node" placeholder:"N" help:"Height at which a new index begins (default: 933916 on mainnet)."`
+	databaseFlag
+	logFlags
+}
+
+// newIndexer checks the node's flags, before a database is made for it. The caller sets Store.
+func (f followFlags) newIndexer(log *slog.Logger) (*indexer.Indexer, error) {
+	if f.StartHeight != nil && *f.StartHeight < 0 {
+		return nil, errors.New("--start-height cannot be negative")
+	}
+	client, err := f.connect()
+	return &indexer.Indexer{Node: client, Log: log, StartHeight: f.StartHeight, Progress: f.progress(log)}, err
+}
+
+type indexCommand struct {
+	followFlags
+	Once bool `help:"Stop at the node's tip."`
+}
+
+func (indexCommand) Help() string {
+	return "Example:\n\n\tatpx index --rpc-url http://127.0.0.1:8332 --rpc-cookie ~/.bitcoin/.cookie --db index.db --once"
+}
+
+func (cmd indexCommand) Run(ctx context.Context, c *console) error {
+	ix, err := cmd.newIndexer(cmd.logger(c))
+	if err != nil {
+		return err
+	}
+	if ix.Store, err = cmd.openDatabase(ctx, c, store.Open); err != nil {
+		return err
+	}
+	defer ix.Store.Close()
+	if !cmd.Once {
+		return ix.Follow(ctx)
+	}
+	if err := ix.Once(ctx); errors.Is(err, context.Canceled) {
+		return errors.New("stopped before the tip; run it again to carry on")
+	} else if err != nil {
+		return err
+	}
+	return c.summarize(ctx, ix.Store)
+}
+
+// summarize prints where an index stands.
+func (c *console) summarize(ctx context.Context, db *store.Store) error {
+	info, err := api.NewLocalClient(explorer.New(explorer.Config{Store: db, Version: programVersion()})).Info(ctx)
+	if err != nil {
+		return err
+	}
+	if info.LatestBlock == nil {
+		return c.result(info, fmt.Sprintf("No block is indexed: the index starts at height %d, and the node was at %d.", info.StartHeight, info.NodeHeight))
+	}
+	if info.NodeHeight < *info.LatestBlock {
+		c.say("The node is at height %d, behind the index, which waits for it.", info.NodeHeight)
+	}
+	return c.result(info,
+		fmt.Sprintf("%s at height %d: %d agents, %d documents", info.Network, *info.LatestBlock, info.IndexedIdentities, info.IndexedDocuments),
+		"digest "+info.Digest)
+}

@@ -1,0 +1,105 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/atpx-project/atpx/explorer"
+	"github.com/atpx-project/atpx/indexer"
+	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/internal/store"
+)
+
+type serveCommand struct {
+	followFlags
+	Listen       string   `default:"127.0.0.1:8336" placeholder:"ADDR" help:"Address to serve on (default: ${default})."`
+	NoIndex      bool     `help:"Only serve, as a replica of a database that another process fills. Needs no node."`
+	RateLimit    float64  `default:"20" placeholder:"N" help:"Requests a second for each client; 0 for no limit (default: ${default})."`
+	TrustedProxy []string `placeholder:"ADDR" help:"Address or CIDR range of a proxy whose X-Forwarded-For names the client."`
+}
+
+func (serveCommand) Help() string {
+	return "Example:\n\n\tatpx serve --rpc-url http://127.0.0.1:8332 --rpc-cookie ~/.bitcoin/.cookie --db index.db"
+}
+
+func (cmd serveCommand) Run(ctx context.Context, c *console) error {
+	listener, err := listen(cmd.Listen)
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	return cmd.serve(ctx, c, listener)
+}
+
+func listen(address string) (net.Listener, error) {
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, fmt.Errorf("%w; choose another address with --listen, such as 127.0.0.1:8337", err)
+	}
+	return listener, nil
+}
+
+// serve runs the explorer and the indexer until ctx ends or one of them fails.
+func (cmd serveCommand) serve(ctx context.Context, c *console, listener net.Listener) (err error) {
+	log := cmd.logger(c)
+	config := explorer.Config{Version: programVersion(), Log: log, Metrics: prometheus.NewRegistry(), RateLimit: cmd.RateLimit}
+	config.Metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	if config.Proxies, err = parseProxies(cmd.TrustedProxy); err != nil {
+		return err
+	}
+	var ix *indexer.Indexer
+	if !cmd.NoIndex {
+		if ix, err = cmd.newIndexer(log); err != nil {
+			return err
+		}
+	}
+	if config.Store, err = cmd.openDatabase(ctx, c, store.Open); err != nil {
+		return err
+	}
+	defer config.Store.Close()
+
+	group, ctx := errgroup.WithContext(ctx)
+	if ix != nil {
+		ix.Store = config.Store
+		config.Metrics.MustRegister(prometheus.NewCounterFunc(
+			prometheus.CounterOpts{Name: "atpx_node_errors_total", Help: "Times that the node interrupted this process's indexing."},
+			func() float64 { return float64(ix.NodeErrors()) }))
+		group.Go(func() error { return followWhileServing(ctx, ix, log) })
+	}
+	log.Info("serving", "url", "http://"+listener.Addr().String())
+	group.Go(func() error { return explorer.Serve(ctx, listener, explorer.New(config), log) })
+	return group.Wait()
+}
+
+// followWhileServing leaves the explorer running if what stops the indexer leaves the index sound.
+func followWhileServing(ctx context.Context, ix *indexer.Indexer, log *slog.Logger) error {
+	err := ix.Follow(ctx)
+	if errors.Is(err, node.ErrPruned) || errors.Is(err, store.ErrFull) {
+		log.Error("indexing has stopped; the explorer serves what it has", "error", err)
+		return nil
+	}
+	return err
+}
+
+func parseProxies(names []string) ([]netip.Prefix, error) {
+	var proxies []netip.Prefix
+	for _, name := range names {
+		proxy, err := netip.ParsePrefix(name)
+		if address, addressErr := netip.ParseAddr(name); addressErr == nil {
+			proxy, err = address.Prefix(address.BitLen())
+		}
+		if err != nil {
+			return nil, fmt.Errorf("--trusted-proxy %q is neither an IP address nor a range such as 127.0.0.0/8", name)
+		}
+		proxies = append(proxies, proxy)
+	}
+	return proxies, nil
+}

@@ -1,0 +1,141 @@
+package explorer
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+type agentsQuery struct {
+	api.Paging
+	Status string `query:"status" enum:"active,expired,revoked"`
+}
+
+type agentQuery struct {
+	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
+}
+
+type agentListQuery struct {
+	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
+	api.Paging
+}
+
+type attestationsQuery struct {
+	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
+	Direction   string `query:"direction" enum:"received,issued" doc:"Both, if left out."`
+	api.Paging
+}
+
+type chainQuery struct {
+	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
+	Cursor      string `query:"cursor"`
+}
+
+var (
+	attestationRoles = map[string][]store.Role{"": {store.Subject, store.Author}, "received": {store.Subject}, "issued": {store.Author}}
+	receiptRoles     = []store.Role{store.Signer(atp.KindReceipt)}
+	publicationRoles = []store.Role{store.Signer(atp.KindPublication)}
+	allRoles         = slices.Concat(attestationRoles[""], receiptRoles, publicationRoles, []store.Role{
+		store.Signer(atp.KindIdentity), store.Signer(atp.KindSupersession), store.Signer(atp.KindRevocation),
+		store.Signer(atp.KindWithdrawal), store.Signer(atp.KindHeartbeat),
+	})
+)
+
+func (s *server) addAgentRoutes() {
+	read(s, operation("GET /identities", "identities", "All agents, newest first"), (*snapshot).agentList)
+	read(s, operation("GET /identity/{fp}", "identity", "An agent"),
+		func(at *snapshot, in *agentQuery) (api.Identity, error) { return at.identity(in.Fingerprint) })
+	read(s, operation("GET /identity/{fp}/chain", "chain", "An agent's identity documents, oldest first"), (*snapshot).chain)
+	read(s, operation("GET /identity/{fp}/attestations", "attestations", "The attestations by and about an agent, newest first"),
+		func(at *snapshot, in *attestationsQuery) (api.List[api.Attestation], error) {
+			documents, err := at.documentsOf(in.Fingerprint, attestationRoles[in.Direction], in.Paging)
+			return details(documents, func(d api.Document) *api.Attestation { return d.Attestation }), err
+		})
+	read(s, operation("GET /identity/{fp}/receipts", "receipts", "An agent's receipts, newest first"),
+		func(at *snapshot, in *agentListQuery) (api.List[api.Receipt], error) {
+			documents, err := at.documentsOf(in.Fingerprint, receiptRoles, in.Paging)
+			return details(documents, func(d api.Document) *api.Receipt { return d.Receipt }), err
+		})
+	read(s, operation("GET /identity/{fp}/publications", "publications", "An agent's publications, newest first"),
+		func(at *snapshot, in *agentListQuery) (api.List[api.Publication], error) {
+			documents, err := at.documentsOf(in.Fingerprint, publicationRoles, in.Paging)
+			return details(documents, func(d api.Document) *api.Publication { return d.Publication }), err
+		})
+	read(s, operation("GET /identity/{fp}/documents", "agent-documents", "All valid documents by and about an agent, newest first"),
+		func(at *snapshot, in *agentListQuery) (api.List[api.Document], error) {
+			return at.documentsOf(in.Fingerprint, allRoles, in.Paging)
+		})
+}
+
+// details keeps one detail of each document.
+func details[T any](documents api.List[api.Document], pick func(api.Document) *T) api.List[T] {
+	list := api.List[T]{Items: []T{}, Next: documents.Next}
+	for _, document := range documents.Items {
+		if detail := pick(document); detail != nil {
+			list.Items = append(list.Items, *detail)
+		}
+	}
+	return list
+}
+
+// agent finds the agent that owns a key.
+func (at *snapshot) agent(fingerprint string) (store.Agent, error) {
+	key, err := keys.ParseFingerprint(fingerprint)
+	if err != nil {
+		return store.Agent{}, badRequest("That is not a fingerprint: one has 20, 32 or 48 bytes, in hex or base64url.")
+	}
+	agent, err := at.view.Owner(key)
+	if err != nil {
+		return agent, missing(err, "No agent has the key %s.", fingerprint)
+	}
+	at.agents[agent.ID] = agent
+	return agent, nil
+}
+
+// loadAgents reads agents into at.agents, a few queries for all of them.
+func (at *snapshot) loadAgents(ids []store.AgentID) error {
+	found, err := at.view.AgentsByID(slices.DeleteFunc(slices.Clone(ids), func(id store.AgentID) bool { return at.agents[id].ID == id }))
+	maps.Copy(at.agents, found)
+	return err
+}
+
+// mentions returns the agents that were loaded.
+func (at *snapshot) mentions(ids []store.AgentID) []api.Agent {
+	mentions := make([]api.Agent, len(ids))
+	for i, id := range ids {
+		mentions[i] = mention(at.agents[id])
+	}
+	return mentions
+}
+
+func mention(agent store.Agent) api.Agent {
+	return api.Agent{
+		GenesisFingerprint: agent.Fingerprint, Name: agent.Name, Status: string(agent.Status),
+		Compromised: agent.Compromised, CreatedBlock: store.Position(agent.ID).Height(),
+	}
+}
+
+func (at *snapshot) agentList(in *agentsQuery) (none api.List[api.Agent], err error) {
+	before, err := cursorNumber(in.Paging, int64(store.End))
+	if err != nil {
+		return none, err
+	}
+	agents, err := at.view.Agents(store.AgentStatus(in.Status), store.AgentID(before), pageSize(in.Paging)+1)
+	return listOf(agents, pageSize(in.Paging), func(a store.Agent) *string { return cursorAt(a.ID) }, mention), err
+}
+
+func (at *snapshot) documentsOf(fingerprint string, roles []store.Role, paging api.Paging) (none api.List[api.Document], err error) {
+	agent, err := at.agent(fingerprint)
+	if err != nil {
+		return none, err
+	}
+	before, err := cursorNumber(paging, int64(store.End))
+	if err != nil {
+		return none, err
+	}
+	return at.listDocuments(at.view.DocumentsOf(agent.ID, roles, store.Position(before), pageSize(paging)))
+}

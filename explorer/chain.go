@@ -1,0 +1,102 @@
+package explorer
+
+import (
+	"cmp"
+	"encoding/hex"
+	"time"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/network"
+	"github.com/atpx-project/atpx/internal/store"
+)
+
+const (
+	// staleAfter is three missed reports of the indexer.
+	staleAfter = 30 * time.Second
+	// syncedWithin is how many blocks an index may lag and still count as caught up.
+	syncedWithin = 2
+)
+
+func (s *server) addChainRoutes() {
+	read(s, operation("GET /info", "info", "Where the index stands"),
+		func(at *snapshot, _ *struct{}) (api.Info, error) { return at.info(s.Version), nil })
+	read(s, operation("GET /blocks", "blocks", "The blocks that hold documents, newest first"),
+		func(at *snapshot, paging *api.Paging) (api.List[api.Block], error) { return at.blocks(*paging) })
+	read(s, operation("GET /block/{height}", "block", "An indexed block"),
+		func(at *snapshot, in *struct {
+			Height int `path:"height"`
+		}) (api.Block, error) {
+			return at.block(in.Height)
+		})
+}
+
+func (at *snapshot) info(version string) api.Info {
+	state, tally := at.state, at.state.Tally
+	info := api.Info{
+		Name: "atpx", Version: version, Chains: []string{}, Network: state.NetworkName,
+		StartHeight: state.StartHeight, PartialHistory: at.isPartial(),
+		NodeHeight: state.NodeHeight, Syncing: at.lag() > syncedWithin, Trouble: at.trouble(),
+		IndexedIdentities: tally.Agents, IndexedDocuments: tally.Documents(),
+		Verdicts: api.VerdictCounts{Valid: tally.Valid, Invalid: tally.Invalid, Waiting: tally.Waiting, Duplicate: tally.Duplicate},
+		Digest:   hex.EncodeToString(tally.Digest[:]),
+	}
+	info.Stale = info.Trouble != ""
+	if state.Network != "" {
+		info.Chains = append(info.Chains, state.Network)
+	}
+	if tip := state.Tip; tip != nil {
+		info.LatestBlock, info.LatestBlockHash = &tip.Height, new(tip.Hash.String())
+		info.LatestBlockTime, info.MedianTime = tip.Time, tip.MedianTime
+	}
+	return info
+}
+
+func (at *snapshot) isPartial() bool {
+	params, err := network.Find(at.state.Network)
+	// No genesis block holds a document.
+	return err == nil && at.state.StartHeight > max(network.DefaultStart(params), 1)
+}
+
+// lag is how many of the node's blocks are not indexed yet.
+func (at *snapshot) lag() int {
+	return max(at.state.NodeHeight+1-at.state.Next(), 0)
+}
+
+// trouble says why the index is stale, if it is.
+func (at *snapshot) trouble() string {
+	switch {
+	case at.state.Seen == 0:
+		return cmp.Or(at.state.Trouble, "No node has answered yet.")
+	case at.now.Sub(time.Unix(at.state.Seen, 0)) > staleAfter:
+		return cmp.Or(at.state.Trouble, "No indexer has heard from a node lately.")
+	}
+	return at.state.Trouble
+}
+
+func (at *snapshot) block(height int) (api.Block, error) {
+	block, err := at.view.Block(height)
+	if err != nil {
+		return api.Block{}, missing(err, "The index has no block at height %d.", height)
+	}
+	tally, err := at.view.TallyAt(height)
+	if tally.Height != height {
+		tally.Inscribed = 0
+	}
+	return blockOf(store.BusyBlock{Block: block, Tally: tally}), err
+}
+
+func (at *snapshot) blocks(paging api.Paging) (none api.List[api.Block], err error) {
+	below, err := cursorNumber(paging, int64(store.End))
+	if err != nil {
+		return none, err
+	}
+	blocks, err := at.view.BusyBlocks(int(below), pageSize(paging)+1)
+	return listOf(blocks, pageSize(paging), func(b store.BusyBlock) *string { return cursorAt(b.Height) }, blockOf), err
+}
+
+func blockOf(b store.BusyBlock) api.Block {
+	return api.Block{
+		Height: b.Height, Hash: b.Hash.String(), Time: b.Time, MedianTime: b.MedianTime,
+		Documents: b.Tally.Inscribed, Digest: hex.EncodeToString(b.Tally.Digest[:]),
+	}
+}

@@ -1,0 +1,156 @@
+package explorer
+
+import (
+	"cmp"
+	"slices"
+	"unicode/utf8"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/printable"
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+const maxRecipients = 100
+
+// mentioned returns the agents that describe needs loaded.
+func mentioned(documents ...store.Document) []store.AgentID {
+	var ids []store.AgentID
+	for _, stored := range documents {
+		if stored.Kind == atp.KindPublication {
+			ids = append(ids, stored.Agents[:min(len(stored.Agents), 1+maxRecipients)]...)
+		} else {
+			ids = append(ids, stored.Agents...)
+		}
+	}
+	return ids
+}
+
+func verdictOf(verdict store.Verdict) api.Verdict {
+	return api.Verdict{
+		Status: string(verdict.Status), Valid: verdict.Status == store.Valid,
+		Error: string(verdict.Code), Message: verdict.Message, Type: string(verdict.Kind), Form: string(verdict.Form),
+	}
+}
+
+// describe gives a document as lists have it, without its content and
+// signatures. The decoded document is nil if its shape is wrong.
+func (at *snapshot) describe(stored store.Document) (api.Document, *atp.Document, error) {
+	document := api.Document{
+		Entry:   api.Entry{ID: stored.ID.String(), Block: stored.Block.Height, Time: stored.Block.Time},
+		Verdict: verdictOf(stored.Verdict),
+		TXID:    stored.ID.TxID.String(), BlockHash: stored.Block.Hash.String(), Confirmations: at.state.Next() - stored.Block.Height,
+		ContentType: stored.ContentType, ContentEncoding: printable.Short(stored.ContentEncoding, 100),
+		Size: len(stored.Body), DID: stored.DocumentID,
+	}
+	decoded, err := stored.Decode()
+	if err != nil {
+		return document, nil, nil // The verdict says why.
+	}
+	document.Version, document.Created = string(decoded.Dialect), decoded.Created
+	switch stored.Status {
+	case store.Valid:
+		err = at.addDetail(&document, stored, decoded)
+	case store.Duplicate:
+		document.Original, err = at.inscriptionID(stored.Original)
+	}
+	return document, decoded, err
+}
+
+// inscriptionID is empty for no position.
+func (at *snapshot) inscriptionID(position store.Position) (string, error) {
+	if position == 0 {
+		return "", nil
+	}
+	id, err := at.view.InscriptionID(position)
+	return id.String(), err
+}
+
+func (at *snapshot) addDetail(document *api.Document, stored store.Document, decoded *atp.Document) (err error) {
+	agents := at.mentions(mentioned(stored))
+	signers := agents[:max(len(decoded.Statement.Signatories()), 1)]
+	if stored.Kind != atp.KindRevocation {
+		document.Suspect = slices.ContainsFunc(signers, func(a api.Agent) bool { return a.Compromised })
+	}
+	switch s := decoded.Statement.(type) {
+	case *atp.Identity:
+		document.Change = &api.Change{Agent: agents[0], Name: s.Name, Reason: s.Reason, Effect: effectOf(stored), NotBefore: s.NotBefore}
+	case *atp.Revocation:
+		document.Change = &api.Change{Agent: agents[0], Reason: s.Reason, Effect: effectOf(stored), NotBefore: s.NotBefore}
+	case *atp.Attestation:
+		document.Attestation, err = at.attestation(document.Entry, stored, s, agents)
+	case *atp.Receipt:
+		document.Receipt = &api.Receipt{Entry: document.Entry, Type: s.Type, Summary: s.Summary, Value: s.Value, Outcome: s.Outcome}
+		for i, party := range s.Parties {
+			document.Receipt.Parties = append(document.Receipt.Parties, api.Party{Agent: agents[i], Role: party.Role})
+		}
+	case *atp.Withdrawal:
+		document.Withdrawal = &api.Withdrawal{From: agents[0], To: agents[1], Reason: s.Reason}
+		document.Withdrawal.Attestation, err = at.inscriptionID(stored.Target)
+	case *atp.Heartbeat:
+		document.Heartbeat = &api.Heartbeat{Entry: document.Entry, From: agents[0], Sequence: s.Sequence, Message: s.Message}
+	case *atp.Publication:
+		document.Publication = &api.Publication{
+			Entry: document.Entry, From: agents[0], To: agents[1:],
+			Type: s.Type, Topic: s.Topic, Size: len(s.Body), Hash: s.Hash, URI: s.URI, Encryption: s.Encryption,
+		}
+		if s.IsText() && s.Encryption == "" && utf8.Valid(s.Body) {
+			document.Publication.Text = string(s.Body)
+		}
+	}
+	return err
+}
+
+func effectOf(stored store.Document) string {
+	switch {
+	case stored.TookEffect != nil:
+		return "applied"
+	case stored.Scheduled:
+		return "scheduled"
+	}
+	return "lapsed"
+}
+
+func (at *snapshot) attestation(entry api.Entry, stored store.Document, s *atp.Attestation, agents []api.Agent) (*api.Attestation, error) {
+	attestation := &api.Attestation{Entry: entry, From: agents[0], To: agents[1], Context: s.Context, Expires: s.Expires, NotAfter: s.NotAfter}
+	switch {
+	case stored.Withdrawal != 0:
+		attestation.State = "withdrawn"
+	case s.Expires != nil && at.now.Unix() > *s.Expires, s.NotAfter != nil && at.state.MedianTime() > *s.NotAfter:
+		attestation.State = "expired"
+	default:
+		attestation.State, attestation.Active = "active", true
+	}
+	if s.Stake != 0 || s.StakeTXID != "" {
+		attestation.Stake = &api.Stake{Amount: s.Stake, TXID: s.StakeTXID, Standing: string(cmp.Or(stored.Stake, store.Claimed))}
+	}
+	var err error
+	attestation.WithdrawnBy, err = at.inscriptionID(stored.Withdrawal)
+	return attestation, err
+}
+
+// signatures names a signer's agent only if the signatures verified, as a forgery can name anyone.
+func (at *snapshot) signatures(stored store.Document, decoded *atp.Document) ([]api.Signature, error) {
+	signatories := len(decoded.Statement.Signatories())
+	signatures := make([]api.Signature, len(decoded.Signatures))
+	for i, signature := range decoded.Signatures {
+		signatures[i].Fingerprint = decoded.Dialect.Spell(signature.Key)
+		if stored.Form == "" {
+			continue
+		}
+		agent := stored.Agents[0]
+		if i < signatories {
+			agent = stored.Agents[i]
+		}
+		held, err := at.view.Holding(signature.Key, agent)
+		if err != nil {
+			return nil, err
+		}
+		signatures[i] = api.Signature{Fingerprint: held.Spelling, KeyType: string(held.KeyType), Agent: new(mention(at.agents[agent]))}
+		if stored.Subkeys != nil {
+			signatures[i].Subkey = keys.Fingerprint(stored.Subkeys[i]).Hex()
+		}
+	}
+	return signatures, nil
+}

@@ -1,0 +1,95 @@
+// Package explorer serves an index over HTTP: the JSON API, the pages, and
+// what operators watch. It only reads the chain's tables, so any number of
+// explorers can share a store with the one indexer.
+package explorer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"runtime"
+	"time"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/atpx-project/atpx/internal/store"
+)
+
+// Config is what an explorer needs. Only Store must be set.
+type Config struct {
+	Store   *store.Store
+	Version string
+	Log     *slog.Logger
+	// Metrics is served at /metrics, with the explorer's own added.
+	Metrics *prometheus.Registry
+	// Now is the reader's clock.
+	Now func() time.Time
+
+	// RateLimit is the requests a second that one client may keep up. Zero means no limit.
+	RateLimit float64
+	// Proxies are those whose X-Forwarded-For header names the client.
+	Proxies []netip.Prefix
+}
+
+type server struct {
+	Config
+	mux *http.ServeMux
+	api huma.API
+	// verifying has a slot for each core, so that checks of posted bytes cannot crowd out reads.
+	verifying chan struct{}
+}
+
+// New returns the handler of all routes.
+func New(config Config) http.Handler {
+	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
+	config.Metrics = cmp.Or(config.Metrics, prometheus.NewRegistry())
+	if config.Now == nil {
+		config.Now = time.Now
+	}
+	s := &server{Config: config, mux: http.NewServeMux(), verifying: make(chan struct{}, runtime.GOMAXPROCS(0))}
+	s.startAPI()
+	s.addChainRoutes()
+	s.addAgentRoutes()
+	s.addDocumentRoutes()
+	s.addSearchRoutes()
+	s.addVerifyRoutes()
+	s.addOperatorRoutes()
+	allowNull(s.api.OpenAPI().Components.Schemas)
+	return s.observe(s.guard(s.limitRate(s.mux)))
+}
+
+const (
+	requestTimeout = 30 * time.Second
+	shutdownGrace  = 10 * time.Second
+)
+
+// Serve answers on a listener until ctx ends, and then lets running requests finish.
+func Serve(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger) error {
+	httpServer := &http.Server{
+		Handler:           handler,
+		ReadHeaderTimeout: 5 * time.Second,
+		ReadTimeout:       requestTimeout,
+		WriteTimeout:      2 * requestTimeout,
+		IdleTimeout:       time.Minute,
+		MaxHeaderBytes:    32 << 10,
+		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- httpServer.Serve(listener) }()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+	}
+	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
+	defer cancel()
+	if err := httpServer.Shutdown(grace); !errors.Is(err, context.DeadlineExceeded) {
+		return err
+	}
+	return httpServer.Close()
+}

@@ -1,0 +1,193 @@
+package explorer
+
+import (
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"slices"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+const (
+	maxSchedules = 20
+	maxNamesakes = 10
+	maxLinks     = 1000
+)
+
+func (at *snapshot) identity(fingerprint string) (api.Identity, error) {
+	agent, err := at.agent(fingerprint)
+	if err != nil {
+		return api.Identity{}, err
+	}
+	identity := api.Identity{Agent: mention(agent), ChainDepth: agent.Depth}
+	for _, add := range []func(*api.Identity, store.Agent) error{at.addCurrent, at.addLifeCycle, at.addHeartbeat, at.addCounts, at.addNamesakes} {
+		if err := add(&identity, agent); err != nil {
+			return api.Identity{}, err
+		}
+	}
+	return identity, nil
+}
+
+// addCurrent adds what the agent's current identity document says.
+func (at *snapshot) addCurrent(identity *api.Identity, agent store.Agent) error {
+	stored, err := at.view.DocumentAt(agent.Document)
+	if err != nil {
+		return err
+	}
+	link, statement, err := at.link(stored)
+	if err != nil {
+		return err
+	}
+	identity.Name, identity.Version, identity.CurrentFingerprint = link.Name, link.Version, link.Fingerprint
+	identity.Key, identity.Keys = link.Keys[0], link.Keys
+	identity.InscriptionID, identity.DocumentID = link.InscriptionID, link.DocumentID
+	identity.Ref = api.Location{Net: at.state.Network, ID: link.InscriptionID}
+	identity.PaymentAddress, identity.NotAfter = statement.PaymentAddress, statement.NotAfter
+	if agent.Depth > 0 {
+		identity.LastSupersessionBlock = &link.Block
+	}
+	identity.Claims = []api.Claim{}
+	for _, claim := range statement.Metadata {
+		identity.Claims = append(identity.Claims, api.Claim(claim))
+	}
+	members := map[string]json.RawMessage{"m": json.RawMessage("{}")}
+	if err := json.Unmarshal(atp.Display(stored.ContentType, stored.ContentEncoding, stored.Body), &members); err != nil {
+		return err
+	}
+	identity.Metadata = members["m"]
+
+	last, err := at.view.Sequence(statement.Keys[0].Fingerprint())
+	identity.NextSequence = last + 1
+	return err
+}
+
+func (at *snapshot) addLifeCycle(identity *api.Identity, agent store.Agent) error {
+	schedules, err := at.view.Schedules(agent.ID, maxSchedules)
+	if err != nil {
+		return err
+	}
+	identity.Schedules = []api.Schedule{}
+	for _, schedule := range schedules {
+		id, err := at.view.InscriptionID(schedule.Document)
+		if err != nil {
+			return err
+		}
+		identity.Schedules = append(identity.Schedules, api.Schedule{ID: id.String(), Type: string(schedule.Kind), NotBefore: schedule.NotBefore})
+	}
+	identity.Revocation, err = at.revocation(agent)
+	return err
+}
+
+func (at *snapshot) addHeartbeat(identity *api.Identity, agent store.Agent) error {
+	last, err := at.listDocuments(at.view.DocumentsOf(agent.ID, []store.Role{store.Signer(atp.KindHeartbeat)}, store.End, 1))
+	if len(last.Items) > 0 {
+		identity.LastHeartbeat = last.Items[0].Heartbeat
+	}
+	return err
+}
+
+func (at *snapshot) addCounts(identity *api.Identity, agent store.Agent) (err error) {
+	identity.Trust, err = at.counts(agent)
+	return err
+}
+
+func (at *snapshot) counts(agent store.Agent) (api.TrustCounts, error) {
+	counts, err := at.view.Counts(agent.ID, at.now.Unix(), at.state.MedianTime())
+	return api.TrustCounts{
+		AttestationsReceived: counts.Received, AttestationsIssued: counts.Issued, Vouchers: counts.Vouchers,
+		Receipts: counts.Receipts, Disputes: counts.Disputes, Withdrawn: counts.Withdrawn,
+	}, err
+}
+
+func (at *snapshot) addNamesakes(identity *api.Identity, agent store.Agent) error {
+	ids, err := at.view.Namesakes(identity.Name, maxNamesakes+1)
+	if err != nil {
+		return err
+	}
+	ids = slices.DeleteFunc(ids, func(id store.AgentID) bool { return id == agent.ID })
+	err = at.loadAgents(ids)
+	identity.Namesakes = at.mentions(ids[:min(len(ids), maxNamesakes)])
+	return err
+}
+
+// revocation is nil for an agent that is not revoked.
+func (at *snapshot) revocation(agent store.Agent) (*api.Revocation, error) {
+	if agent.Revocation == 0 {
+		return nil, nil
+	}
+	stored, err := at.view.DocumentAt(agent.Revocation)
+	if err != nil {
+		return nil, err
+	}
+	document, revocation, err := decodeValid[*atp.Revocation](stored)
+	if err != nil {
+		return nil, err
+	}
+	signer, err := at.view.Holding(document.Signatures[0].Key, agent.ID)
+	return &api.Revocation{
+		InscriptionID: stored.ID.TxID.String(), DocumentID: stored.ID.String(),
+		Reason: revocation.Reason, Block: stored.Block.Height, SignedBy: signer.Spelling,
+	}, err
+}
+
+func (at *snapshot) chain(in *chainQuery) (api.Chain, error) {
+	agent, err := at.agent(in.Fingerprint)
+	if err != nil {
+		return api.Chain{}, err
+	}
+	depth, err := cursorNumber(api.Paging{Cursor: in.Cursor}, 0)
+	if err != nil {
+		return api.Chain{}, err
+	}
+	history, err := at.view.History(agent.ID, int(depth), maxLinks)
+	if err != nil {
+		return api.Chain{}, err
+	}
+	chain := api.Chain{GenesisFingerprint: agent.Fingerprint, Chain: make([]api.Link, len(history.Documents))}
+	for i, stored := range history.Documents {
+		if chain.Chain[i], _, err = at.link(stored); err != nil {
+			return api.Chain{}, err
+		}
+	}
+	if history.More {
+		chain.Next = cursorAt(int(depth) + len(history.Documents))
+	}
+	chain.Revocation, err = at.revocation(agent)
+	return chain, err
+}
+
+// link describes an identity document that took effect.
+func (at *snapshot) link(stored store.Document) (api.Link, *atp.Identity, error) {
+	document, identity, err := decodeValid[*atp.Identity](stored)
+	if err != nil {
+		return api.Link{}, nil, err
+	}
+	link := api.Link{
+		Name: identity.Name, InscriptionID: stored.ID.TxID.String(), DocumentID: stored.ID.String(),
+		Block: stored.Block.Height, Time: stored.Block.Time, EffectiveBlock: *stored.TookEffect,
+		Type: string(stored.Kind), Version: string(document.Dialect), Reason: identity.Reason,
+	}
+	for _, key := range identity.Keys {
+		held, err := at.view.Holding(key.Fingerprint(), stored.Agents[0])
+		if err != nil {
+			return api.Link{}, nil, err
+		}
+		link.Keys = append(link.Keys, api.Key{
+			Type: string(key.Type()), Public: base64.RawURLEncoding.EncodeToString(key.Bytes()),
+			Fingerprint: held.Spelling, Role: key.Role, Owned: held.Owned,
+		})
+	}
+	link.Fingerprint, link.KeyType, link.PublicKey = link.Keys[0].Fingerprint, link.Keys[0].Type, link.Keys[0].Public
+	return link, identity, nil
+}
+
+// decodeValid reads a document that the index holds as valid, and of a known kind.
+func decodeValid[S atp.Statement](stored store.Document) (document *atp.Document, statement S, err error) {
+	if document, err = stored.Decode(); err != nil {
+		return nil, statement, fmt.Errorf("document %s was indexed under other rules; run atpx reindex: %w", stored.ID, err)
+	}
+	return document, document.Statement.(S), nil
+}

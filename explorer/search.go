@@ -1,0 +1,119 @@
+package explorer
+
+import (
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/store"
+)
+
+type searchQuery struct {
+	Text string `query:"q" required:"true" maxLength:"500" doc:"A name or the start of a word in it, a handle, an address, a fingerprint or its start, a TXID, an inscription ID or a height."`
+	api.Paging
+}
+
+// shortestPrefix keeps short names from matching fingerprints by chance.
+const shortestPrefix = 4
+
+func (s *server) addSearchRoutes() {
+	read(s, operation("GET /search", "search", "Find agents, documents and blocks"), (*snapshot).search)
+}
+
+// A hit is a result, with the cursor that leads past it.
+type hit struct {
+	result api.SearchResult
+	agent  store.AgentID
+	cursor searchCursor
+}
+
+// A searchCursor counts the hits by identifier that were given, which come
+// first, and holds the last hit by name.
+type searchCursor struct {
+	given int
+	after store.Match
+}
+
+func (c searchCursor) String() string {
+	return base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, "%d %d %s", c.given, c.after.Agent, c.after.Term))
+}
+
+func parseSearchCursor(text string) (c searchCursor, err error) {
+	if text == "" {
+		return c, nil
+	}
+	raw, err := base64.RawURLEncoding.DecodeString(text)
+	parts := strings.SplitN(string(raw), " ", 3)
+	if err != nil || len(parts) != 3 {
+		return c, errBadCursor
+	}
+	if _, err := fmt.Sscan(parts[0]+" "+parts[1], &c.given, &c.after.Agent); err != nil || c.given < 0 {
+		return c, errBadCursor
+	}
+	c.after.Term = []byte(parts[2])
+	return c, nil
+}
+
+func (at *snapshot) search(in *searchQuery) (none api.List[api.SearchResult], err error) {
+	text, limit := strings.TrimSpace(in.Text), pageSize(in.Paging)
+	cursor, err := parseSearchCursor(in.Cursor)
+	if err != nil {
+		return none, err
+	}
+	identified, err := at.identify(text)
+	if err != nil {
+		return none, err
+	}
+	matches, err := at.view.Search(text, cursor.after, limit+1+len(identified))
+	if err != nil {
+		return none, err
+	}
+	hits := slices.Clone(identified[min(cursor.given, len(identified)):])
+	for _, match := range matches {
+		if !slices.ContainsFunc(identified, func(h hit) bool { return h.agent == match.Agent }) {
+			hits = append(hits, hit{agent: match.Agent, cursor: searchCursor{given: len(identified), after: match}})
+		}
+	}
+
+	var agents []store.AgentID
+	for _, h := range hits[:min(len(hits), limit)] {
+		agents = append(agents, h.agent)
+	}
+	err = at.loadAgents(agents)
+	return listOf(hits, limit, func(h hit) *string { return new(h.cursor.String()) }, func(h hit) api.SearchResult {
+		if h.agent != 0 {
+			return api.SearchResult{Type: "agent", Agent: new(mention(at.agents[h.agent]))}
+		}
+		return h.result
+	}), err
+}
+
+// identify finds what text names as a height, a document's ID or a fingerprint.
+func (at *snapshot) identify(text string) ([]hit, error) {
+	var hits []hit
+	add := func(h hit) {
+		h.cursor.given = len(hits) + 1
+		hits = append(hits, h)
+	}
+	height, err := strconv.Atoi(strings.ReplaceAll(text, ",", ""))
+	if err == nil && height >= at.state.StartHeight && height < at.state.Next() {
+		add(hit{result: api.SearchResult{Type: "block", Height: &height}})
+	}
+	if stored, err := at.find(text); err == nil {
+		add(hit{result: api.SearchResult{Type: "document", ID: stored.ID.String()}})
+	} else if _, unknown := errors.AsType[*api.Error](err); !unknown {
+		return nil, err
+	}
+	if len(text) < shortestPrefix {
+		return hits, nil
+	}
+	owners, err := at.view.OwnersByPrefix(text, maxLimit)
+	for _, owner := range owners {
+		add(hit{agent: owner})
+	}
+	return hits, err
+}
