@@ -17,6 +17,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/store"
 )
 
@@ -27,6 +28,8 @@ type Config struct {
 	Log     *slog.Logger
 	// Metrics is served at /metrics, with the explorer's own added.
 	Metrics *prometheus.Registry
+	// Credentials must be on the same Store. Without it, no issuer is trusted.
+	Credentials *credentials.Service
 	// Now is the reader's clock.
 	Now func() time.Time
 
@@ -58,6 +61,7 @@ func New(config Config) http.Handler {
 	s.addDocumentRoutes()
 	s.addSearchRoutes()
 	s.addVerifyRoutes()
+	s.addCredentialRoutes()
 	s.addOperatorRoutes()
 	allowNull(s.api.OpenAPI().Components.Schemas)
 	return s.observe(s.guard(s.limitRate(s.mux)))

@@ -5,16 +5,40 @@ import (
 	"strings"
 	"time"
 
+	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/issuers"
 	"github.com/atpx-project/atpx/verify/credential"
 )
 
 type credentialCommands struct {
-	Verify credentialVerifyCommand `cmd:"" help:"Verify an ATB, ATX or ATEP credential or a trust proof, offline."`
+	Verify     credentialVerifyCommand     `cmd:"" help:"Verify an ATB, ATX or ATEP credential or a trust proof, offline."`
+	Submit     credentialSubmitCommand     `cmd:"" help:"Have an explorer verify a credential and store it."`
+	Link       credentialLinkCommand       `cmd:"" help:"Submit a credential as your agent's own."`
+	List       credentialListCommand       `cmd:"" help:"List stored credentials, with their standing and links."`
+	Delete     credentialDeleteCommand     `cmd:"" help:"Delete your agent's passport or claim, or as the operator any credential."`
+	Assign     credentialAssignCommand     `cmd:"" help:"As the operator, choose the agent for which a credential's subject can be proven."`
+	ClearAlarm credentialClearAlarmCommand `cmd:"" help:"As the operator, accept a transparency log that has rewritten itself."`
 }
 
 func (credentialCommands) Help() string {
 	return "Example:\n\n\tatpx credential verify passport.json --trust trust.json"
+}
+
+// credentialFileFlags name a credential, and what may come with it.
+type credentialFileFlags struct {
+	File           string `arg:"" help:"The credential, or - for standard input. Its kind is told from its content."`
+	InclusionProof string `placeholder:"FILE" help:"A proof from the issuer's transparency log, to be checked too."`
+}
+
+func (f credentialFileFlags) read(c *console) (given credentials.Submission, err error) {
+	if given.Credential, err = c.read(f.File); err != nil || f.InclusionProof == "" {
+		return given, err
+	}
+	given.InclusionProof, err = c.read(f.InclusionProof)
+	if err == nil && len(given.InclusionProof) == 0 {
+		err = fmt.Errorf("the inclusion proof %s is empty", f.InclusionProof)
+	}
+	return given, err
 }
 
 // reportLines lays out a verdict and what the credential says.

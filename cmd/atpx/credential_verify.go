@@ -12,11 +12,10 @@ import (
 )
 
 type credentialVerifyCommand struct {
-	File           string `arg:"" help:"The credential, or - for standard input. Its kind is told from its content."`
-	Trust          string `required:"" help:"The trust file, which says whose credentials to believe." placeholder:"FILE"`
-	At             string `help:"Judge at this time, such as 2026-06-01T12:00:00Z, instead of now." placeholder:"TIME"`
-	InclusionProof string `help:"Also check this proof from the issuer's transparency log." placeholder:"FILE"`
-	Fetch          bool   `help:"First fetch the keys and revocations at the trust file's URLs."`
+	credentialFileFlags
+	Trust string `required:"" help:"The trust file, which says whose credentials to believe." placeholder:"FILE"`
+	At    string `help:"Judge at this time, such as 2026-06-01T12:00:00Z, instead of now." placeholder:"TIME"`
+	Fetch bool   `help:"First fetch the keys and revocations at the trust file's URLs."`
 }
 
 func (credentialVerifyCommand) Help() string {
@@ -33,15 +32,12 @@ func (v *credentialVerifyCommand) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	data, err := c.read(v.File)
-	if err != nil {
-		return err
-	}
-	proof, err := readInclusionProof(c, v.InclusionProof)
+	given, err := v.read(c)
 	if err != nil {
 		return err
 	}
 
+	data, proof := given.Credential, given.InclusionProof
 	report := trust.Trust().Judge(data, proof, now)
 	if v.Fetch && proof == nil {
 		if proof, err = trust.InclusionProof(ctx, report); err != nil {
@@ -86,23 +82,6 @@ func (v *credentialVerifyCommand) trust(ctx context.Context, c *console, now tim
 	if err != nil || !v.Fetch {
 		return watcher, err
 	}
-	watcher.Refresh(ctx)
-	for _, source := range watcher.Status().Sources {
-		if source.Error != "" {
-			c.say("Could not fetch the %s from %s: %s", source.What, source.URL, source.Error)
-		}
-	}
+	fetchOnce(ctx, c, watcher)
 	return watcher, ctx.Err()
-}
-
-// readInclusionProof returns nil when no file is named.
-func readInclusionProof(c *console, path string) ([]byte, error) {
-	if path == "" {
-		return nil, nil
-	}
-	proof, err := c.read(path)
-	if err == nil && len(proof) == 0 {
-		return nil, fmt.Errorf("the inclusion proof %s is empty", path)
-	}
-	return proof, err
 }

@@ -14,12 +14,15 @@ import (
 
 	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/indexer"
+	"github.com/atpx-project/atpx/internal/credentials"
+	"github.com/atpx-project/atpx/internal/issuers"
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/store"
 )
 
 type serveCommand struct {
 	followFlags
+	trustFlag
 	Listen       string   `default:"127.0.0.1:8336" placeholder:"ADDR" help:"Address to serve on (default: ${default})."`
 	NoIndex      bool     `help:"Only serve, as a replica of a database that another process fills. Needs no node."`
 	RateLimit    float64  `default:"20" placeholder:"N" help:"Requests a second for each client; 0 for no limit (default: ${default})."`
@@ -65,8 +68,15 @@ func (cmd serveCommand) serve(ctx context.Context, c *console, listener net.List
 		return err
 	}
 	defer config.Store.Close()
+	if config.Credentials, err = credentials.New(config.Store, issuers.Config{Path: cmd.Trust, Log: log}); err != nil {
+		return err
+	}
 
 	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		config.Credentials.Run(ctx)
+		return nil
+	})
 	if ix != nil {
 		ix.Store = config.Store
 		config.Metrics.MustRegister(prometheus.NewCounterFunc(

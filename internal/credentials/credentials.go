@@ -45,6 +45,12 @@ func New(db *store.Store, config issuers.Config) (*Service, error) {
 	return &Service{db: db, watcher: watcher, log: config.Log, now: config.Now, reports: reports, wake: make(chan struct{}, 1)}, err
 }
 
+// TrustingNobody returns the service for a database without a trust file.
+func TrustingNobody(db *store.Store) *Service {
+	service, _ := New(db, issuers.Config{}) // Only a trust file can make it fail.
+	return service
+}
+
 // Watcher returns what follows the trust file, for its status and its metrics.
 func (s *Service) Watcher() *issuers.Watcher { return s.watcher }
 

@@ -90,7 +90,7 @@ func TestNobodyProvesAnothersCredential(t *testing.T) {
 }
 
 func TestListingAKeyIsNotOwningIt(t *testing.T) {
-	inEachWorld(t, func(t *testing.T, w *world) {
+	inEachWorld(t, func(_ *testing.T, w *world) {
 		owner, lister := newAgent(), newAgent()
 		both := &atp.Identity{Name: "lister", Keys: []atp.Key{{Public: lister.Key.Public()}, {Public: owner.Key.Public()}}}
 		w.mine(w.signed(atp.February, both, lister.Key))

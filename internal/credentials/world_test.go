@@ -153,7 +153,7 @@ func certificate(session string, refused int64, at time.Time) fields {
 }
 
 func digest(document fields) string {
-	return must(issuers.Digest(document.JSON()))
+	return issuers.Read(document.JSON()).Digest
 }
 
 func linkOf(document fields, a agent, sessionHash string) credentials.Submission {

@@ -95,18 +95,19 @@ func (t *Trust) Verify(data, inclusionProof []byte, now time.Time) Report {
 	return r
 }
 
-// Digest returns the digest of a credential without verifying it.
-func Digest(data []byte) (string, error) {
+// Read returns what a credential claims, with its digest if it has signed bytes,
+// and a PARSE_ERROR if it cannot be read. It believes nobody, so it is never valid.
+func Read(data []byte) Report {
 	var r Report
 	// Some signed bytes exist only under the strict rules, and some only without.
 	for _, strict := range []bool{true, false} {
 		nobody := trustfile.Empty()
 		nobody.OpenA2A.Policy.Strict = strict
 		if r = Offline(nobody).Verify(data, nil, time.Time{}); r.Digest != "" {
-			return r.Digest, nil
+			break
 		}
 	}
-	return "", errors.New(r.Message)
+	return r
 }
 
 // asText measures a credential before white space is cut from it.

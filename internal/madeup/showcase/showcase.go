@@ -81,9 +81,5 @@ func Submissions(from *madeup.Issuers, cast Cast, at time.Time) ([]credentials.S
 
 // Sign makes the agent's statement about a credential.
 func (a Agent) Sign(purpose statement.Purpose, credential []byte) (*statement.Statement, error) {
-	digest, err := issuers.Digest(credential)
-	if err != nil {
-		return nil, err
-	}
-	return statement.Sign(purpose, digest, a.Genesis, a.Key)
+	return statement.Sign(purpose, issuers.Read(credential).Digest, a.Genesis, a.Key)
 }

@@ -1,0 +1,97 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/keystore"
+	"github.com/atpx-project/atpx/internal/statement"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+// statementFlags say which agent speaks about a credential, and with which key.
+type statementFlags struct {
+	From   string `placeholder:"AGENT" help:"Your agent: its identity file, or a fingerprint."`
+	Signer string `placeholder:"KEY" help:"Sign with this key, a stored one or a file, instead of any stored key that fits."`
+	passphraseFlag
+}
+
+func (f statementFlags) sign(ctx context.Context, c *console, index *api.Client, purpose statement.Purpose, digest string) (*statement.Statement, error) {
+	if f.From == "" {
+		return nil, errors.New("name your agent with --from: its identity file, or a fingerprint")
+	}
+	named, err := c.agentKey(f.From)
+	if err != nil {
+		return nil, err
+	}
+	agent, err := index.Identity(ctx, named.Hex())
+	if api.IsNotFound(err) {
+		return nil, fmt.Errorf("the index has no agent with the key %s; inscribe its identity, and wait for a block", named.Hex())
+	} else if err != nil {
+		return nil, err
+	}
+	genesis, err := keys.ParseFingerprint(agent.GenesisFingerprint)
+	if err != nil {
+		return nil, fmt.Errorf("the index gave a genesis fingerprint that is none: %w", err)
+	}
+
+	ask := f.passphrases(ctx, c).ask
+	key, err := f.currentKey(c, agent, ask)
+	if err != nil {
+		return nil, err
+	}
+	secret, err := key.Unlock(ask)
+	if err != nil {
+		return nil, err
+	}
+	return statement.Sign(purpose, digest, genesis, secret)
+}
+
+func (f statementFlags) currentKey(c *console, agent api.Identity, ask keystore.Passphrase) (*keystore.Key, error) {
+	fits := func(key *keystore.Key) bool {
+		return key.HasSecret() && slices.ContainsFunc(agent.Keys, func(current api.Key) bool {
+			fingerprint, err := keys.ParseFingerprint(current.Fingerprint)
+			return err == nil && fingerprint == key.Public.Fingerprint()
+		})
+	}
+	if f.Signer != "" {
+		key, err := c.findKey(f.Signer, ask)
+		if err == nil && !fits(key) {
+			return nil, errors.New("--signer is not the secret of one of the agent's current keys")
+		}
+		return key, err
+	}
+	store, err := c.keyStore()
+	if err != nil {
+		return nil, err
+	}
+	held, err := store.List()
+	if i := slices.IndexFunc(held, fits); i >= 0 {
+		return held[i], nil
+	}
+	return nil, errors.Join(errors.New("none of the agent's current keys is stored here; import one, or name its file with --signer"), err)
+}
+
+// agentKey takes an identity file or a fingerprint, and returns a key of that agent.
+func (c *console) agentKey(name string) (keys.Fingerprint, error) {
+	if !isFile(name) {
+		fingerprint, err := keys.ParseFingerprint(name)
+		if err != nil {
+			return "", fmt.Errorf("%.100q is neither a file nor a fingerprint", name)
+		}
+		return fingerprint, nil
+	}
+	document, err := c.readDocument(name)
+	if err != nil {
+		return "", err
+	}
+	identity, ok := document.Statement.(*atp.Identity)
+	if !ok {
+		return "", fmt.Errorf("%s is not an identity document", name)
+	}
+	return identity.Keys[0].Fingerprint(), nil
+}
