@@ -62,6 +62,7 @@ func New(config Config) http.Handler {
 	s.addSearchRoutes()
 	s.addVerifyRoutes()
 	s.addCredentialRoutes()
+	s.addBuildRoutes()
 	s.addOperatorRoutes()
 	allowNull(s.api.OpenAPI().Components.Schemas)
 	return s.observe(s.guard(s.limitRate(s.mux)))
