@@ -21,6 +21,7 @@ type inscribeCommand struct {
 	funderFlags
 	feeFlags
 	nodeFlags
+	indexFlags
 }
 
 func (*inscribeCommand) Help() string {
@@ -62,9 +63,12 @@ func (cmd *inscribeCommand) inscribe(ctx context.Context, c *console) error {
 	if request.Funder, err = cmd.funder(c, client, in); err != nil {
 		return err
 	}
-	request.Check = func(context.Context) error {
+	request.Check = func(ctx context.Context) error {
+		if cmd.hasIndex() {
+			return cmd.checkVerdicts(ctx, in, request.Files)
+		}
 		for _, name := range unchecked {
-			c.say("Warning: the signatures of %s were not checked, for lack of its signers' identities. Give them with --identity FILE.", name)
+			c.say("Warning: the signatures of %s were not checked, for lack of its signers' identities. Give them with --identity, or name an --explorer.", name)
 		}
 		return nil
 	}
@@ -109,6 +113,15 @@ func (cmd *inscribeCommand) checkSignatures(c *console, files []inscriber.File) 
 		identities = append(identities, identity)
 	}
 	return inscriber.CheckSignatures(files, identities)
+}
+
+func (cmd *inscribeCommand) checkVerdicts(ctx context.Context, in *inscriber.Inscriber, files []inscriber.File) error {
+	index, done, err := cmd.openIndex(ctx)
+	if err != nil {
+		return err
+	}
+	defer done()
+	return in.CheckVerdicts(ctx, index, files)
 }
 
 func dryRun(ctx context.Context, c *console, in *inscriber.Inscriber, request inscriber.Request) error {

@@ -33,7 +33,7 @@ func (r *run) advance(ctx context.Context, e *entry) error {
 	case plan.missing > 0 && r.Funder != nil:
 		return r.commit(ctx, e, plan)
 	case changed:
-		if err := r.agree(ctx, e, plan.part); err != nil {
+		if err := r.agree(ctx, r.quote(e, e.Postage, plan.part)); err != nil {
 			return err
 		}
 	}
@@ -178,11 +178,10 @@ func (in *Inscriber) planReveal(e *entry, coins []inscription.Coin) (revealPlan,
 }
 
 // agree stands before every new cost.
-func (r *run) agree(ctx context.Context, e *entry, parts ...Part) error {
+func (r *run) agree(ctx context.Context, quote Quote) error {
 	if err := r.Check(ctx); err != nil {
 		return err
 	}
-	quote := r.quote(e, e.Postage, parts...)
 	if r.dryRun {
 		return cmp.Or(r.allow(quote.Fee()), error(&quotedError{quote}))
 	}
@@ -227,63 +226,4 @@ func (r *run) saveKey(e *entry) error {
 	r.syncFolders()
 	r.id = e.ID
 	return nil
-}
-
-// commit has the funder pay what is missing, and reveals.
-func (r *run) commit(ctx context.Context, e *entry, plan revealPlan) error {
-	guard, err := r.newGuard(e, r.Funder)
-	if err != nil {
-		return err
-	}
-	order := order{output: wire.NewTxOut(int64(plan.missing), e.commitment.OutputScript()), rate: e.Rate}
-	if earlier := e.pendingCommit(); earlier != nil {
-		order.mustSpend = inputs(earlier.Tx.MsgTx)
-	}
-	funding, err := r.Funder.fund(ctx, guard, order)
-	if err != nil {
-		return err
-	}
-	if err := r.agree(ctx, e, funding.part, plan.part); err != nil {
-		return err
-	}
-	if err := r.saveKey(e); err != nil { // From here on, the node sees a signed commit.
-		return err
-	}
-	commit, err := funding.sign(ctx)
-	if err != nil {
-		return err
-	}
-	reveal, revealFee, err := r.signReveal(e, commit, order)
-	if err != nil {
-		return err
-	}
-	if err := r.node.Try(ctx, commit, reveal); err != nil {
-		return fmt.Errorf("nothing was sent, since in a trial %w", err)
-	}
-	signedCommit, signedReveal := e.add(kindCommit, commit, funding.part.Fee), e.add(kindReveal, reveal, revealFee)
-	if err := r.save(e); err != nil {
-		return err
-	}
-	ctx = context.WithoutCancel(ctx) // An interrupt should not part the two.
-	if err := r.send(ctx, e, signedCommit); err != nil {
-		return err
-	}
-	return explainReveal(e, r.send(ctx, e, signedReveal))
-}
-
-// signReveal first checks that the commit is as ordered, since a wallet made it.
-func (r *run) signReveal(e *entry, commit *wire.MsgTx, order order) (*wire.MsgTx, btcutil.Amount, error) {
-	if !order.isMetBy(commit) {
-		return nil, 0, errors.New("the signed commit is not the one that was ordered, so nothing was sent")
-	}
-	paid := e.commitment.Coin(wire.OutPoint{Hash: commit.TxHash()}, btcutil.Amount(commit.TxOut[0].Value))
-	plan, err := r.planReveal(e, append([]inscription.Coin{paid}, e.coins()...))
-	if err != nil {
-		return nil, 0, err
-	}
-	if plan.missing > 0 {
-		return nil, 0, fmt.Errorf("the commit is %d sat short of its reveal, so nothing was sent", plan.missing)
-	}
-	reveal, err := plan.draft.Sign(e.key)
-	return reveal, plan.draft.Fee(), err
 }

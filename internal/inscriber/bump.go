@@ -119,18 +119,28 @@ func (b *bump) takeOldCoins(ctx context.Context) error {
 // gather adds coins until they pay for the new rate.
 func (b *bump) gather(ctx context.Context) (*inscription.Draft, error) {
 	e := b.entry
+	var unconfirmed btcutil.Amount
 	for _, coin := range worthSpending(e.coins(), e.Rate) {
-		if coin.OutPoint != b.coins[0].OutPoint && b.mayAdd(coin.OutPoint, e.mined(coin.OutPoint.Hash)) {
+		if !b.mayAdd(coin.OutPoint, e.mined(coin.OutPoint.Hash)) {
+			unconfirmed += coin.Value
+		} else if coin.OutPoint != b.coins[0].OutPoint {
 			b.coins = append(b.coins, coin)
 		}
 	}
 	draft, short, err := b.draft(ctx)
-	if short == nil {
+	switch {
+	case short == nil:
 		return draft, err
+	case b.funder != nil:
+		return b.gatherFromFunder(ctx, short)
+	case unconfirmed >= short.Need-short.Have:
+		return nil, fmt.Errorf("a payment of %d sat can be added only once it is mined; run this again then", unconfirmed)
 	}
-	if b.funder == nil {
-		return nil, b.askTopUp(short)
-	}
+	return nil, b.askTopUp(short)
+}
+
+func (b *bump) gatherFromFunder(ctx context.Context, short *inscription.ShortfallError) (draft *inscription.Draft, err error) {
+	e := b.entry
 	guard, err := b.newGuard(e, b.funder)
 	if err != nil {
 		return nil, err

@@ -86,6 +86,10 @@ func TestBumpWithoutAFunder(t *testing.T) {
 
 		result := must(w.bump(first.Entry, 5*perVB, nil))(w)
 		w.wantRate(5*perVB, result.RevealTxID) // The faucet's payment is above that rate already.
+
+		w.pay(asked.address, 50_000)
+		_, err := w.bump(first.Entry, 50*perVB, nil)
+		w.fails(err, "only once it is mined")
 		w.wantInscribed(result, request.Files...)
 	})
 }

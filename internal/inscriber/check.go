@@ -1,10 +1,14 @@
 package inscriber
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
 
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/network"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
@@ -45,4 +49,35 @@ func CheckSignatures(files []File, identities []*atp.Document) (unchecked []stri
 		known = append(known, file.Document)
 	}
 	return unchecked, nil
+}
+
+// CheckVerdicts asks an index what the files would get if they were mined now.
+func (in *Inscriber) CheckVerdicts(ctx context.Context, index *api.Client, files []File) error {
+	info, err := index.Info(ctx)
+	if err != nil {
+		return err
+	}
+	if !slices.Contains(info.Chains, network.ID(in.network)) {
+		return fmt.Errorf("the index is of %s, and the node of %s; name an index of the node's network", cmp.Or(info.Network, "no network yet"), in.network.Name)
+	}
+	var bodies [][]byte
+	for _, file := range files {
+		bodies = append(bodies, file.Bytes())
+	}
+	verdicts, err := index.Verify(ctx, bodies...)
+	if err != nil {
+		return err
+	}
+	if caveat := info.Caveat(); caveat != "" {
+		in.user.Say("Warning: %s", caveat)
+	}
+	for i, verdict := range verdicts {
+		if verdict.IsFutile() {
+			return &RefusedError{File: files[i].Name, Status: verdict.Status, Code: verdict.Error, Message: verdict.Message}
+		}
+		if !verdict.Valid {
+			in.user.Say("Warning: %s would not count yet, but wait: %s", files[i].Name, verdict.Message)
+		}
+	}
+	return nil
 }

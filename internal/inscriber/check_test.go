@@ -3,16 +3,21 @@ package inscriber_test
 import (
 	"bytes"
 	"errors"
+	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 	"unicode/utf16"
 
 	"github.com/btcsuite/btcd/btcec/v2"
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/inscriber"
+	"github.com/atpx-project/atpx/internal/node/nodetest"
 	"github.com/atpx-project/atpx/internal/userfile"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -81,4 +86,15 @@ func FuzzParseFundingKey(f *testing.F) {
 			t.Errorf("gave both a key and an error, or neither: %v", err)
 		}
 	})
+}
+
+func TestIndexOfAnotherNetworkIsRefused(t *testing.T) {
+	mainnet := api.NewLocalClient(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, `{"network": "mainnet", "chains": ["bip122:000000000019d6689c085ae165831e93"]}`)
+	}))
+	in := must(inscriber.Open(t.Context(), nodetest.Start(t).Client(), t.TempDir(), nil, time.Now))(t)
+	err := in.CheckVerdicts(t.Context(), mainnet, []inscriber.File{newIdentity(t, "Ada")})
+	if err == nil || !strings.Contains(err.Error(), "the index is of mainnet, and the node of regtest") {
+		t.Errorf("got %v", err)
+	}
 }

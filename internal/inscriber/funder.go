@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
@@ -45,7 +46,9 @@ func (o order) isMetBy(tx *wire.MsgTx) bool {
 // funding is a commit that is priced but not signed.
 type funding struct {
 	part Part
-	sign func(context.Context) (*wire.MsgTx, error)
+	// surplus is change too small to relay, which the first output took instead.
+	surplus btcutil.Amount
+	sign    func(context.Context) (*wire.MsgTx, error)
 }
 
 // guard judges which coins may pay for an entry.

@@ -236,6 +236,9 @@ func TestChangeAtTheDustLimit(t *testing.T) {
 		result := must(w.inscribe(request))(t)
 		w.wantInscribed(result, request.Files...)
 		w.wantRate(2500, result.CommitTxID, result.RevealTxID)
+		if quoted, got := w.quotes[len(w.quotes)-1].Output, w.tx(result.RevealTxID).TxOut[0].Value; int64(quoted) != got {
+			t.Errorf("quoted an output of %d sat, and made one of %d", quoted, got)
+		}
 		if got := len(w.tx(result.CommitTxID).TxOut); got != outputs {
 			t.Errorf("with %d sat to spare the commit has %d outputs, want %d", change, got, outputs)
 		}

@@ -115,7 +115,7 @@ func (k KeyFunder) fund(ctx context.Context, g *guard, o order) (funding, error)
 		return funding{}, err
 	}
 	sign := func(context.Context) (*wire.MsgTx, error) { return draft.Sign(k.Key) }
-	return funding{part: partOf(kindCommit, draft), sign: sign}, nil
+	return funding{part: partOf(kindCommit, draft), surplus: draft.Value() - terms.Value, sign: sign}, nil
 }
 
 func (k KeyFunder) spareCoins(ctx context.Context, g *guard, change []wire.OutPoint) ([]wire.OutPoint, error) {

@@ -172,7 +172,7 @@ func TestPaymentsWhileNobodyWaits(t *testing.T) {
 	})
 }
 
-func TestPaymentLongAfterGivingUpIsRecovered(t *testing.T) {
+func TestPaymentAfterGivingUpIsRecovered(t *testing.T) {
 	onBothNodes(t, func(w *world) {
 		run := w.start(w.request(nil))
 		asked := w.invoice(run)
@@ -181,15 +181,30 @@ func TestPaymentLongAfterGivingUpIsRecovered(t *testing.T) {
 		_, err := run.wait()
 		w.fails(err, "given up")
 
-		w.mine(1100)
+		w.mine(20)
 		w.pay(asked.address, 5000)
 		w.mine(1)
-		if listed := w.list(true); listed[0].Held != 5000 {
-			w.Fatalf("listed %+v", listed)
-		}
+		w.unfinished(inscriber.Abandoned)
 		recovery := must(w.open().Recover(w.Context(), id, addressOf(w.p2tr), fees(perVB)))(w)
 		if output := w.tx(*recovery.RefundTxID).TxOut[0]; addressOf(output.PkScript) != addressOf(w.p2tr) || btcutil.Amount(output.Value) != 5000-111 {
 			w.Errorf("refunded %+v", output)
+		}
+	})
+}
+
+func TestPaymentToAnEntryThatIsNoLongerWatchedIsRecovered(t *testing.T) {
+	onBothNodes(t, func(w *world) {
+		result := must(w.inscribe(w.request(w.richFunder())))(w)
+		address := addressOf(w.tx(result.CommitTxID).TxOut[0].PkScript)
+		w.mine(1020)
+		w.pay(address, 5000)
+		w.mine(1)
+		if listed, fetched := w.list(false), w.proxy.Calls("getblock"); len(listed) > 0 || fetched > 10 {
+			w.Errorf("listed %+v after reading %d blocks", listed, fetched)
+		}
+		recovery := must(w.open().Recover(w.Context(), result.Entry, home, fees(perVB)))(w)
+		if fetched := w.proxy.Calls("getblock"); recovery.Amount != 5000-99 || w.core != nil && fetched > 10 {
+			w.Errorf("recovered %d sat after reading %d blocks", recovery.Amount, fetched)
 		}
 	})
 }

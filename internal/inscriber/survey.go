@@ -30,7 +30,8 @@ type survey struct {
 	thorough bool
 	// examined are the mempool's transactions that need no further look. A
 	// survey that is used again must be given the same entries.
-	examined map[chainhash.Hash]bool
+	examined   map[chainhash.Hash]bool
+	cannotSkip bool // The node is a btcd.
 }
 
 // update brings entries up to the node's tip and mempool, and saves them.
@@ -111,15 +112,17 @@ func (s *survey) readBlocks(ctx context.Context, entries []*entry, tip int) erro
 		if count%200 == 0 && !s.isPrivateNetwork() {
 			s.user.Say("Searching block %d of %d.", height, tip)
 		}
-		// Core finds a late payment in minutes, where years of blocks take hours.
-		if first := behind[0]; first.closed() && tip-height > watchBlocksLong && first.Scanned.Height%watchBlocksLong == 0 {
-			if err := s.skipBlocks(ctx, first); err == nil {
-				continue
-			} else if !errors.Is(err, node.ErrUnsupported) {
-				return err
+		var err error
+		if behind[0].closed() && tip-height > watchBlocksLong && !s.cannotSkip {
+			// Core finds a late payment in minutes, where years of blocks take hours.
+			err = s.skipBlocks(ctx, behind[0])
+			if errors.Is(err, node.ErrUnsupported) {
+				s.cannotSkip, err = true, nil
 			}
+		} else {
+			err = s.readBlock(ctx, behind, height)
 		}
-		if err := s.readBlock(ctx, behind, height); err != nil {
+		if err != nil {
 			return err
 		}
 	}
@@ -183,59 +186,6 @@ func (e *entry) noteBlock(block *wire.MsgBlock, height int) {
 		}
 	}
 	e.Scanned.Height, e.Scanned.Hash = height, block.BlockHash()
-}
-
-// skipBlocks jumps to the tip, and takes from the unspent outputs what the
-// blocks would have told. It finds every coin. It cannot find that a commit is
-// void, which errs on the side of not committing again.
-func (s *survey) skipBlocks(ctx context.Context, e *entry) error {
-	s.user.Say("Searching all unspent outputs for entry %s, which can take minutes.", e.ID)
-	found, err := s.node.SearchUnspent(ctx, e.Address)
-	if err != nil {
-		return err
-	}
-	for _, ours := range e.Signed {
-		for index := range ours.Tx.TxOut {
-			coin, err := s.node.Unspent(ctx, wire.OutPoint{Hash: ours.TxID, Index: uint32(index)})
-			if err != nil && !errors.Is(err, node.ErrNotFound) {
-				return err
-			}
-			if coin.Height > 0 {
-				e.noteMined(ours, coin.Height)
-			}
-		}
-	}
-	for _, coin := range e.coinsAmong(e.mined) {
-		if !slices.ContainsFunc(found.Coins, func(c node.Coin) bool { return c.OutPoint == coin.OutPoint }) {
-			e.noteSpent(coin.OutPoint, found.Height)
-		}
-	}
-	for _, coin := range found.Coins {
-		e.notePayment(payment{TxID: coin.OutPoint.Hash, Index: coin.OutPoint.Index, Value: coin.Value})
-		e.Scanned.Mined[coin.OutPoint.Hash.String()] = coin.Height
-	}
-	e.Scanned.Height, e.Scanned.Hash = found.Height, found.Hash
-	return nil
-}
-
-// noteMined records one of our transactions, and so the payments that it spends.
-func (e *entry) noteMined(ours *signed, height int) {
-	e.Scanned.Mined[ours.TxID.String()] = height
-	for _, p := range e.Payments {
-		if ours.spends(p.outPoint()) && !e.mined(p.TxID) {
-			e.Scanned.Mined[p.TxID.String()] = height
-		}
-	}
-}
-
-// noteSpent puts a coin that is gone down to the newest transaction that spends it.
-func (e *entry) noteSpent(coin wire.OutPoint, height int) {
-	for _, ours := range slices.Backward(e.Signed) {
-		if ours.spends(coin) {
-			e.noteMined(ours, height)
-			return
-		}
-	}
 }
 
 func (s *survey) readMempool(ctx context.Context, entries []*entry) error {
