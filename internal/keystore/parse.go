@@ -39,6 +39,8 @@ func parse(data []byte, keyType keys.Type, ask Passphrase) (*Key, error) {
 		return nil, errors.New("the key file is empty")
 	case text[0] == '{':
 		return parseJSON(text)
+	case bytes.Contains(text, []byte(`"type":`)):
+		return nil, errors.New("the key file has other text before its JSON; remove that")
 	case bytes.Contains(text, []byte("-----BEGIN PGP ")):
 		return parseArmoredGPG(text, ask)
 	case bytes.Contains(text, []byte("-----BEGIN ")):
