@@ -1,0 +1,261 @@
+// Package directory tells who is who, from identity files and an index, and
+// puts documents into words. It is what the commands know of other agents.
+package directory
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+
+	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+// A Directory gathers documents as it is used. The zero value has no index and knows nothing.
+type Directory struct {
+	index        *api.Client      // nil without one
+	network      *chaincfg.Params // nil while unknown
+	agents       []*Agent
+	attestations []Record
+}
+
+// A Record is a document with, if an index gave it, its place in the chain.
+type Record struct {
+	*atp.Document
+	Inscription *inscription.ID
+}
+
+// An Agent is as much of an agent as is known.
+type Agent struct {
+	// Key is the key by which the agent was named. KeyType may be unknown.
+	Key     keys.Fingerprint
+	KeyType keys.Type
+	// History has identity documents, from one that Key signed to the current
+	// one. Without an index it has one or none.
+	History []Record
+
+	// Indexed is set when an index knows the agent, and tells the rest.
+	Indexed      bool
+	Ended        string             // "expired" or "revoked", or ""
+	EverHeld     []keys.Fingerprint // newest first
+	NextSequence int64              // of its next heartbeat
+}
+
+// Current returns the latest identity document, or nil.
+func (a *Agent) Current() *Record {
+	if len(a.History) == 0 {
+		return nil
+	}
+	return &a.History[len(a.History)-1]
+}
+
+// String names the agent for a message.
+func (a *Agent) String() string {
+	if current := a.Current(); current != nil {
+		return fmt.Sprintf("%.64q", current.Identity().Name)
+	}
+	return a.Key.Hex()
+}
+
+// Identity returns what an identity document says.
+func (r Record) Identity() *atp.Identity {
+	return r.Statement.(*atp.Identity)
+}
+
+// isAt reports whether nothing known of the record contradicts a location.
+func (r Record) isAt(location atp.Location) bool {
+	if location.DocumentID != "" {
+		return location.DocumentID == r.ID()
+	}
+	return location.TXID == "" || r.Inscription == nil || location.TXID == r.Inscription.TxID.String()
+}
+
+// Add takes in an attestation, or an identity that its own keys signed.
+func (d *Directory) Add(record Record) error {
+	if record.Statement.Kind() == atp.KindAttestation {
+		d.attestations = append(d.attestations, record)
+		return nil
+	}
+	agent, err := agentOf(record)
+	if err == nil {
+		d.agents = append(d.agents, agent)
+	}
+	return err
+}
+
+func agentOf(record Record) (*Agent, error) {
+	if err := record.VerifyOwnKeys(); err != nil {
+		return nil, fmt.Errorf("not a sound identity: %w", err)
+	}
+	first := record.Identity().Keys[0]
+	return &Agent{Key: first.Fingerprint(), KeyType: first.Type(), History: []Record{record}}, nil
+}
+
+// ByFile returns the agent of an identity document. If the index has that
+// document, the agent is as the index knows it, later supersessions included.
+func (d *Directory) ByFile(ctx context.Context, identity *atp.Document) (*Agent, error) {
+	agent, err := agentOf(Record{Document: identity})
+	if err != nil {
+		return nil, err
+	}
+	entry, err := d.inscribed(ctx, identity.ID())
+	if err != nil {
+		return nil, err
+	}
+	if entry != nil && entry.Valid {
+		if indexed, err := d.fetchAgent(ctx, agent.Key); indexed != nil || err != nil {
+			return indexed, err
+		}
+	}
+	d.agents = append(d.agents, agent)
+	return agent, nil
+}
+
+// ByName returns the agent with a key, named as FINGERPRINT or TYPE:FINGERPRINT.
+// An agent of which nothing is known has no history.
+func (d *Directory) ByName(ctx context.Context, name string) (*Agent, error) {
+	var keyType keys.Type
+	if before, after, typed := strings.Cut(name, ":"); typed {
+		keyType, name = keys.Type(strings.ToLower(before)), after
+	}
+	key, err := keys.ParseFingerprint(name)
+	if err != nil {
+		return nil, ErrNotAName
+	}
+	if keyType != "" && keyType.FingerprintSize() != len(key) {
+		return nil, fmt.Errorf("%s is no fingerprint of a key of type %.20q", name, keyType)
+	}
+
+	agent, err := d.fetchAgent(ctx, key)
+	if agent != nil || err != nil {
+		return agent, err
+	}
+	if owner := d.Owner(key); owner != nil {
+		public, _ := owner.signedWith(key)
+		return &Agent{Key: key, KeyType: public.Type(), History: owner.History}, nil
+	}
+	if keyType == "" && len(key) == keys.GPG.FingerprintSize() {
+		keyType = keys.GPG
+	}
+	return &Agent{Key: key, KeyType: keyType}, nil
+}
+
+// ErrNotAName means that a text is not a fingerprint.
+var ErrNotAName = errors.New("not a fingerprint")
+
+// signedWith finds a key that signed an identity as one of its own. In the
+// February dialect an identity can also list strangers' keys.
+func (r Record) signedWith(key keys.Fingerprint) (keys.Public, bool) {
+	own := r.Signatures[len(r.Statement.Signatories()):]
+	if slices.ContainsFunc(own, func(s atp.Signature) bool { return s.Key == key }) {
+		return r.Identity().Key(key)
+	}
+	return keys.Public{}, false
+}
+
+func (a *Agent) signedWith(key keys.Fingerprint) (keys.Public, bool) {
+	for _, record := range a.History {
+		if public, own := record.signedWith(key); own {
+			return public, true
+		}
+	}
+	return keys.Public{}, false
+}
+
+// Owner returns the agent that has shown a key to be its own, or nil. Of several, it is the last one met.
+func (d *Directory) Owner(key keys.Fingerprint) *Agent {
+	for _, agent := range slices.Backward(d.agents) {
+		if _, own := agent.signedWith(key); own {
+			return agent
+		}
+	}
+	return nil
+}
+
+// Resolve returns the known identity that a reference of ATP 1.0 means, or nil.
+func (d *Directory) Resolve(ref atp.Ref) *atp.Identity {
+	for _, agent := range slices.Backward(d.agents) {
+		for _, record := range slices.Backward(agent.History) {
+			if ref.Fits(record.Identity()) && record.isAt(ref.Location) {
+				return record.Identity()
+			}
+		}
+	}
+	return nil
+}
+
+// Withdrawn returns the attestation that is known to be at a location, or
+// nil. A file cannot show its TXID, so only a document ID finds one.
+func (d *Directory) Withdrawn(location atp.Location) *atp.Document {
+	for _, record := range d.attestations {
+		if record.isAt(location) && (location.DocumentID != "" || record.Inscription != nil) {
+			return record.Document
+		}
+	}
+	return nil
+}
+
+// PublicKey finds a key in the known identity documents.
+func (d *Directory) PublicKey(fingerprint keys.Fingerprint) (keys.Public, bool) {
+	for _, agent := range slices.Backward(d.agents) {
+		for _, record := range slices.Backward(agent.History) {
+			if key, ok := record.Identity().Key(fingerprint); ok {
+				return key, true
+			}
+		}
+	}
+	return keys.Public{}, false
+}
+
+// Verify checks a document's signatures with the known identities, as
+// [atp.Document.VerifyWith] does. Where the chain has shown which document a
+// signatory means, no file can stand in for it.
+func (d *Directory) Verify(document *atp.Document) (atp.Verified, error) {
+	var records []Record
+	for _, agent := range d.agents {
+		records = append(records, agent.History...)
+	}
+	var known []*atp.Document
+	switch statement := document.Statement.(type) {
+	case *atp.Withdrawal:
+		if withdrawn := d.Withdrawn(statement.Attestation); withdrawn != nil {
+			known = append(known, withdrawn)
+		}
+	case *atp.Revocation: // Any of the agent's documents may hold its key.
+	default:
+		for _, ref := range statement.Signatories() {
+			records = withoutRivals(records, ref)
+		}
+	}
+	for _, record := range records {
+		known = append(known, record.Document)
+	}
+	return document.VerifyWith(known...)
+}
+
+// withoutRivals drops the other identities that fit a reference, if one is known to be in its transaction.
+func withoutRivals(records []Record, ref atp.Ref) []Record {
+	isThere := func(r Record) bool { return r.Inscription != nil && r.isAt(ref.Location) && ref.Fits(r.Identity()) }
+	if ref.TXID == "" || !slices.ContainsFunc(records, isThere) {
+		return records
+	}
+	return slices.DeleteFunc(records, func(r Record) bool { return ref.Fits(r.Identity()) && !isThere(r) })
+}
+
+// Refs returns every reference in a statement, the signatories first.
+func Refs(statement atp.Statement) []atp.Ref {
+	refs := statement.Signatories()
+	switch s := statement.(type) {
+	case *atp.Attestation:
+		refs = append(refs, s.To)
+	case *atp.Publication:
+		refs = append(refs, s.To...)
+	}
+	return refs
+}
