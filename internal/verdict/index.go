@@ -1,0 +1,102 @@
+package verdict
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+func fromAPI(given api.Verdict) Verdict {
+	verdict := Verdict{Status: given.Status, Message: given.Message, Scope: Chain, Form: atp.Form(given.Form)}
+	if given.Error != "" {
+		verdict.Error = new(atp.Code(given.Error))
+	}
+	if given.Type != "" {
+		verdict.Type = new(atp.Kind(given.Type))
+	}
+	return verdict
+}
+
+// preview asks the index what a document would get if it were mined now.
+func (j Judge) preview(ctx context.Context, document *atp.Document) (Verdict, error) {
+	previews, err := j.Directory.Index().Verify(ctx, document.Bytes())
+	if err != nil {
+		return Verdict{}, err
+	}
+	verdict := fromAPI(previews[0].Verdict)
+	if verdict.Status == Valid {
+		verdict.Message = fmt.Sprintf("It is not inscribed, and would be valid on %s if it were mined now.", j.Directory.Network().Name)
+	}
+	if original := previews[0].Original; original != "" {
+		verdict.note(fmt.Sprintf("For the one that counts, run: atpx verify %s", original))
+	}
+	return j.confirm(ctx, verdict, document)
+}
+
+// fromIndex returns the index's verdict on an inscription ID or a TXID.
+func (j Judge) fromIndex(ctx context.Context, id string) (Verdict, api.Document, error) {
+	network := j.Directory.Network().Name
+	entry, err := j.Directory.Index().Document(ctx, id)
+	if api.IsNotFound(err) {
+		err = fmt.Errorf("the index of %s has no document %s; it may be unmined, of another network, or not ATP", network, id)
+	}
+	if err == nil && entry.ID != id && !strings.HasPrefix(entry.ID, id+"i") {
+		err = fmt.Errorf("asked for %s, the index answers with %.80s; use another index", id, entry.ID)
+	}
+	if err != nil {
+		return Verdict{}, entry, err
+	}
+	verdict := fromAPI(entry.Verdict)
+	if verdict.ID = entry.ID; verdict.Status != Valid {
+		return verdict, entry, nil
+	}
+
+	verdict.Message = fmt.Sprintf("It was valid when mined, in block %d of %s (confirmations: %d).", entry.Block, network, entry.Confirmations)
+	if since := aftermath(entry); since != "" {
+		verdict.note(since)
+	}
+	record, err := j.Directory.Fetch(ctx, entry)
+	if err == nil {
+		verdict, err = j.confirm(ctx, verdict, record.Document)
+	}
+	return verdict, entry, err
+}
+
+// aftermath tells what has become of a valid document, since its verdict never changes.
+func aftermath(entry api.Document) string {
+	change, attestation := entry.Change, entry.Attestation
+	switch {
+	case entry.Suspect:
+		return "A signer has since been revoked as key-compromised, so do not trust it."
+	case attestation != nil && !attestation.Active:
+		return fmt.Sprintf("It is now %s.", attestation.State)
+	case change != nil && change.Effect != "applied":
+		return fmt.Sprintf("Its effect is %s.", change.Effect)
+	case change != nil && change.Agent.Status != "active":
+		return fmt.Sprintf("The agent is now %s.", change.Agent.Status)
+	}
+	return ""
+}
+
+// confirm checks the signatures of what an index calls valid, as far as their keys can be had.
+func (j Judge) confirm(ctx context.Context, verdict Verdict, document *atp.Document) (Verdict, error) {
+	if verdict.Document = document; verdict.Status != Valid {
+		return verdict, nil
+	}
+	_ = j.Directory.Learn(ctx, document) // Without the signers, the index's word stands.
+	verified, err := j.Directory.Verify(document)
+	verdict.addSigners(verified)
+
+	// One gpg fingerprint can stand for keys with other subkeys, so a failure there proves nothing.
+	byGPG := slices.ContainsFunc(document.Signatures, func(s atp.Signature) bool { return len(s.Key) == keys.GPG.FingerprintSize() })
+	if fault, ok := errors.AsType[*atp.Error](err); ok && fault.Code == atp.InvalidSignature && !byGPG {
+		return Verdict{}, fmt.Errorf("the index calls the document valid, which it is not; use another index: %s", fault.Message)
+	}
+	return verdict, nil
+}

@@ -1,0 +1,59 @@
+package verdict
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+const signaturesHold = "The signatures hold. Supersession, revocation and expiry were not seen, " +
+	"nor whether the identities count on the chain; that needs --explorer or --db."
+
+// signatures judges all that can be judged without an index.
+func (j Judge) signatures(ctx context.Context, document *atp.Document) (Verdict, error) {
+	if err := j.fetchReferences(ctx, document); err != nil {
+		return refused(document, err)
+	}
+	network, err := j.Directory.CheckNetwork(document)
+	if err != nil {
+		return refused(document, err)
+	}
+	verified, err := j.Directory.Verify(document)
+	if errors.Is(err, atp.ErrUnknownSigner) {
+		return unknownSigner(document, err), nil
+	} else if err != nil {
+		return refused(document, err)
+	}
+
+	verdict := about(document, Valid, signaturesHold)
+	if network != nil && j.Directory.Network() == nil {
+		verdict.note(fmt.Sprintf("The document counts only on %s.", network.Name))
+	}
+	verdict.Form = verified.Form
+	verdict.addSigners(verified)
+	return verdict, nil
+}
+
+func (v *Verdict) addSigners(verified atp.Verified) {
+	for _, signer := range verified.Signers {
+		key, subkey := signer.Key, signer.Subkey.Hex()
+		v.Signers = append(v.Signers, Signer{Type: string(key.Type()), Fingerprint: v.Document.Dialect.Spell(key.Fingerprint()), Subkey: subkey})
+		if subkey != "" {
+			v.note(fmt.Sprintf("The gpg subkey %s signed, and may have been revoked elsewhere.", subkey))
+		}
+	}
+}
+
+func unknownSigner(document *atp.Document, err error) Verdict {
+	cause := strings.TrimPrefix(err.Error(), atp.ErrUnknownSigner.Error()+": ")
+	verdict := about(document, Waiting, fmt.Sprintf("The signatures cannot be checked: %s.", cause))
+	if withdrawal, ok := document.Statement.(*atp.Withdrawal); ok && withdrawal.Attestation.DocumentID == "" {
+		verdict.note("It names the attestation by TXID alone, which no file can show; use a node, --explorer or --db.")
+	} else {
+		verdict.note("Pass that file with --identity, or use --explorer or --db.")
+	}
+	return verdict
+}
