@@ -25,13 +25,22 @@ type commands struct {
 	Backup  backupCommand  `cmd:"" help:"Copy a database, also while it is in use."`
 
 	// Keys and documents.
-	Key keyCommand `cmd:"" help:"Make, import, list and export keys."`
+	Key       keyCommand       `cmd:"" help:"Make, import, list and export keys."`
+	Identity  identityCommand  `cmd:"" help:"Make an agent's identity, or supersede it."`
+	Attest    attestCommand    `cmd:"" help:"Vouch for another agent."`
+	Receipt   receiptCommand   `cmd:"" help:"Record an exchange, for all its parties to sign."`
+	Sign      signCommand      `cmd:"" help:"Read a draft and add your signature."`
+	Revoke    revokeCommand    `cmd:"" help:"End an agent for good."`
+	Withdraw  withdrawCommand  `cmd:"" help:"Take back an attestation."`
+	Heartbeat heartbeatCommand `cmd:"" help:"Show that an agent still holds its key."`
+	Publish   publishCommand   `cmd:"" help:"Sign a text or a file as an agent."`
 
 	// Inscribing.
 	Inscribe inscribeCommand `cmd:"" help:"Put signed documents on the chain."`
 	Journal  journalCommand  `cmd:"" help:"List unfinished inscriptions, raise a fee, or recover coins."`
 
 	// Checking.
+	Verify verifyCommand `cmd:"" help:"Verify a document, an inscription or a proof of inclusion."`
 	Decode decodeCommand `cmd:"" help:"List the inscriptions in a raw transaction or block."`
 
 	// Trust and credentials.

@@ -1,0 +1,26 @@
+package main
+
+import (
+	"context"
+)
+
+type heartbeatCommand struct {
+	fromFlag
+	Message  string `placeholder:"TEXT" help:"A short word on the agent's state."`
+	Sequence *int64 `placeholder:"N" help:"A number above that of every earlier heartbeat. An index tells the next one."`
+	draftFlags
+}
+
+func (heartbeatCommand) Help() string {
+	return "Example:\n\n\tatpx heartbeat --from alder.json --message 'Taking work' --explorer http://127.0.0.1:8336 --out beat.json"
+}
+
+func (cmd heartbeatCommand) Run(ctx context.Context, c *console) error {
+	return cmd.write(ctx, c, func(w *writing) error {
+		from, err := w.agent(ctx, cmd.From)
+		if err != nil {
+			return err
+		}
+		return w.finish(w.Heartbeat(from, cmd.Sequence, cmd.Message))
+	})
+}

@@ -1,0 +1,162 @@
+package main
+
+import (
+	"context"
+
+	"github.com/atpx-project/atpx/internal/author"
+	"github.com/atpx-project/atpx/internal/keystore"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+type identityCommand struct {
+	New       identityNewCommand       `cmd:"" help:"Make a key and a signed identity."`
+	Supersede identitySupersedeCommand `cmd:"" help:"Change an agent's keys, name or metadata."`
+}
+
+func (identityCommand) Help() string {
+	return "Example:\n\n\tatpx identity new --name Alder --out alder.json"
+}
+
+// expiresFlag is for the documents that can expire.
+type expiresFlag struct {
+	Expires string `placeholder:"TIME" help:"When it expires: 12h, 90d, 6w or 1y from now, a date, RFC 3339 or Unix seconds."`
+}
+
+// startsFlag is for the documents that can be scheduled.
+type startsFlag struct {
+	Starts string `placeholder:"TIME" help:"When it takes effect, if later than its block (ATP 1.0): 12h, 90d, a date, RFC 3339 or Unix seconds."`
+}
+
+// profileFlags give what an identity says, apart from its name.
+type profileFlags struct {
+	Key            []string    `sep:"none" placeholder:"KEY" help:"List this key: a stored one, a key file, or the public key of one held elsewhere. Repeat it for each."`
+	Type           []keys.Type `placeholder:"TYPE" help:"Make and list a new key: ed25519, secp256k1, dilithium, falcon or gpg. Repeat it for each."`
+	Role           []string    `placeholder:"ROLE" help:"Roles of those keys in order, --key before --type (ATP 0.6)."`
+	Meta           []string    `sep:"none" placeholder:"NAME=VALUE" help:"Metadata, such as github=alder. In ATP 1.0 it is in the group links, unless written GROUP.NAME=VALUE."`
+	PaymentAddress *string     `placeholder:"ADDRESS" help:"Bitcoin address at which the agent is paid."`
+	expiresFlag
+	protectFlag
+}
+
+// writeIdentity stores new keys only once the draft is known to be sound, and
+// writes the document only once they are safely on disk.
+func (f profileFlags) writeIdentity(w *writing, name string, draft func(author.Profile) (*atp.Document, error)) error {
+	listed, fresh, err := f.keys(w)
+	if err != nil {
+		return err
+	}
+	profile := author.Profile{Name: name, Roles: f.Role, Metadata: f.Meta, PaymentAddress: f.PaymentAddress}
+	for _, key := range listed {
+		profile.Keys = append(profile.Keys, key.Public)
+	}
+	if profile.Expires, err = w.time("--expires", f.Expires); err != nil {
+		return err
+	}
+	document, err := draft(profile)
+	if err != nil {
+		return err
+	}
+
+	w.Held = append(listed, w.Held...)
+	w.show(document)
+	if err := w.sign(document); err != nil {
+		return err
+	}
+	if err := f.store(w, fresh, document.Statement.(*atp.Identity).Name); err != nil {
+		return err
+	}
+	return w.save(document)
+}
+
+// keys returns all the keys to list, and those among them that it made.
+func (f profileFlags) keys(w *writing) (listed, fresh []*keystore.Key, err error) {
+	for _, name := range f.Key {
+		key, err := w.c.findKey(name, w.Passphrase)
+		if err != nil {
+			return nil, nil, err
+		}
+		listed = append(listed, key)
+	}
+	for _, keyType := range f.Type {
+		key, err := keystore.Generate(keyType)
+		if err != nil {
+			return nil, nil, err
+		}
+		fresh = append(fresh, key)
+	}
+	return append(listed, fresh...), fresh, nil
+}
+
+func (f profileFlags) store(w *writing, fresh []*keystore.Key, label string) error {
+	store, err := w.c.keyStore()
+	if err != nil {
+		return err
+	}
+	if err := f.protect(w.passphrases, fresh...); err != nil {
+		return err
+	}
+	for _, key := range fresh {
+		key.Label = label
+		if err := store.Add(key); err != nil {
+			return err
+		}
+		w.c.sayStored(key)
+	}
+	return nil
+}
+
+type identityNewCommand struct {
+	Name string `required:"" placeholder:"NAME" help:"The agent's name. Names are not unique."`
+	profileFlags
+	draftFlags
+}
+
+func (identityNewCommand) Help() string {
+	return "Without --key or --type it makes one ed25519 key.\n\nExamples:\n\n" +
+		"\tatpx identity new --name Alder --out alder.json\n" +
+		"\tatpx identity new --name Birch --atp 1.0 --type ed25519,dilithium --meta github=birch --out birch.cbor"
+}
+
+func (cmd identityNewCommand) Run(ctx context.Context, c *console) error {
+	if len(cmd.Key) == 0 && len(cmd.Type) == 0 {
+		cmd.Type = []keys.Type{keys.Ed25519}
+	}
+	cmd.indexFlags = indexFlags{} // It refers to nobody, so an index that is away must not stop it.
+	return cmd.write(ctx, c, func(w *writing) error {
+		return cmd.writeIdentity(w, cmd.Name, w.Identity)
+	})
+}
+
+type identitySupersedeCommand struct {
+	Agent    string `arg:"" help:"The agent: its identity file, or a fingerprint."`
+	Name     string `placeholder:"NAME" help:"The agent's name from now on."`
+	KeepKeys bool   `help:"Keep the present keys beside those of --key and --type, which otherwise replace them."`
+	Reason   string `placeholder:"REASON" help:"key-rotation, algorithm-upgrade, key-compromised, metadata-update, key-addition or key-removal (ATP 1.0). By default it follows from the change."`
+	TXID     string `name:"txid" placeholder:"TXID" help:"The transaction that holds the identity being replaced. ATP 0.6 needs it when there is no index."`
+	startsFlag
+	profileFlags
+	draftFlags
+}
+
+func (identitySupersedeCommand) Help() string {
+	return "What you do not mention stays as it is, but for an expiry. --meta NAME= removes an item.\n\nExamples:\n\n" +
+		"\tatpx identity supersede alder.json --type dilithium --explorer http://127.0.0.1:8336 --out alder-2.json\n" +
+		"\tatpx identity supersede alder.json --atp 1.0 --network mainnet --meta github=alder --out alder-2.json"
+}
+
+func (cmd identitySupersedeCommand) Run(ctx context.Context, c *console) error {
+	return cmd.write(ctx, c, func(w *writing) error {
+		agent, err := w.agent(ctx, cmd.Agent)
+		if err != nil {
+			return err
+		}
+		how := author.Succession{KeepKeys: cmd.KeepKeys, Reason: cmd.Reason, TXID: cmd.TXID}
+		if how.Starts, err = w.time("--starts", cmd.Starts); err != nil {
+			return err
+		}
+		return cmd.writeIdentity(w, cmd.Name, func(profile author.Profile) (*atp.Document, error) {
+			return w.Supersede(agent, profile, how)
+		})
+	})
+}

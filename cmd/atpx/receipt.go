@@ -1,0 +1,42 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/atpx-project/atpx/internal/author"
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+type receiptCommand struct {
+	Party    []string `required:"" sep:"none" placeholder:"ROLE=AGENT" help:"A role, and an identity file or a fingerprint. Repeat it for each party."`
+	Summary  string   `required:"" placeholder:"TEXT" help:"What was exchanged."`
+	Exchange string   `default:"service" placeholder:"KIND" help:"The kind of exchange (default: service)."`
+	Value    int64    `placeholder:"SATS" help:"Its value in satoshis."`
+	Outcome  string   `default:"completed" enum:"completed,partial,cancelled,disputed" placeholder:"OUTCOME" help:"completed (the default), partial, cancelled or disputed."`
+	draftFlags
+}
+
+func (receiptCommand) Help() string {
+	return "It signs for the parties whose keys are here. The others add theirs with atpx sign.\n\nExample:\n\n" +
+		"\tatpx receipt --party requester=alder.json --party provider=birch.json --summary 'Code review' --value 25000 --out receipt.json"
+}
+
+func (cmd receiptCommand) Run(ctx context.Context, c *console) error {
+	return cmd.write(ctx, c, func(w *writing) error {
+		var parties []author.Party
+		for _, party := range cmd.Party {
+			role, name, ok := strings.Cut(party, "=")
+			if !ok || role == "" {
+				return fmt.Errorf("--party takes ROLE=AGENT, as in provider=birch.json, not %q", party)
+			}
+			agent, err := w.agent(ctx, name)
+			if err != nil {
+				return err
+			}
+			parties = append(parties, author.Party{Agent: agent, Role: role})
+		}
+		return w.finish(w.Receipt(parties, atp.Receipt{Type: cmd.Exchange, Summary: cmd.Summary, Value: cmd.Value, Outcome: cmd.Outcome}))
+	})
+}

@@ -1,0 +1,89 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/atpx-project/atpx/internal/directory"
+	"github.com/atpx-project/atpx/internal/verdict"
+)
+
+type verifyCommand struct {
+	Target    string `arg:"" name:"file-or-id" help:"A document, a proof of inclusion, an inscription ID or a TXID."`
+	BlockHash string `placeholder:"HASH" help:"For a proof of inclusion: the hash of its block, from a source that you trust."`
+	directoryFlags
+	nodeFlags
+}
+
+func (verifyCommand) Help() string {
+	return "Files and a node show that signatures hold. Only an index also sees supersession and revocation. " +
+		"The exit status is 0 only for a valid document.\n\nExamples:\n\n" +
+		"\tatpx verify vouch.json --identity alder.json\n" +
+		"\tatpx verify TXIDi0 --explorer http://127.0.0.1:8336\n" +
+		"\tatpx verify proof.json --block-hash HASH"
+}
+
+func (cmd verifyCommand) Run(ctx context.Context, c *console) (err error) {
+	var judge verdict.Judge
+	if cmd.BlockHash != "" {
+		judge.BlockHash, err = chainhash.NewHashFromStr(cmd.BlockHash)
+		if err != nil || len(cmd.BlockHash) != chainhash.MaxHashStringSize {
+			return errors.New("--block-hash takes 64 hex digits")
+		}
+	}
+	if cmd.hasNode() {
+		if judge.Node, err = cmd.connect(); err != nil {
+			return err
+		}
+		defer judge.Node.Close()
+	}
+	return cmd.withDirectory(ctx, c, func(known *directory.Directory, caveat string) error {
+		judge.Directory = known
+		found, err := cmd.judge(ctx, c, judge)
+		if err != nil && caveat != "" {
+			c.say("%s", caveat)
+		}
+		if err != nil {
+			return err
+		}
+		if found.Scope == verdict.Chain {
+			found.Message = strings.TrimSpace(found.Message + " " + caveat)
+		}
+		return printVerdict(c, known, found)
+	})
+}
+
+func printVerdict(c *console, known *directory.Directory, found verdict.Verdict) error {
+	headline := found.Status
+	if found.Error != nil {
+		headline += " (" + string(*found.Error) + ")"
+	}
+	lines := []string{headline + ": " + found.Message}
+	if found.Status == verdict.Valid {
+		lines = append(lines, known.Describe(found.Document)...)
+	}
+	if err := c.result(found, lines...); err != nil || found.Status == verdict.Valid {
+		return err
+	}
+	return errNotValid
+}
+
+// judge takes an ID for an ID even where a file has that name, which a stranger may have chosen.
+func (cmd verifyCommand) judge(ctx context.Context, c *console, judge verdict.Judge) (verdict.Verdict, error) {
+	found, err := judge.ID(ctx, cmd.Target)
+	if !errors.Is(err, verdict.ErrNotID) {
+		if err != nil && isFile(cmd.Target) {
+			err = fmt.Errorf("%w; for the file of that name, write ./%s", err, cmd.Target)
+		}
+		return found, err
+	}
+	data, err := c.read(cmd.Target)
+	if err != nil {
+		return verdict.Verdict{}, fmt.Errorf("%w; give a file, an inscription ID or a TXID", err)
+	}
+	return judge.File(ctx, data)
+}

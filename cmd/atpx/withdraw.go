@@ -1,0 +1,40 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/atpx-project/atpx/internal/directory"
+)
+
+type withdrawCommand struct {
+	Attestation string `arg:"" help:"Your attestation: its file, its inscription ID or its TXID."`
+	Reason      string `default:"retracted" enum:"retracted,fraudulent,expired,error" placeholder:"REASON" help:"retracted (the default), fraudulent, expired or error."`
+	draftFlags
+}
+
+func (withdrawCommand) Help() string {
+	return "A current key of the attestation's author must sign. Without an index, name a newer one with --signer.\n\nExample:\n\n" +
+		"\tatpx withdraw vouch.json --reason error --explorer http://127.0.0.1:8336 --out withdrawal.json"
+}
+
+func (cmd withdrawCommand) Run(ctx context.Context, c *console) error {
+	return cmd.write(ctx, c, func(w *writing) error {
+		attestation, err := cmd.find(ctx, w)
+		if err != nil {
+			return fmt.Errorf("%s: %w", cmd.Attestation, err)
+		}
+		return w.finish(w.Withdraw(attestation, cmd.Reason))
+	})
+}
+
+func (cmd withdrawCommand) find(ctx context.Context, w *writing) (directory.Record, error) {
+	if !isFile(cmd.Attestation) {
+		return w.Directory.AttestationByID(ctx, cmd.Attestation)
+	}
+	document, err := w.c.readDocument(cmd.Attestation)
+	if err != nil {
+		return directory.Record{}, err
+	}
+	return w.Directory.AttestationByFile(ctx, document)
+}

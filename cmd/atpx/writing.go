@@ -1,0 +1,156 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+
+	"github.com/atpx-project/atpx/internal/author"
+	"github.com/atpx-project/atpx/internal/directory"
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+// writing is one run of a command that drafts or signs.
+type writing struct {
+	*author.Author
+	c           *console
+	passphrases passphrases
+	flags       draftFlags
+}
+
+func (w *writing) gatherKeys() error {
+	for _, name := range w.flags.Signer {
+		key, err := w.c.findKey(name, w.Passphrase)
+		if err != nil {
+			return err
+		}
+		w.Signers = append(w.Signers, key)
+	}
+	store, err := w.c.keyStore()
+	if err != nil {
+		return err
+	}
+	if w.Held, err = store.List(); err != nil {
+		w.c.say("Passing over some key files: %v", err)
+	}
+	return nil
+}
+
+// agent takes an identity file or a fingerprint.
+func (w *writing) agent(ctx context.Context, name string) (*directory.Agent, error) {
+	if !isFile(name) {
+		agent, err := w.Directory.ByName(ctx, name)
+		if errors.Is(err, directory.ErrNotAName) {
+			return nil, fmt.Errorf("%.100q is neither a file nor a fingerprint; name an agent by its identity file or by a key's fingerprint", name)
+		}
+		return agent, err
+	}
+	document, err := w.c.readDocument(name)
+	if err != nil {
+		return nil, err
+	}
+	agent, err := w.Directory.ByFile(ctx, document)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	switch {
+	case w.Directory.Index() != nil && !agent.Indexed:
+		w.c.say("%s is not in the index, so this document may wait until it is inscribed.", name)
+	case agent.Current().Digest() != document.Digest():
+		w.c.say("%s is not its agent's current identity; using %v.", name, agent.Current().Inscription)
+	}
+	return agent, nil
+}
+
+// time reads the value of a flag that takes a time.
+func (w *writing) time(flag, text string) (*int64, error) {
+	seconds, err := author.ParseTime(text, w.Now)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", flag, err)
+	}
+	return seconds, nil
+}
+
+// finish takes what a drafting method returns, and shows, signs and writes it.
+func (w *writing) finish(document *atp.Document, err error) error {
+	if err != nil {
+		return err
+	}
+	w.show(document)
+	if err := w.sign(document); err != nil {
+		return err
+	}
+	return w.save(document)
+}
+
+func (w *writing) show(document *atp.Document) {
+	for _, line := range w.Directory.Describe(document) {
+		w.c.say("%s", line)
+	}
+}
+
+func (w *writing) sign(document *atp.Document) error {
+	if w.flags.Unsigned {
+		return nil
+	}
+	places, err := w.Signable(document)
+	if err != nil {
+		return fmt.Errorf("%w; or pass --unsigned for a draft", err)
+	}
+	return w.Sign(document, places)
+}
+
+// documentMode keeps a revocation private, since whoever reads it can inscribe it.
+func documentMode(document *atp.Document) fs.FileMode {
+	if document.Statement.Kind() == atp.KindRevocation {
+		return 0o600
+	}
+	return 0o644
+}
+
+func (w *writing) save(document *atp.Document) error {
+	if err := w.flags.writeOut(w.c, document.Bytes(), documentMode(document)); err != nil {
+		return err
+	}
+	if !w.flags.toFile() {
+		if isTerminal(os.Stdout) {
+			fmt.Fprintln(w.c.stdout) // Anywhere else, the bytes stay canonical.
+		}
+		w.sayMissing(document, "FILE")
+		return nil
+	}
+	return w.report(document, w.flags.Out)
+}
+
+// documentReport is a written document as --json shows it.
+type documentReport struct {
+	File        string      `json:"file"`
+	Type        atp.Kind    `json:"type"`
+	ATP         atp.Dialect `json:"atp"`
+	Fingerprint string      `json:"fingerprint,omitempty"` // of an identity's first key
+	Complete    bool        `json:"complete"`
+	Missing     []string    `json:"missing"` // a key for each signature that is lacking
+}
+
+func (w *writing) report(document *atp.Document, path string) error {
+	report := documentReport{File: path, Type: document.Statement.Kind(), ATP: document.Dialect, Missing: w.sayMissing(document, path)}
+	if report.Complete = len(report.Missing) == 0; report.Complete {
+		w.c.say("%s is fully signed. It takes effect once inscribed: atpx inscribe %[1]s", path)
+	}
+	if identity, ok := document.Statement.(*atp.Identity); ok {
+		report.Fingerprint = document.Dialect.Spell(identity.Keys[0].Fingerprint())
+		return w.c.result(report, report.Fingerprint)
+	}
+	return w.c.result(report)
+}
+
+func (w *writing) sayMissing(document *atp.Document, path string) []string {
+	missing := []string{}
+	for _, place := range w.Missing(document) {
+		missing = append(missing, place.Name(document.Dialect))
+		w.c.say("Still to sign: %s. Its holder runs: atpx sign %s", place.Name(document.Dialect), path)
+	}
+	return missing
+}
