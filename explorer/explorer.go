@@ -64,6 +64,7 @@ func New(config Config) http.Handler {
 	s.addCredentialRoutes()
 	s.addBuildRoutes()
 	s.addOperatorRoutes()
+	s.addPages()
 	allowNull(s.api.OpenAPI().Components.Schemas)
 	return s.observe(s.guard(s.limitRate(s.mux)))
 }

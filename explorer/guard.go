@@ -32,7 +32,7 @@ func (s *server) guard(next http.Handler) http.Handler {
 			}
 		}
 		if r.ContentLength > maxBody {
-			writeError(w, refuse(http.StatusRequestEntityTooLarge, "A request may have %d MiB at most.", maxBody>>20))
+			s.turnAway(w, r, refuse(http.StatusRequestEntityTooLarge, "A request may have %d MiB at most.", maxBody>>20))
 			return
 		}
 		ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)

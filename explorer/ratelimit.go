@@ -41,13 +41,14 @@ func (s *server) limitRate(next http.Handler) http.Handler {
 		if r.Method == http.MethodPost {
 			cost = postCost
 		}
-		if limiter.AllowN(now, cost) {
+		// Even the page that says "too many requests" needs its style sheets.
+		if strings.HasPrefix(r.URL.Path, staticPrefix) || limiter.AllowN(now, cost) {
 			next.ServeHTTP(w, r)
 			return
 		}
 		seconds := max(int(math.Ceil((float64(cost)-limiter.TokensAt(now))/float64(limiter.Limit()))), 1)
 		w.Header().Set("Retry-After", strconv.Itoa(seconds))
-		writeError(w, refuse(http.StatusTooManyRequests, "Too many requests. Try again in %d s.", seconds))
+		s.turnAway(w, r, refuse(http.StatusTooManyRequests, "Too many requests. Try again in %d s.", seconds))
 	})
 }
 

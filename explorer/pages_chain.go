@@ -1,0 +1,99 @@
+package explorer
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/internal/printable"
+)
+
+const (
+	latestOnHome = 10
+	maxPeriods   = 48
+	maxSearch    = 500 // characters, as in the API
+)
+
+func (v *visit) home() (any, error) {
+	latest, err := v.documentList(&documentsQuery{Paging: api.Paging{Limit: latestOnHome}})
+	if err != nil {
+		return nil, err
+	}
+	activity, err := v.activity()
+	return page.Home{Activity: activity, Latest: latest.Items}, err
+}
+
+// activity divides the blocks from the first document to the tip into periods.
+// It reads only the running totals at their ends, so its cost never grows.
+func (at *snapshot) activity() (page.Activity, error) {
+	if at.state.Tally.Documents() == 0 {
+		return page.Activity{}, nil
+	}
+	first, err := at.view.FirstBusyHeight()
+	if err != nil {
+		return page.Activity{}, err
+	}
+	tip := at.state.Tip.Height
+	each := (tip-first)/maxPeriods + 1
+	activity, before := page.Activity{BlocksEach: each}, 0
+	// The last period ends at the tip, so only the first can be short.
+	for last := first + (tip-first)%each; last <= tip; last += each {
+		tally, err := at.view.TallyAt(last)
+		if err != nil {
+			return page.Activity{}, err
+		}
+		block, err := at.view.Block(last)
+		if err != nil {
+			return page.Activity{}, err
+		}
+		period := page.Period{First: max(last-each+1, first), Last: last, Time: block.Time, Documents: tally.Documents() - before}
+		activity.Periods, before = append(activity.Periods, period), tally.Documents()
+	}
+	return activity, nil
+}
+
+func (v *visit) documentsPage() (any, error) {
+	list, err := v.documentList(&documentsQuery{
+		Paging: v.paging(), Type: page.DocumentType.Chosen(v.query), Status: page.DocumentStatus.Chosen(v.query),
+	})
+	return page.Documents{List: list}, err
+}
+
+func (v *visit) documentPage() (any, error) {
+	document, err := v.document(v.request.PathValue("id"))
+	return page.Document{Document: document}, err
+}
+
+func (v *visit) blocksPage() (any, error) {
+	list, err := v.blocks(v.paging())
+	return page.Blocks{List: list}, err
+}
+
+func (v *visit) blockPage() (any, error) {
+	height, err := strconv.Atoi(v.request.PathValue("height"))
+	if err != nil {
+		return nil, badRequest("A block is named by its height, which is a number.")
+	}
+	var shown page.Block
+	if shown.Block, err = v.block(height); err == nil && shown.Block.Documents > 0 {
+		shown.Documents, err = v.documentList(&documentsQuery{Paging: v.paging(), Block: height})
+	}
+	return shown, err
+}
+
+func (v *visit) searchPage() (any, error) {
+	text, paging := printable.Short(strings.TrimSpace(v.query.Get("q")), maxSearch), v.paging()
+	results, err := v.search(&searchQuery{Text: text, Paging: paging})
+	if err != nil || len(results.Items) != 1 || results.Next != nil || paging.Cursor != "" {
+		return page.Search{Text: text, Results: results}, err
+	}
+	switch only := results.Items[0]; only.Type {
+	case "agent":
+		return redirect("/identity/" + only.GenesisFingerprint), nil
+	case "block":
+		return redirect("/block/" + strconv.Itoa(*only.Height)), nil
+	default:
+		return redirect("/document/" + only.ID), nil
+	}
+}

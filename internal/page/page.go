@@ -1,0 +1,111 @@
+// Package page holds what each of the explorer's pages shows. The explorer
+// fills these values and package web draws them. Their text is as strangers
+// wrote it: making it harmless is the job of the one that draws.
+package page
+
+import (
+	"net/url"
+	"time"
+
+	"github.com/atpx-project/atpx/internal/api"
+)
+
+// A Page is one of this package's pages, in its frame.
+type Page struct {
+	Frame
+	Content any
+}
+
+// A Frame is what all pages share.
+type Frame struct {
+	// Info is nil if the index was not asked, or could not answer.
+	Info *api.Info
+	Now  time.Time
+	// URL is the page's own path and query.
+	URL url.URL
+}
+
+// Home is the front page.
+type Home struct {
+	Activity Activity
+	Latest   []api.Document
+}
+
+// Activity counts documents in runs of blocks, oldest first.
+type Activity struct {
+	BlocksEach int
+	Periods    []Period
+}
+
+// A Period is a run of blocks.
+type Period struct {
+	First, Last int   // heights
+	Time        int64 // of the last
+	Documents   int
+}
+
+// Agent is an agent with the latest of each of its lists.
+type Agent struct {
+	api.Identity
+	// History is its latest identity documents, oldest first.
+	History                                  []api.Link
+	Received, Issued, Receipts, Publications api.List[api.Document]
+}
+
+// An AgentList names one of an agent's lists, as the end of its path.
+type AgentList string
+
+// The lists of an agent.
+const (
+	Everything   AgentList = "activity"
+	Received     AgentList = "received"
+	Issued       AgentList = "issued"
+	Receipts     AgentList = "receipts"
+	Publications AgentList = "publications"
+	Changes      AgentList = "changes"
+)
+
+// AgentDocuments is a part of one of an agent's lists. It is also what a feed is made of.
+type AgentDocuments struct {
+	Agent     api.Agent
+	List      AgentList
+	Documents api.List[api.Document]
+}
+
+// Document is one document.
+type Document struct {
+	api.Document
+}
+
+// Block is a block with a part of its documents.
+type Block struct {
+	Block     api.Block
+	Documents api.List[api.Document]
+}
+
+// Agents is a part of the list of agents.
+type Agents struct {
+	api.List[api.Agent]
+}
+
+// Documents is a part of the list of documents.
+type Documents struct {
+	api.List[api.Document]
+}
+
+// Blocks is a part of the list of blocks with documents.
+type Blocks struct {
+	api.List[api.Block]
+}
+
+// Search is a part of what a search found.
+type Search struct {
+	Text    string
+	Results api.List[api.SearchResult]
+}
+
+// Refusal stands in for a page that cannot be given.
+type Refusal struct {
+	Status  int
+	Message string
+}

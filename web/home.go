@@ -1,0 +1,61 @@
+package web
+
+import (
+	"fmt"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/web/internal/draw"
+)
+
+func syncLabel(info api.Info) label {
+	switch {
+	case info.Stale:
+		return label{"Not following a node", caution}
+	case info.Syncing:
+		return label{"Catching up", caution}
+	}
+	return label{"Up to date", good}
+}
+
+func blocksBehind(info api.Info) int {
+	if info.LatestBlock == nil {
+		return info.NodeHeight + 1 - info.StartHeight
+	}
+	return info.NodeHeight - *info.LatestBlock
+}
+
+func chartOf(activity page.Activity) draw.Chart {
+	values := make([]int, len(activity.Periods))
+	for i, period := range activity.Periods {
+		values[i] = period.Documents
+	}
+	return draw.NewChart(values)
+}
+
+// each is a number of blocks as it reads after "per".
+func each(blocks int) string {
+	if blocks == 1 {
+		return "block"
+	}
+	return count(blocks, "block")
+}
+
+func periodSummary(p page.Period) string {
+	blocks := "block " + number(p.Last)
+	if p.First != p.Last {
+		blocks = "blocks " + number(p.First) + " to " + number(p.Last)
+	}
+	return fmt.Sprintf("%s in %s, %s", count(p.Documents, "document"), blocks, day(p.Time))
+}
+
+// activitySummary stands for the chart in a screen reader.
+func activitySummary(activity page.Activity) string {
+	var busiest page.Period
+	for _, period := range activity.Periods {
+		if period.Documents >= busiest.Documents {
+			busiest = period
+		}
+	}
+	return "Documents over time. The busiest period had " + periodSummary(busiest) + "."
+}

@@ -1,0 +1,57 @@
+// Package web draws the explorer's pages: typed values in, HTML out. Pages
+// have no script and no inline style, and load nothing from another host.
+package web
+
+//go:generate go tool templ generate
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/a-h/templ"
+
+	"github.com/atpx-project/atpx/internal/page"
+)
+
+// Render writes a page as HTML.
+func Render(ctx context.Context, w io.Writer, p page.Page) error {
+	title, body := contentOf(p.Content)
+	if body == nil {
+		return fmt.Errorf("%T is not a page", p.Content)
+	}
+	return layout(title, body).Render(context.WithValue(ctx, frameKey{}, p.Frame), w)
+}
+
+func contentOf(content any) (title string, body templ.Component) {
+	switch c := content.(type) {
+	case page.Home:
+		return "Agent Trust Protocol explorer", homePage(c)
+	case page.Agent:
+		return plainName(c.Agent), agentPage(c)
+	case page.AgentDocuments:
+		return listTitles[c.List] + " · " + plainName(c.Agent), agentDocumentsPage(c)
+	case page.Document:
+		return kindName(c.Type) + " " + shortID(c.ID), documentPage(c.Document)
+	case page.Block:
+		return "Block " + number(c.Block.Height), blockPage(c)
+	case page.Agents:
+		return "Agents", agentsPage(c)
+	case page.Documents:
+		return "Documents", documentsPage(c)
+	case page.Blocks:
+		return "Blocks", blocksPage(c)
+	case page.Search:
+		return "Search", searchPage(c)
+	case page.Refusal:
+		return refusalTitle(c.Status), refusalPage(c)
+	}
+	return "", nil
+}
+
+type frameKey struct{}
+
+// frame returns the frame of the page that is being drawn.
+func frame(ctx context.Context) page.Frame {
+	return ctx.Value(frameKey{}).(page.Frame)
+}
