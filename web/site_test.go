@@ -1,6 +1,7 @@
 package web_test
 
 import (
+	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -33,7 +34,7 @@ func newSite(t *testing.T, location string) *site {
 
 func (s *site) index() {
 	s.Helper()
-	if err := (&indexer.Indexer{Store: s.db, Node: s.node.Client()}).Once(s.Context()); err != nil {
+	if err := (&indexer.Indexer{Store: s.db, Node: s.node.Client(), Log: slog.New(slog.DiscardHandler)}).Once(s.Context()); err != nil {
 		s.Fatal(err)
 	}
 }
