@@ -1,0 +1,99 @@
+package store
+
+import (
+	"slices"
+
+	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+// The methods named Each… visit what took effect above a height, in the order
+// in which it did. So a reader that keeps the rows can follow by differences.
+
+// An AgentEvent is an agent's appearance, or a later change to it.
+type AgentEvent struct {
+	Since       int
+	Agent       AgentID
+	Compromised bool
+}
+
+// EachAgentEvent visits the new and the changed agents.
+func (v *View) EachAgentEvent(above int, visit func(AgentEvent) error) error {
+	return each(v, func(e *AgentEvent) []any { return []any{&e.Since, &e.Agent, &e.Compromised} }, visit,
+		`SELECT since, id, compromised FROM agents WHERE since > $1 ORDER BY since, id`, above)
+}
+
+// An AttestationEvent is a valid attestation. Its times are [Never] if it has none.
+type AttestationEvent struct {
+	Since             int
+	Document          Position
+	Author, Subject   AgentID
+	Expires, NotAfter int64
+}
+
+// EachAttestation visits the new attestations, also those withdrawn since.
+func (v *View) EachAttestation(above int, visit func(AttestationEvent) error) error {
+	return each(v, func(e *AttestationEvent) []any {
+		return []any{&e.Since, &e.Document, &e.Author, &e.Subject, &e.Expires, &e.NotAfter}
+	}, visit, `SELECT since, document, author, subject, coalesce(expires, $2), coalesce(not_after, $2)
+		FROM attestations WHERE since > $1 ORDER BY since, document`, above, Never)
+}
+
+// A WithdrawalEvent is the end of an attestation.
+type WithdrawalEvent struct {
+	Since            int
+	Attestation      Position
+	AttestationSince int
+}
+
+// EachWithdrawal visits the new withdrawals.
+func (v *View) EachWithdrawal(above int, visit func(WithdrawalEvent) error) error {
+	return each(v, func(e *WithdrawalEvent) []any { return []any{&e.Since, &e.Attestation, &e.AttestationSince} }, visit,
+		`SELECT until, document, since FROM attestations WHERE until > $1 ORDER BY until, document`, above)
+}
+
+// A PartyEvent is one agent's signature on a completed receipt.
+type PartyEvent struct {
+	Since    int
+	Document Position
+	Agent    AgentID
+}
+
+// EachCompletedParty visits the parties of the new completed receipts, those of one receipt together.
+func (v *View) EachCompletedParty(above int, visit func(PartyEvent) error) error {
+	return each(v, func(e *PartyEvent) []any { return []any{&e.Since, &e.Document, &e.Agent} }, visit,
+		`SELECT since, document, agent FROM deeds WHERE since > $1 AND kind = $2 AND outcome = 'completed'
+		ORDER BY since, document, agent`, above, atp.KindReceipt)
+}
+
+// The roles that are shown beside a trust score.
+var (
+	Disputant     = Role{Signer(atp.KindReceipt).source + ` AND outcome = 'disputed'`}
+	FormerSubject = Role{Subject.source + ` AND until IS NOT NULL`}
+)
+
+// CountOf counts the documents in which an agent has a role.
+func (v *View) CountOf(agent AgentID, role Role) (int, error) {
+	return first(v, column[int], `SELECT count(*) FROM `+role.source, agent)
+}
+
+// InscriptionIDs returns the IDs of those of the documents that exist.
+func (v *View) InscriptionIDs(positions []Position) (map[Position]inscription.ID, error) {
+	const perQuery = 64
+	query := `SELECT position, txid, envelope FROM documents WHERE position IN ` + placeholders(perQuery, perQuery)
+	found := make(map[Position]inscription.ID, len(positions))
+	for chunk := range slices.Chunk(positions, perQuery) {
+		args := make([]any, perQuery) // Always as many, so that the statement stays prepared.
+		for i, position := range chunk {
+			args[i] = int64(position)
+		}
+		err := each(v, func(i *Inscription) []any { return []any{&i.Position, fixed(i.ID.TxID[:]), &i.ID.Index} }, func(i Inscription) error {
+			found[i.Position] = i.ID
+			return nil
+		}, query, args...)
+		if err != nil {
+			return nil, err
+		}
+	}
+	return found, nil
+}

@@ -1,0 +1,132 @@
+// Package trustgraph tells who vouches for an agent, as seen from a viewer.
+//
+// A [Follower] gives the [Graph] of any snapshot of a store, and a graph gives
+// a [View] for any viewers. The score is personalised PageRank with a cap on
+// each edge; docs/trust.md explains it.
+package trustgraph
+
+import (
+	"context"
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/atpx-project/atpx/internal/credentials"
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/trustgraph/internal/history"
+)
+
+// A Follower keeps up with one store, by reading what changed whenever it is
+// asked. It needs no indexer, and is safe for concurrent use.
+type Follower struct {
+	db *store.Store
+	// editions holds the last graph, and the one before for requests that were under way.
+	editions atomic.Pointer[[2]edition]
+	// scoring leaves half of the cores to those whose views are kept.
+	scoring *semaphore.Weighted
+
+	turn    *semaphore.Weighted // guards history
+	history history.History
+	loaded  atomic.Bool
+}
+
+// An edition is a graph with the state of the chain that it is for.
+type edition struct {
+	mark  chainMark
+	graph *Graph
+}
+
+// A chainMark is the same for two snapshots only if their conclusions are.
+type chainMark struct {
+	epoch int64
+	tip   store.Block
+}
+
+// NewFollower returns a follower that has read nothing yet.
+func NewFollower(db *store.Store) *Follower {
+	f := &Follower{db: db, turn: semaphore.NewWeighted(1), scoring: semaphore.NewWeighted(int64(max(runtime.GOMAXPROCS(0)/2, 1)))}
+	f.editions.Store(new([2]edition))
+	return f
+}
+
+// Load does the first, long read, unless it is done. Calling it before taking a
+// snapshot keeps those who wait from holding the database's connections. If ctx
+// ends first, the read goes on for the next caller.
+func (f *Follower) Load(ctx context.Context) error {
+	if f.loaded.Load() {
+		return nil
+	}
+	if err := f.turn.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	done := make(chan error, 1)
+	go func() {
+		defer f.turn.Release(1)
+		done <- f.db.View(context.WithoutCancel(ctx), func(view *store.View) error {
+			state, err := view.State()
+			if err != nil || f.loaded.Load() {
+				return err
+			}
+			return f.follow(view, state)
+		})
+	}()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (f *Follower) follow(view *store.View, state store.State) error {
+	next, err := f.history.Follow(view, state)
+	if err == nil {
+		f.history = next
+		f.loaded.Store(true)
+	}
+	return err
+}
+
+// Graph returns the graph of a snapshot, given its state and its vouches, at a
+// time on the reader's clock. It is the same one for as long as nothing in it changes.
+func (f *Follower) Graph(ctx context.Context, view *store.View, state store.State, vouches credentials.Vouches, now time.Time) (*Graph, error) {
+	mark, at := chainMark{epoch: state.Epoch}, history.Moment{Now: now.Unix(), MedianTime: state.MedianTime()}
+	if state.Tip != nil {
+		mark.tip = *state.Tip
+	}
+	if g := f.kept(mark, vouches, at); g != nil {
+		return g, nil
+	}
+	if err := f.turn.Acquire(ctx, 1); err != nil {
+		return nil, err
+	}
+	defer f.turn.Release(1)
+	if g := f.kept(mark, vouches, at); g != nil {
+		return g, nil
+	}
+	if err := f.follow(view, state); err != nil {
+		return nil, err
+	}
+
+	last := f.editions.Load()[0]
+	g := last.graph
+	if !g.holds(vouches, at) || g.records != f.history.Records {
+		g = newGraph(f.history.Records, vouches, at, f.scoring)
+		if last.graph != nil {
+			last.graph.views.Resize(1)
+		}
+	}
+	f.editions.Store(&[2]edition{{mark, g}, last})
+	return g, nil
+}
+
+func (f *Follower) kept(mark chainMark, vouches credentials.Vouches, at history.Moment) *Graph {
+	for _, e := range f.editions.Load() {
+		if e.mark == mark && e.graph.holds(vouches, at) {
+			return e.graph
+		}
+	}
+	return nil
+}

@@ -1,0 +1,119 @@
+package history
+
+import (
+	"math"
+
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/trustgraph/internal/graph"
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+const (
+	attestationWeight = 1
+	receiptWeight     = 0.5
+	// maxParties keeps one inscription from making edges by the thousand.
+	maxParties = 8
+)
+
+// A Moment is the two clocks that attestations expire by, in Unix seconds.
+type Moment struct {
+	Now, MedianTime int64
+}
+
+// A Period is the moments at which the same attestations have expired.
+type Period struct {
+	now, medianTime span
+}
+
+// A span holds the times above one expiry, and up to the next.
+type span struct {
+	above, upTo int64
+}
+
+func (s *span) narrow(expiry, time int64) {
+	if expiry < time {
+		s.above = max(s.above, expiry)
+	} else {
+		s.upTo = min(s.upTo, expiry)
+	}
+}
+
+func (s span) holds(time int64) bool {
+	return s.above < time && time <= s.upTo
+}
+
+// Holds reports whether a moment is in the period.
+func (p Period) Holds(at Moment) bool {
+	return p.now.holds(at.Now) && p.medianTime.holds(at.MedianTime)
+}
+
+// Period returns the period around a moment.
+func (r *Records) Period(at Moment) Period {
+	always := span{math.MinInt64, store.Never}
+	p := Period{always, always}
+	for _, a := range r.attestations {
+		p.now.narrow(a.expires, at.Now)
+		p.medianTime.narrow(a.notAfter, at.MedianTime)
+	}
+	return p
+}
+
+// Graph returns the graph at a moment, with more nodes after the agents and
+// more edges. The evidence of those must be negative.
+func (r *Records) Graph(at Moment, moreNodes int, moreEdges []graph.Edge) *graph.Graph {
+	size := len(r.agents) + moreNodes
+	compromised, withdrawn := ended(r.compromises, size), ended(r.withdrawals, len(r.attestations))
+	return graph.New(size, func(yield func(graph.Edge) bool) {
+		wanted := true
+		add := func(edge graph.Edge) {
+			if wanted && !compromised[edge.From] && !compromised[edge.To] {
+				wanted = yield(edge)
+			}
+		}
+		for i, a := range r.attestations {
+			if !withdrawn[i] && at.Now <= a.expires && at.MedianTime <= a.notAfter {
+				add(graph.Edge{From: a.author, To: a.subject, Weight: attestationWeight, Evidence: int32(i)})
+			}
+		}
+		r.addReceipts(add)
+		for _, edge := range moreEdges {
+			add(edge)
+		}
+	})
+}
+
+func ended(endings []ending, size int) []bool {
+	marks := make([]bool, size)
+	for _, e := range endings {
+		marks[e.place] = true
+	}
+	return marks
+}
+
+func (r *Records) addReceipts(add func(graph.Edge)) {
+	for start, end := 0, 0; start < len(r.parties); start = end {
+		for end < len(r.parties) && r.parties[end].document == r.parties[start].document {
+			end++
+		}
+		parties := r.parties[start:end]
+		if len(parties) > maxParties {
+			continue
+		}
+		for _, from := range parties {
+			for _, to := range parties {
+				if from != to {
+					add(graph.Edge{From: from.node, To: to.node, Weight: receiptWeight, Evidence: int32(len(r.attestations) + start)})
+				}
+			}
+		}
+	}
+}
+
+// Evidence returns the document behind an edge of the records' own.
+func (r *Records) Evidence(edge graph.Edge) (atp.Kind, store.Position) {
+	place := int(edge.Evidence)
+	if place < len(r.attestations) {
+		return atp.KindAttestation, r.attestations[place].document
+	}
+	return atp.KindReceipt, r.parties[place-len(r.attestations)].document
+}

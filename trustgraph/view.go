@@ -1,0 +1,101 @@
+package trustgraph
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/atpx-project/atpx/trustgraph/internal/graph"
+)
+
+// A graph keeps the views that were last used, as many as fit both limits.
+const (
+	maxViewBytes = 64 << 20
+	maxViews     = 1024
+)
+
+func viewsToKeep(shape *graph.Graph) int {
+	return max(min(maxViewBytes/shape.ViewBytes(), maxViews), 1)
+}
+
+// A View is a graph as seen from some viewers. It is safe for concurrent use.
+type View struct {
+	graph  *Graph
+	scores *graph.View
+}
+
+// KeptView returns the view from some viewers if it needs no computing, or else nil.
+func (g *Graph) KeptView(viewers []Node) *View {
+	view, _ := g.views.Get(fmt.Sprint(g.numbers(viewers)))
+	return view
+}
+
+// View returns the view from one or more viewers, in any order. It waits its
+// turn to compute one, which delays no view that is kept.
+func (g *Graph) View(ctx context.Context, viewers []Node) (*View, error) {
+	if len(viewers) == 0 {
+		return nil, errors.New("a view needs a viewer")
+	}
+	if view := g.KeptView(viewers); view != nil {
+		return view, nil
+	}
+	if err := g.scoring.Acquire(ctx, 1); err != nil {
+		return nil, err
+	}
+	defer g.scoring.Release(1)
+	if view := g.KeptView(viewers); view != nil {
+		return view, nil
+	}
+	numbers := g.numbers(viewers)
+	view := &View{graph: g, scores: g.shape.View(numbers)}
+	g.views.Add(fmt.Sprint(numbers), view)
+	return view, nil
+}
+
+func (g *Graph) numbers(viewers []Node) []graph.Node {
+	numbers := convert(viewers, g.number)
+	slices.Sort(numbers)
+	return slices.Compact(numbers)
+}
+
+// A Standing is a node's place in a view.
+type Standing struct {
+	// Connected means that there is a path from a viewer. Otherwise the rest is zero.
+	Connected bool
+	Score     float64
+	// Rank counts from 1, and Hops is the length of the shortest path. A viewer has 0 for both.
+	Rank, Hops int
+}
+
+// Standing returns a node's place.
+func (v *View) Standing(node Node) Standing {
+	number := v.graph.number(node)
+	hops, connected := v.scores.Hops(number)
+	return Standing{Connected: connected, Score: v.scores.Score(number), Rank: v.scores.Rank(number), Hops: hops}
+}
+
+// Reached returns the length of the ranking.
+func (v *View) Reached() int {
+	return len(v.scores.Ranking())
+}
+
+// Ranking returns up to limit of the connected nodes after a rank, without the
+// viewers: the best first, and of equals the oldest.
+func (v *View) Ranking(after, limit int) []Node {
+	rest := v.scores.Ranking()[min(after, v.Reached()):]
+	return convert(rest[:min(limit, len(rest))], v.graph.node)
+}
+
+// Vouchers returns up to limit of the edges that send a node most, and how many
+// come from connected nodes. Each sends its share of its author's score.
+func (v *View) Vouchers(node Node, limit int) (largest []Edge, count int) {
+	edges, count := v.scores.Vouchers(v.graph.number(node), limit)
+	return convert(edges, v.graph.edge), count
+}
+
+// Paths returns up to limit of the strongest paths from a viewer to a node,
+// by the product of their shares. None has over 50 hops.
+func (v *View) Paths(node Node, limit int) [][]Edge {
+	return convert(v.scores.Paths(v.graph.number(node), limit), func(path graph.Path) []Edge { return convert(path.Edges, v.graph.edge) })
+}
