@@ -19,6 +19,7 @@ import (
 
 	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/trustgraph"
 )
 
 // Config is what an explorer needs. Only Store must be set.
@@ -45,6 +46,7 @@ type server struct {
 	api huma.API
 	// verifying has a slot for each core, so that checks of posted bytes cannot crowd out reads.
 	verifying chan struct{}
+	follower  *trustgraph.Follower
 }
 
 // New returns the handler of all routes.
@@ -63,6 +65,7 @@ func New(config Config) http.Handler {
 	s.addVerifyRoutes()
 	s.addCredentialRoutes()
 	s.addBuildRoutes()
+	s.addTrustRoutes()
 	s.addOperatorRoutes()
 	s.addPages()
 	allowNull(s.api.OpenAPI().Components.Schemas)

@@ -115,7 +115,7 @@ func (f *Follower) Graph(ctx context.Context, view *store.View, state store.Stat
 	if !g.holds(vouches, at) || g.records != f.history.Records {
 		g = newGraph(f.history.Records, vouches, at, f.scoring)
 		if last.graph != nil {
-			last.graph.views.Resize(1)
+			last.graph.views.Purge()
 		}
 	}
 	f.editions.Store(&[2]edition{{mark, g}, last})

@@ -44,6 +44,7 @@ type commands struct {
 	Decode decodeCommand `cmd:"" help:"List the inscriptions in a raw transaction or block."`
 
 	// Trust and credentials.
+	Trust      trustCommand       `cmd:"" help:"Show who vouches for an agent, as seen from a viewer."`
 	Credential credentialCommands `cmd:"" help:"Verify off-chain credentials, and link them to agents."`
 
 	Version versionCommand `cmd:"" help:"Print the version."`

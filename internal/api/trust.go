@@ -141,6 +141,21 @@ type TrustEdge struct {
 	Evidence
 }
 
+// A GraphHeader opens an export of the whole graph.
+type GraphHeader struct {
+	Version int    `json:"version"` // of the export's format
+	Network string `json:"network"`
+	Tip     *Tip   `json:"tip"`
+	Time    int64  `json:"time"` // at which expiry was judged
+	Warning string `json:"warning,omitempty"`
+}
+
+// A GraphEnd closes an export, which without it was cut short.
+type GraphEnd struct {
+	Nodes int `json:"nodes"`
+	Edges int `json:"edges"`
+}
+
 // Trust returns an agent's standing from some viewers, or from the anchors if there are none.
 func (c *Client) Trust(ctx context.Context, fingerprint string, viewers []string) (Trust, error) {
 	return get[Trust](ctx, c, "/trust/"+url.PathEscape(fingerprint)+"?"+url.Values{"viewer": viewers}.Encode())

@@ -9,7 +9,7 @@ const (
 	// maxHops is the length of the longest path that is spelled out.
 	maxHops = 50
 	// maxRoutes bounds the search for paths, as routes with a loop yield none.
-	maxRoutes = 32
+	maxRoutes = 256
 )
 
 // Vouchers returns up to limit of the edges that send a node most, and how many come from connected nodes.

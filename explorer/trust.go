@@ -1,0 +1,208 @@
+package explorer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/printable"
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/trustgraph"
+)
+
+const (
+	maxVouchers = 10
+	maxPaths    = 5
+	maxWarnings = 5 // disputes, and withdrawn attestations
+)
+
+type trustQuery struct {
+	Fingerprint string   `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
+	Viewers     []string `query:"viewer,explode" doc:"A fingerprint or an issuer's name. For several, repeat it or use commas. The operator's anchors, if left out."`
+}
+
+type rankingQuery struct {
+	Viewers []string `query:"viewer,explode" doc:"A fingerprint or an issuer's name. For several, repeat it or use commas. The operator's anchors, if left out."`
+	api.Paging
+}
+
+type neighbourhoodQuery struct {
+	Centre  string   `path:"fp" doc:"An agent's fingerprint, or an issuer's name."`
+	Viewers []string `query:"viewer,explode" doc:"Whose scores choose among the neighbours. The operator's anchors, or nobody, if left out."`
+	Depth   int      `query:"depth" minimum:"1" maximum:"3" default:"1" doc:"The most edges from the centre, in either direction."`
+	Limit   int      `query:"limit" minimum:"1" default:"25" doc:"At most 100 nodes are given, the centre included."`
+}
+
+type trustBatchRequest struct {
+	Viewers []string `query:"viewer,explode" doc:"Added to the viewers in the body."`
+	Body    api.TrustQuery
+}
+
+func (s *server) addTrustRoutes() {
+	s.follower = trustgraph.NewFollower(s.Store)
+	handle(s, operation("GET /trust/{fp}", "trust", "Who vouches for an agent, as seen from a viewer"),
+		func(ctx context.Context, in *trustQuery) (api.Trust, error) {
+			return lookFrom(ctx, s, in.Viewers, func(at *trustSnapshot) (api.Trust, error) { return at.trust(in.Fingerprint) })
+		})
+	handle(s, operation("GET /ranking", "ranking", "The agents connected to a viewer, best first"),
+		func(ctx context.Context, in *rankingQuery) (api.Ranking, error) {
+			return lookFrom(ctx, s, in.Viewers, func(at *trustSnapshot) (api.Ranking, error) { return at.ranking(in.Paging) })
+		})
+	handle(s, operation("POST /trust/batch", "trust-batch", "The standings of up to 100 agents"),
+		func(ctx context.Context, in *trustBatchRequest) (api.TrustBatch, error) {
+			viewers := slices.Concat(in.Body.Viewers, in.Viewers)
+			return lookFrom(ctx, s, viewers, func(at *trustSnapshot) (api.TrustBatch, error) { return at.trustBatch(in.Body.Agents) })
+		})
+	handle(s, operation("GET /trust/{fp}/neighbourhood", "neighbourhood", "The nodes and edges around an agent or an issuer"),
+		func(ctx context.Context, in *neighbourhoodQuery) (api.Neighbourhood, error) {
+			return lookFrom(ctx, s, in.Viewers, func(at *trustSnapshot) (api.Neighbourhood, error) { return at.neighbourhood(in) })
+		})
+	s.addExportRoute()
+}
+
+func (at *trustSnapshot) trust(fingerprint string) (api.Trust, error) {
+	agent, err := at.agent(fingerprint)
+	if err != nil {
+		return api.Trust{}, err
+	}
+	if at.scores == nil {
+		return api.Trust{}, errViewerRequired
+	}
+	node := trustgraph.Node{Agent: agent.ID}
+	trust := api.Trust{Standing: at.standing(node), Viewpoint: at.viewpoint()}
+	trust.Summary = summarise(trust)
+	if err := at.addReasons(&trust, node); err != nil {
+		return api.Trust{}, err
+	}
+	err = at.addWarnings(&trust, agent.ID)
+	return trust, err
+}
+
+// addReasons adds the vouchers and the paths.
+func (at *trustSnapshot) addReasons(trust *api.Trust, node trustgraph.Node) error {
+	vouchers, count := at.scores.Vouchers(node, maxVouchers)
+	paths := at.scores.Paths(node, maxPaths)
+	edges := append(slices.Concat(paths...), vouchers...)
+	var authors []trustgraph.Node
+	for _, edge := range edges {
+		authors = append(authors, edge.From)
+	}
+	if err := at.loadNodes(authors); err != nil {
+		return err
+	}
+	ids, err := readInscriptionIDs(at.view, edges)
+	if err != nil {
+		return err
+	}
+
+	trust.VoucherCount, trust.Vouchers, trust.Paths = count, []api.Voucher{}, []api.Path{}
+	for _, edge := range vouchers {
+		voucher := api.Voucher{TrustNode: at.describeNode(edge.From), Evidence: ids.evidence(edge), Sent: at.scores.Standing(edge.From).Score * edge.Share}
+		if trust.Score > 0 {
+			voucher.Share = min(voucher.Sent/trust.Score, 1)
+		}
+		trust.Vouchers = append(trust.Vouchers, voucher)
+	}
+	for _, edges := range paths {
+		path := api.Path{Strength: 1}
+		for _, edge := range edges {
+			path.Hops = append(path.Hops, api.Hop{From: at.describeNode(edge.From), To: at.describeNode(edge.To), Evidence: ids.evidence(edge), Share: edge.Share})
+			path.Strength *= edge.Share
+		}
+		trust.Paths = append(trust.Paths, path)
+	}
+	return nil
+}
+
+// addWarnings adds the disputes and the withdrawn attestations.
+func (at *snapshot) addWarnings(trust *api.Trust, agent store.AgentID) error {
+	disputes, count, err := at.latestOf(agent, store.Disputant)
+	if err != nil {
+		return err
+	}
+	trust.Disputes, trust.LatestDisputes = count, details(disputes, func(d api.Document) *api.Receipt { return d.Receipt }).Items
+	withdrawn, count, err := at.latestOf(agent, store.FormerSubject)
+	trust.Withdrawn, trust.LatestWithdrawn = count, details(withdrawn, func(d api.Document) *api.Attestation { return d.Attestation }).Items
+	return err
+}
+
+func (at *snapshot) latestOf(agent store.AgentID, role store.Role) (latest api.List[api.Document], count int, err error) {
+	if count, err = at.view.CountOf(agent, role); count > 0 {
+		latest, err = at.listDocuments(at.view.DocumentsOf(agent, []store.Role{role}, store.End, maxWarnings))
+	}
+	return latest, count, err
+}
+
+// ranking has the last rank that was given for its cursor.
+func (at *trustSnapshot) ranking(paging api.Paging) (api.Ranking, error) {
+	if at.scores == nil {
+		return api.Ranking{}, errViewerRequired
+	}
+	after, err := cursorNumber(paging, 0)
+	if err != nil {
+		return api.Ranking{}, err
+	}
+	nodes := at.scores.Ranking(int(after), pageSize(paging)+1)
+	if err := at.loadNodes(nodes); err != nil {
+		return api.Ranking{}, err
+	}
+	cursor := func(node trustgraph.Node) *string { return cursorAt(at.scores.Standing(node).Rank) }
+	return api.Ranking{List: listOf(nodes, pageSize(paging), cursor, at.standing), Viewpoint: at.viewpoint()}, nil
+}
+
+func (at *trustSnapshot) trustBatch(fingerprints []string) (api.TrustBatch, error) {
+	if at.scores == nil {
+		return api.TrustBatch{}, errViewerRequired
+	}
+	batch := api.TrustBatch{Viewpoint: at.viewpoint()}
+	for _, fingerprint := range fingerprints {
+		result, err := at.trustResult(strings.TrimSpace(fingerprint))
+		if refusal, unknown := errors.AsType[*api.Error](err); unknown {
+			result.Error = &refusal.Detail
+		} else if err != nil {
+			return api.TrustBatch{}, err
+		}
+		result.Query = printable.Short(fingerprint, 200)
+		batch.Items = append(batch.Items, result)
+	}
+	return batch, nil
+}
+
+func (at *trustSnapshot) trustResult(fingerprint string) (result api.TrustResult, err error) {
+	agent, err := at.agent(fingerprint)
+	if err != nil {
+		return result, err
+	}
+	result.Standing = new(at.standing(trustgraph.Node{Agent: agent.ID}))
+	if result.Disputes, err = at.view.CountOf(agent.ID, store.Disputant); err == nil {
+		result.Withdrawn, err = at.view.CountOf(agent.ID, store.FormerSubject)
+	}
+	return result, err
+}
+
+func (at *trustSnapshot) neighbourhood(in *neighbourhoodQuery) (none api.Neighbourhood, err error) {
+	centre, err := at.findNode(in.Centre)
+	if err != nil {
+		return none, err
+	}
+	around := at.graph.Neighbourhood(centre, cmp.Or(in.Depth, 1), pageSize(api.Paging{Limit: in.Limit}), at.scores)
+	if err := at.loadNodes(around.Nodes); err != nil {
+		return none, err
+	}
+	ids, err := readInscriptionIDs(at.view, around.Edges)
+	if err != nil {
+		return none, err
+	}
+	neighbourhood := api.Neighbourhood{Edges: []api.TrustEdge{}, Truncated: around.Truncated, Viewpoint: at.viewpoint()}
+	for i, node := range around.Nodes {
+		neighbourhood.Nodes = append(neighbourhood.Nodes, api.Neighbour{Standing: at.standing(node), Distance: around.Distances[i]})
+	}
+	for _, edge := range around.Edges {
+		from, to := at.describeNode(edge.From), at.describeNode(edge.To)
+		neighbourhood.Edges = append(neighbourhood.Edges, api.TrustEdge{From: from.Fingerprint, To: to.Fingerprint, Evidence: ids.evidence(edge)})
+	}
+	return neighbourhood, nil
+}
