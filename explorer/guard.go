@@ -11,6 +11,8 @@ import (
 // contentPolicy allows no script at all, and nothing from another host.
 const contentPolicy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 
+var errTooLarge = refuse(http.StatusRequestEntityTooLarge, "A request may have %d MiB at most.", maxBody>>20)
+
 // guard bounds each request in size and time, and sets the headers that all replies share.
 func (s *server) guard(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -32,7 +34,7 @@ func (s *server) guard(next http.Handler) http.Handler {
 			}
 		}
 		if r.ContentLength > maxBody {
-			s.turnAway(w, r, refuse(http.StatusRequestEntityTooLarge, "A request may have %d MiB at most.", maxBody>>20))
+			s.turnAway(w, r, errTooLarge)
 			return
 		}
 		ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)

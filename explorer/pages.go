@@ -3,6 +3,7 @@ package explorer
 import (
 	"bytes"
 	"context"
+	"errors"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -18,23 +19,33 @@ const staticPrefix = "/static/"
 func (s *server) addPages() {
 	s.mux.HandleFunc("GET "+staticPrefix+"{file}", web.ServeStatic)
 	s.mux.HandleFunc("GET /identity/{fp}/feed.atom", s.feed)
-	s.page("GET /{$}", (*visit).home)
-	s.page("GET /search", (*visit).searchPage)
-	s.page("GET /identities", (*visit).agentsPage)
-	s.page("GET /identity/{fp}", (*visit).agentPage)
-	s.page("GET /identity/{fp}/{list}", (*visit).agentDocumentsPage)
-	s.page("GET /documents", (*visit).documentsPage)
-	s.page("GET /document/{id}", (*visit).documentPage)
-	s.page("GET /blocks", (*visit).blocksPage)
-	s.page("GET /block/{height}", (*visit).blockPage)
-	s.page("/", func(*visit) (any, error) { return nil, errNoPage })
+	s.page("GET /{$}", scored, (*visit).home)
+	s.page("GET /search", unscored, (*visit).searchPage)
+	s.page("GET /identities", unscored, (*visit).agentsPage)
+	s.page("GET /identity/{fp}", scored, (*visit).agentPage)
+	s.page("GET /identity/{fp}/credentials", unscored, (*visit).credentialsPage)
+	s.page("GET /identity/{fp}/{list}", unscored, (*visit).agentDocumentsPage)
+	s.page("GET /credentials/{digest}", unscored, (*visit).credentialPage)
+	s.page("GET /documents", unscored, (*visit).documentsPage)
+	s.page("GET /document/{id}", unscored, (*visit).documentPage)
+	s.page("GET /blocks", unscored, (*visit).blocksPage)
+	s.page("GET /block/{height}", unscored, (*visit).blockPage)
+	s.page("GET /trust", scored, (*visit).rankingPage)
+	s.page("GET /trust/{fp}", scored, (*visit).trustPage)
+	s.page("GET /reference", unscored, (*visit).referencePage)
+	s.page("GET /check", unscored, func(*visit) (any, error) { return page.Check{}, nil })
+	s.page("GET /check/build", unscored, func(*visit) (any, error) { return redirect("/check"), nil })
+	s.checkForm("POST /check", s.check)
+	s.checkForm("POST /check/build", s.checkAndBuild)
+	s.page("/", unscored, func(*visit) (any, error) { return nil, errNoPage })
 }
 
 var errNoPage = notFound("There is no page at this address.")
 
 // A visit is a request for a page, with the snapshot that all of the page comes from.
 type visit struct {
-	*snapshot
+	*trustSnapshot
+	server  *server
 	request *http.Request
 	query   url.Values
 }
@@ -42,27 +53,53 @@ type visit struct {
 // A redirect is the path of a page to be shown instead.
 type redirect string
 
+// A scoring says whether a page shows scores. One that does not never waits for the anchors'.
+type scoring bool
+
+const (
+	scored   scoring = true
+	unscored scoring = false
+)
+
 // page adds a page, whose content is one of package page's or a redirect.
-func (s *server) page(pattern string, content func(*visit) (any, error)) {
-	s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { s.show(w, r, content) })
+func (s *server) page(pattern string, needs scoring, content func(*visit) (any, error)) {
+	s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { s.show(w, r, needs, content) })
 }
 
-func (s *server) show(w http.ResponseWriter, r *http.Request, content func(*visit) (any, error)) {
-	shown := page.Page{Frame: s.bareFrame(r)}
-	var err error
-	shown.Content, err = look(r.Context(), s, func(at *snapshot) (any, error) {
+func (s *server) show(w http.ResponseWriter, r *http.Request, needs scoring, content func(*visit) (any, error)) {
+	shown, query := page.Page{Frame: s.bareFrame(r)}, r.URL.Query()
+	fill := func(at *trustSnapshot) (any, error) {
 		shown.Info = new(at.info(s.Version))
-		return content(&visit{snapshot: at, request: r, query: r.URL.Query()})
-	})
+		if !at.anchored {
+			shown.Viewers = at.viewpoint().Viewers
+		}
+		return content(&visit{trustSnapshot: at, server: s, request: r, query: query})
+	}
+	var err error
+	shown.Content, err = s.lookAsAsked(r.Context(), query["viewer"], needs, fill)
+	// A link can outlive its viewer, as in a reorganisation. The page is then shown without it.
+	if refusal, ok := errors.AsType[*api.Error](err); ok && shown.Info == nil && query.Has("viewer") {
+		query.Del("viewer")
+		shown.URL.RawQuery, shown.ViewerProblem = query.Encode(), refusal.Error()
+		shown.Content, err = s.lookAsAsked(r.Context(), nil, needs, fill)
+	}
 	if err != nil {
 		shown.Content = refusalPage(s.explain(err))
 	}
 	if path, ok := shown.Content.(redirect); ok {
-		target := url.URL{Path: string(path), RawQuery: url.Values{"viewer": shown.URL.Query()["viewer"]}.Encode()}
+		target := url.URL{Path: string(path), RawQuery: url.Values{"viewer": r.URL.Query()["viewer"]}.Encode()}
 		http.Redirect(w, r, target.String(), http.StatusSeeOther)
 		return
 	}
 	s.render(w, r, shown)
+}
+
+// lookAsAsked leaves the trust graph alone unless the page or the reader needs it.
+func (s *server) lookAsAsked(ctx context.Context, viewers []string, needs scoring, answer func(*trustSnapshot) (any, error)) (any, error) {
+	if needs == scored || len(viewers) > 0 {
+		return lookFrom(ctx, s, viewers, answer)
+	}
+	return look(ctx, s, func(at *snapshot) (any, error) { return answer(&trustSnapshot{snapshot: at}) })
 }
 
 // bareFrame is a frame that costs the index nothing.

@@ -44,6 +44,12 @@ func (v *visit) agentPage() (any, error) {
 			return nil, err
 		}
 	}
+	if shown.Credentials, err = v.server.agentCredentials(v.snapshot, fingerprint, api.Paging{Limit: latestOfAgent}); err != nil {
+		return nil, err
+	}
+	if shown.Standing, err = v.trustIfViewed(fingerprint); err != nil {
+		return nil, err
+	}
 	from := max(identity.ChainDepth+1-latestOfAgent, 0)
 	chain, err := v.chain(&chainQuery{Fingerprint: fingerprint, Cursor: strconv.Itoa(from)})
 	shown.History = chain.Chain

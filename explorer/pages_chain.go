@@ -11,6 +11,7 @@ import (
 
 const (
 	latestOnHome = 10
+	rankedOnHome = 8
 	maxPeriods   = 48
 	maxSearch    = 500 // characters, as in the API
 )
@@ -20,8 +21,12 @@ func (v *visit) home() (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	activity, err := v.activity()
-	return page.Home{Activity: activity, Latest: latest.Items}, err
+	shown := page.Home{Latest: latest.Items}
+	if shown.Ranking, err = v.rankingIfViewed(api.Paging{Limit: rankedOnHome}); err != nil {
+		return nil, err
+	}
+	shown.Activity, err = v.activity()
+	return shown, err
 }
 
 // activity divides the blocks from the first document to the tip into periods.
@@ -82,8 +87,12 @@ func (v *visit) blockPage() (any, error) {
 	return shown, err
 }
 
+func (v *visit) searchText(parameter string) string {
+	return printable.Short(strings.TrimSpace(v.query.Get(parameter)), maxSearch)
+}
+
 func (v *visit) searchPage() (any, error) {
-	text, paging := printable.Short(strings.TrimSpace(v.query.Get("q")), maxSearch), v.paging()
+	text, paging := v.searchText("q"), v.paging()
 	results, err := v.search(&searchQuery{Text: text, Paging: paging})
 	if err != nil || len(results.Items) != 1 || results.Next != nil || paging.Cursor != "" {
 		return page.Search{Text: text, Results: results}, err

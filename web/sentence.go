@@ -18,7 +18,7 @@ func kindName(kind string) string {
 }
 
 var listTitles = map[page.AgentList]string{
-	page.Everything: "All activity", page.Received: "Attestations received", page.Issued: "Attestations given",
+	page.Everything: "All activity", page.Received: "Attestations received", page.Issued: "Attestations issued",
 	page.Receipts: "Receipts", page.Publications: "Publications", page.Changes: "Identity changes",
 }
 

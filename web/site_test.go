@@ -118,14 +118,10 @@ func TestEveryLinkLeadsToAPage(t *testing.T) {
 			s := newSite(t, storetest.SQLite(t))
 			s.node.Load("../testdata/" + chain + "/1-main.blocks")
 			s.index()
-			pages := s.crawl("/", func(link *url.URL) bool { return withoutViewer(link) && !notYet(link) })
+			pages := s.crawl("/", withoutViewer)
 			if len(pages) < 200 {
 				t.Errorf("links lead to only %d pages", len(pages))
 			}
 		})
 	}
-}
-
-func notYet(link *url.URL) bool {
-	return slices.Contains([]string{"/trust", "/check", "/reference"}, link.Path)
 }

@@ -43,6 +43,18 @@ func contentOf(content any) (title string, body templ.Component) {
 		return "Blocks", blocksPage(c)
 	case page.Search:
 		return "Search", searchPage(c)
+	case page.Ranking:
+		return "Trust", rankingPage(c)
+	case page.Trust:
+		return "Trust · " + plainName(c.Agent), trustPage(c)
+	case page.Credentials:
+		return "Credentials · " + plainName(c.Agent), credentialsPage(c)
+	case page.Credential:
+		return credentialName(c.Credential.Kind), credentialPage(c)
+	case page.Check:
+		return "Check", checkPage(c)
+	case page.Reference:
+		return "API reference", referencePage(c)
 	case page.Refusal:
 		return refusalTitle(c.Status), refusalPage(c)
 	}

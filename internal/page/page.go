@@ -23,12 +23,18 @@ type Frame struct {
 	Now  time.Time
 	// URL is the page's own path and query.
 	URL url.URL
+	// Viewers are those that the reader chose to view as. The anchors are not among them.
+	Viewers []api.TrustNode
+	// ViewerProblem says why the reader's choice was set aside.
+	ViewerProblem string
 }
 
 // Home is the front page.
 type Home struct {
 	Activity Activity
 	Latest   []api.Document
+	// Ranking is nil if there is nobody to see from.
+	Ranking *api.Ranking
 }
 
 // Activity counts documents in runs of blocks, oldest first.
@@ -50,6 +56,9 @@ type Agent struct {
 	// History is its latest identity documents, oldest first.
 	History                                  []api.Link
 	Received, Issued, Receipts, Publications api.List[api.Document]
+	Credentials                              api.AgentCredentials
+	// Standing is nil if there is nobody to see from.
+	Standing *api.Trust
 }
 
 // An AgentList names one of an agent's lists, as the end of its path.

@@ -1,0 +1,93 @@
+package explorer
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/page"
+)
+
+// referencePage is drawn from the OpenAPI description, so it cannot fall behind the routes.
+func (v *visit) referencePage() (any, error) {
+	description := v.server.api.OpenAPI()
+	var reference page.Reference
+	for _, name := range slices.Sorted(maps.Keys(description.Paths)) {
+		item := description.Paths[name]
+		for _, op := range []*huma.Operation{item.Get, item.Post, item.Delete} {
+			if op != nil {
+				reference.Routes = append(reference.Routes, routeOf(op))
+			}
+		}
+	}
+	schemas := description.Components.Schemas.Map()
+	for _, name := range slices.Sorted(maps.Keys(schemas)) {
+		shape, schema := page.Shape{Name: name}, schemas[name]
+		for _, member := range slices.Sorted(maps.Keys(schema.Properties)) {
+			shape.Members = append(shape.Members, memberOf(member, schema.Properties[member], slices.Contains(schema.Required, member)))
+		}
+		reference.Shapes = append(reference.Shapes, shape)
+	}
+	return reference, nil
+}
+
+func routeOf(op *huma.Operation) page.Route {
+	route := page.Route{
+		ID: op.OperationID, Method: op.Method, Path: strings.TrimPrefix(op.Path, api.Prefix),
+		Summary: op.Summary, Description: op.Description,
+	}
+	for _, parameter := range op.Parameters {
+		member := memberOf(parameter.Name, parameter.Schema, parameter.Required)
+		member.Description = cmp.Or(parameter.Description, member.Description)
+		route.Parameters = append(route.Parameters, member)
+	}
+	if body := op.RequestBody; body != nil {
+		route.Request = bodyOf("(request)", body.Content)
+		route.Request.Description = body.Description
+	}
+	if reply := op.Responses["200"]; reply != nil {
+		route.Reply = bodyOf("(reply)", reply.Content)
+	}
+	return route
+}
+
+func bodyOf(name string, content map[string]*huma.MediaType) page.Member {
+	if body := content["application/json"]; body != nil && body.Schema != nil && body.Schema.Ref != "" {
+		return memberOf(name, body.Schema, true)
+	}
+	return page.Member{Name: name, Type: strings.Join(slices.Sorted(maps.Keys(content)), " or "), Required: true}
+}
+
+func memberOf(name string, schema *huma.Schema, required bool) page.Member {
+	member := page.Member{Name: name, Description: schema.Description, Required: required}
+	if len(schema.OneOf) > 0 { // See allowNull.
+		member.Type, schema = "null or ", schema.OneOf[0]
+	} else if schema.Nullable {
+		member.Type = "null or "
+	}
+	for schema.Items != nil {
+		member.Type, schema = member.Type+"list of ", schema.Items
+	}
+	switch {
+	case schema.Ref != "":
+		member.Shape = path.Base(schema.Ref)
+	case len(schema.Enum) > 0:
+		values := make([]string, len(schema.Enum))
+		for i, value := range schema.Enum {
+			values[i] = fmt.Sprint(value)
+		}
+		member.Type += strings.Join(values, " | ")
+	default:
+		member.Type += cmp.Or(schema.Type, "any JSON")
+	}
+	if schema.Default != nil {
+		member.Type += fmt.Sprintf(", by default %v", schema.Default)
+	}
+	return member
+}

@@ -1,0 +1,37 @@
+package web
+
+import (
+	"github.com/atpx-project/atpx/internal/page"
+)
+
+// coreDefaults are where Bitcoin Core listens and keeps its cookie, by network.
+var coreDefaults = map[string]struct{ port, folder string }{
+	"mainnet":  {"8332", ""},
+	"testnet3": {"18332", "testnet3/"},
+	"testnet4": {"48332", "testnet4/"},
+	"signet":   {"38332", "signet/"},
+	"regtest":  {"18443", "regtest/"},
+}
+
+func fileName(b page.Builder) string {
+	if b.IsCBOR {
+		return "document.cbor"
+	}
+	return "document.json"
+}
+
+// inscribeCommand is for pasting into a shell, so nothing of the document is in it.
+func inscribeCommand(b page.Builder, network string) string {
+	node := "--rpc-url URL --rpc-cookie FILE"
+	if core, ok := coreDefaults[network]; ok {
+		node = "--rpc-url http://127.0.0.1:" + core.port + " --rpc-cookie ~/.bitcoin/" + core.folder + ".cookie"
+	}
+	return "atpx inscribe " + fileName(b) + " " + node + " --explorer " + b.Explorer + " --wallet NAME"
+}
+
+var previewTitles = map[string]string{
+	"valid":     "Valid, if it were mined next",
+	"invalid":   "Invalid",
+	"waiting":   "It would have to wait",
+	"duplicate": "Already inscribed",
+}

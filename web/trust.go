@@ -1,0 +1,67 @@
+package web
+
+import (
+	"context"
+	"fmt"
+	"net/url"
+	"slices"
+	"strconv"
+
+	"github.com/a-h/templ"
+
+	"github.com/atpx-project/atpx/internal/api"
+)
+
+func trustPath(agent api.Agent) string {
+	return "/trust/" + agent.GenesisFingerprint
+}
+
+// asAgent lets a node that is an agent be shown like any other.
+func asAgent(node api.TrustNode) api.Agent {
+	return api.Agent{GenesisFingerprint: node.Fingerprint, Name: node.Name, Status: node.Status, Compromised: node.Compromised}
+}
+
+func isIssuer(node api.TrustNode) bool {
+	return node.Type == "issuer"
+}
+
+// viewAs links to the ranking as one agent or issuer sees it.
+func viewAs(viewer string) templ.SafeURL {
+	return address("/trust", url.Values{"viewer": {viewer}})
+}
+
+func isViewer(ctx context.Context, agent api.Agent) bool {
+	return slices.ContainsFunc(frame(ctx).Viewers, func(n api.TrustNode) bool { return n.Fingerprint == agent.GenesisFingerprint })
+}
+
+// nodeLink leads to an agent's own graphs. An issuer has no page but its view.
+func nodeLink(ctx context.Context, node api.TrustNode) templ.SafeURL {
+	if isIssuer(node) {
+		return viewAs(node.Fingerprint)
+	}
+	return to(ctx, trustPath(asAgent(node)))
+}
+
+func evidenceLink(ctx context.Context, evidence api.Evidence) templ.SafeURL {
+	if evidence.Credential != "" {
+		return to(ctx, credentialPath(evidence.Credential))
+	}
+	return to(ctx, documentPath(evidence.DocumentID))
+}
+
+// score keeps three figures, as scores fall steeply with distance.
+func score(value float64) string {
+	return strconv.FormatFloat(value, 'g', 3, 64)
+}
+
+func percent(share float64) string {
+	if share > 0 && share < 0.005 {
+		return "<1%"
+	}
+	return fmt.Sprintf("%.0f%%", 100*share)
+}
+
+// validVerdict is that of the documents which the API gives only by their details.
+func validVerdict(kind string) api.Verdict {
+	return api.Verdict{Status: "valid", Valid: true, Type: kind}
+}
