@@ -5,12 +5,11 @@ import (
 	"context"
 	"errors"
 
-	"github.com/btcsuite/btcd/address/v2"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
-	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
+	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/store"
 )
@@ -109,12 +108,8 @@ func settleStakes(w *store.Writer, confirmed store.StakeTransaction, params *cha
 
 // backing returns the smallest of the outputs that pay a stake. Those already used are nil.
 func backing(outputs []*wire.TxOut, stake store.Stake, params *chaincfg.Params) (smallest *int) {
-	payee, err := address.DecodeAddress(stake.Address, params)
-	if err != nil || !payee.IsForNet(params) || stake.Amount == 0 {
-		return nil
-	}
-	script, err := txscript.PayToAddrScript(payee)
-	if err != nil {
+	script, err := inscription.AddressScript(stake.Address, params)
+	if err != nil || stake.Amount == 0 {
 		return nil
 	}
 	for i, output := range outputs {

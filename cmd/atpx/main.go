@@ -19,6 +19,7 @@ type commands struct {
 	Home string `help:"Folder for keys and default files (default: atpx in the user's configuration folder)." placeholder:"DIR" type:"path"`
 
 	// Running an explorer.
+	Demo    demoCommand    `cmd:"" help:"Run a private chain with a cast of agents, and its explorer."`
 	Serve   serveCommand   `cmd:"" help:"Follow the chain, and serve the explorer and its API."`
 	Index   indexCommand   `cmd:"" help:"Follow the chain only."`
 	Reindex reindexCommand `cmd:"" help:"Judge the stored documents again under the current rules."`

@@ -23,7 +23,7 @@ import (
 type serveCommand struct {
 	followFlags
 	trustFlag
-	Listen       string   `default:"127.0.0.1:8336" placeholder:"ADDR" help:"Address to serve on (default: ${default})."`
+	listenFlag
 	NoIndex      bool     `help:"Only serve, as a replica of a database that another process fills. Needs no node."`
 	RateLimit    float64  `default:"20" placeholder:"N" help:"Requests a second for each client; 0 for no limit (default: ${default})."`
 	TrustedProxy []string `placeholder:"ADDR" help:"Address or CIDR range of a proxy whose X-Forwarded-For names the client."`
@@ -34,20 +34,12 @@ func (serveCommand) Help() string {
 }
 
 func (cmd serveCommand) Run(ctx context.Context, c *console) error {
-	listener, err := listen(cmd.Listen)
+	listener, err := cmd.listen()
 	if err != nil {
 		return err
 	}
 	defer listener.Close()
 	return cmd.serve(ctx, c, listener)
-}
-
-func listen(address string) (net.Listener, error) {
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return nil, fmt.Errorf("%w; choose another address with --listen, such as 127.0.0.1:8337", err)
-	}
-	return listener, nil
 }
 
 // serve runs the explorer and the indexer until ctx ends or one of them fails.
@@ -84,7 +76,7 @@ func (cmd serveCommand) serve(ctx context.Context, c *console, listener net.List
 			func() float64 { return float64(ix.NodeErrors()) }))
 		group.Go(func() error { return followWhileServing(ctx, ix, log) })
 	}
-	log.Info("serving", "url", "http://"+listener.Addr().String())
+	log.Info("serving", "url", urlOf(listener))
 	group.Go(func() error { return explorer.Serve(ctx, listener, explorer.New(config), log) })
 	return group.Wait()
 }

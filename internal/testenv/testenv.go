@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 )
 
 // PublicData returns a path inside the folder of other people's data that
@@ -62,4 +63,14 @@ func File(t testing.TB, path string) []byte {
 		t.Fatal(err)
 	}
 	return data
+}
+
+// WaitFor polls until a condition holds. Its limit only keeps a broken test from hanging.
+func WaitFor(t testing.TB, what string, holds func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(2 * time.Minute); !holds(); time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
 }

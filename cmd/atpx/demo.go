@@ -1,0 +1,119 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/demo"
+)
+
+type demoCommand struct {
+	listenFlag
+	DataDir string `type:"path" placeholder:"DIR" help:"Keep this run's index and keys in a new folder in DIR (default: a temporary one)."`
+}
+
+const demoBlockInterval = 3 * time.Second
+
+func (demoCommand) Help() string {
+	return "It needs btcd, beside atpx or on the PATH, and no network. Each run starts a new chain.\n\nExample:\n\n\tatpx demo --listen 127.0.0.1:9000"
+}
+
+func (cmd demoCommand) Run(ctx context.Context, c *console) error {
+	listener, err := cmd.listen()
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	folder, err := cmd.newFolder()
+	if err != nil {
+		return err
+	}
+	if cmd.DataDir == "" {
+		defer os.RemoveAll(folder)
+	}
+
+	c.say("Starting a private btcd and inscribing the cast…")
+	world, err := demo.Start(ctx, "", folder)
+	if err != nil {
+		return err
+	}
+	defer world.Node.Close()
+
+	var server serveCommand
+	server.RPCURL, server.RPCCookie = world.Node.URL, world.CookieFile
+	server.DB, server.LogLevel = filepath.Join(folder, "index.db"), slog.LevelWarn
+
+	group, running := errgroup.WithContext(ctx)
+	group.Go(func() error { return server.serve(running, c, listener) })
+	group.Go(func() error {
+		if err := openDemo(running, c, world, urlOf(listener), folder); err != nil {
+			return err
+		}
+		return world.Mine(running, demoBlockInterval)
+	})
+	if err := group.Wait(); ctx.Err() == nil {
+		return err
+	}
+	return nil
+}
+
+func (cmd demoCommand) newFolder() (string, error) {
+	if cmd.DataDir != "" {
+		if err := os.MkdirAll(cmd.DataDir, 0o700); err != nil {
+			return "", err
+		}
+	}
+	return os.MkdirTemp(cmd.DataDir, "atpx-demo-")
+}
+
+// openDemo waits until the explorer shows all, and then tells the user where it is.
+func openDemo(ctx context.Context, c *console, world *demo.Demo, url, folder string) error {
+	client, err := api.NewClient(url)
+	if err != nil {
+		return err
+	}
+	info, err := world.Fill(ctx, client)
+	if err != nil {
+		return err
+	}
+	program, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	home, identity := filepath.Join(folder, "home"), filepath.Join(folder, "me.json")
+	create := shellLine(program, "identity", "new", "--name", "Newcomer", "--out", identity, "--home", home)
+	inscribe := shellLine(program, "inscribe", identity, "--home", home, "--rpc-url", world.Node.URL, "--rpc-cookie", world.CookieFile,
+		"--explorer", url, "--funding-key", world.FundingKeyFile, "--utxo", world.Coin.String(), "--fee-rate", "2", "--yes")
+	return c.result(map[string]string{
+		"explorer": url, "rpc_url": world.Node.URL, "rpc_cookie": world.CookieFile, "trust": world.TrustFile,
+		"funding_key": world.FundingKeyFile, "utxo": world.Coin.String(), "command": create + " && " + inscribe,
+	},
+		"",
+		"The explorer is at "+url,
+		fmt.Sprintf("It shows %d agents and %d documents. A block comes every %s. Stop it with Ctrl-C.", info.IndexedIdentities, info.IndexedDocuments, demoBlockInterval),
+		"",
+		"To inscribe an identity of your own, run this in another terminal:",
+		"",
+		"  "+create+" && "+inscribe,
+	)
+}
+
+var shellSafe = regexp.MustCompile(`^[\w./:-]+$`)
+
+func shellLine(words ...string) string {
+	for i, word := range words {
+		if !shellSafe.MatchString(word) {
+			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		}
+	}
+	return strings.Join(words, " ")
+}

@@ -1,0 +1,89 @@
+package demo
+
+import (
+	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/madeup/showcase"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+// An agent is a member of the cast, as its current identity has it.
+type agent struct {
+	name, skill string
+	dialect     atp.Dialect
+	encoding    atp.Encoding
+
+	// Set when it is inscribed.
+	genesis  keys.Fingerprint
+	key      *keys.Private // its first
+	public   keys.Public
+	address  string
+	location atp.Location
+}
+
+func (a *agent) ref(dialect atp.Dialect) atp.Ref {
+	ref := atp.Ref{Key: a.public.Fingerprint(), Location: a.location}
+	if dialect == atp.V06 {
+		ref.KeyType = a.public.Type()
+	}
+	return ref
+}
+
+func (a *agent) forCredentials() showcase.Agent {
+	return showcase.Agent{Genesis: a.genesis, Key: a.key}
+}
+
+// enter inscribes a new agent, with a new key of each type.
+func (s *stage) enter(a agent, keyTypes ...keys.Type) *agent {
+	s.identify(&a, &atp.Identity{}, keyTypes)
+	a.genesis = a.public.Fingerprint()
+	return &a
+}
+
+// supersede moves an agent to new keys, under its name and dialect as they are now.
+func (s *stage) supersede(a *agent, change atp.Identity, keyTypes ...keys.Type) {
+	change.Supersedes = new(a.ref(a.dialect))
+	s.identify(a, &change, keyTypes, a.key)
+}
+
+func (s *stage) identify(a *agent, identity *atp.Identity, keyTypes []keys.Type, signers ...*keys.Private) {
+	var own []*keys.Private
+	for _, keyType := range keyTypes {
+		key := attempt(s, func() (*keys.Private, error) { return keys.Generate(keyType) })
+		if key == nil {
+			return
+		}
+		own, identity.Keys = append(own, key), append(identity.Keys, atp.Key{Public: key.Public()})
+	}
+	identity.Name, identity.Metadata = a.name, []atp.Claim{{Group: "about", Name: "skill", Value: a.skill}}
+	if a.dialect == atp.V06 {
+		a.address = s.newAddress()
+		identity.PaymentAddress, identity.Metadata[0].Group = a.address, ""
+	}
+	location := s.inscribe(s.sign(a, identity, append(signers, own...)...))
+	if identity.NotBefore == nil {
+		a.key, a.public, a.location = own[0], own[0].Public(), location
+	}
+}
+
+func (s *stage) say(author *agent, statement atp.Statement) atp.Location {
+	return s.inscribe(s.sign(author, statement, author.key))
+}
+
+func attestation(from, to *agent, context string) *atp.Attestation {
+	return &atp.Attestation{From: from.ref(from.dialect), To: to.ref(from.dialect), Context: context}
+}
+
+func (s *stage) vouch(from, to *agent, context string) atp.Location {
+	return s.say(from, attestation(from, to, context))
+}
+
+// trade inscribes a receipt, and returns it.
+func (s *stage) trade(buyer, seller *agent, summary string, value int64, outcome string) inscription.Content {
+	receipt := s.sign(buyer, &atp.Receipt{
+		Parties: []atp.Party{{Ref: buyer.ref(buyer.dialect), Role: "requester"}, {Ref: seller.ref(buyer.dialect), Role: "provider"}},
+		Type:    "service", Summary: summary, Value: value, Outcome: outcome,
+	}, buyer.key, seller.key)
+	s.inscribe(receipt)
+	return receipt
+}

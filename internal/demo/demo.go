@@ -1,0 +1,124 @@
+// Package demo stages a small world of agents on a private regtest chain.
+// Every document reaches it through a real commit and a real reveal.
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"github.com/btcsuite/btcd/btcec/v2"
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/credentials"
+	"github.com/atpx-project/atpx/internal/madeup"
+	"github.com/atpx-project/atpx/internal/madeup/showcase"
+	"github.com/atpx-project/atpx/internal/userfile"
+	"github.com/atpx-project/atpx/regtest"
+)
+
+// A Demo is a running node whose chain holds the cast.
+type Demo struct {
+	Node *regtest.Node
+	// CookieFile holds the node's login, so that no command line need show it.
+	CookieFile string
+	// TrustFile trusts the made-up issuers, and anchors the view at the first agent and the authority.
+	TrustFile string
+	// Credentials are to be submitted once the cast is indexed.
+	Credentials []credentials.Submission
+
+	// FundingKeyFile is a WIF that can spend Coin, for a newcomer's own inscriptions.
+	FundingKeyFile string
+	Coin           wire.OutPoint
+}
+
+const newcomerFunds = btcutil.SatoshiPerBitcoin / 10
+
+// Start runs btcd, which "" looks for beside this program and on the PATH, and
+// inscribes the cast. All files go into the folder. Close the node when done.
+func Start(ctx context.Context, btcd, folder string) (*Demo, error) {
+	node, err := regtest.Start(ctx, regtest.Options{Program: btcd, Dir: folder})
+	if err != nil {
+		return nil, err
+	}
+	d := &Demo{
+		Node:           node,
+		CookieFile:     filepath.Join(folder, "rpc.cookie"),
+		TrustFile:      filepath.Join(folder, "trust.json"),
+		FundingKeyFile: filepath.Join(folder, "funding.wif"),
+	}
+	if err := d.prepare(ctx); err != nil {
+		return nil, errors.Join(fmt.Errorf("staging the demo: %w", err), node.Close())
+	}
+	return d, nil
+}
+
+func (d *Demo) prepare(ctx context.Context) (err error) {
+	if err := userfile.Create(d.CookieFile, []byte(d.Node.User+":"+d.Node.Password), 0o600); err != nil {
+		return err
+	}
+	if err := d.fundNewcomer(ctx); err != nil {
+		return err
+	}
+	s := &stage{ctx: ctx, node: d.Node, now: time.Now()}
+	anchor, cast := s.play()
+	if s.err != nil {
+		return s.err
+	}
+	issuers := madeup.New()
+	if d.Credentials, err = showcase.Submissions(issuers, cast, s.now); err != nil {
+		return err
+	}
+	return userfile.Create(d.TrustFile, issuers.TrustFile(anchor.genesis.Hex(), issuers.Authority.DID).JSON(), 0o600)
+}
+
+func (d *Demo) fundNewcomer(ctx context.Context) error {
+	key, err := btcec.NewPrivateKey()
+	if err != nil {
+		return err
+	}
+	wif, err := btcutil.NewWIF(key, chain, true)
+	if err != nil {
+		return err
+	}
+	if err := userfile.Create(d.FundingKeyFile, []byte(wif.String()+"\n"), 0o600); err != nil {
+		return err
+	}
+	own, err := addressOf(key)
+	if err == nil {
+		d.Coin, err = d.Node.Pay(ctx, own, newcomerFunds)
+	}
+	return err
+}
+
+// Fill waits until an explorer has indexed the cast.
+func (d *Demo) Fill(ctx context.Context, explorer *api.Client) (api.Info, error) {
+	var tip int
+	if err := d.Node.Call(ctx, &tip, "getblockcount"); err != nil {
+		return api.Info{}, err
+	}
+	info, err := explorer.Info(ctx)
+	for err == nil && (info.LatestBlock == nil || *info.LatestBlock < tip) {
+		time.Sleep(20 * time.Millisecond)
+		info, err = explorer.Info(ctx)
+	}
+	return info, err
+}
+
+// Mine adds a block at each interval, until ctx ends.
+func (d *Demo) Mine(ctx context.Context, interval time.Duration) error {
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-time.After(interval):
+		}
+		if _, err := d.Node.Mine(ctx, 1); err != nil && ctx.Err() == nil {
+			return fmt.Errorf("the demo's node stopped mining: %w", err)
+		}
+	}
+}
