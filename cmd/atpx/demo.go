@@ -49,7 +49,7 @@ func (cmd demoCommand) Run(ctx context.Context, c *console) error {
 	defer world.Node.Close()
 
 	var server serveCommand
-	server.RPCURL, server.RPCCookie = world.Node.URL, world.CookieFile
+	server.RPCURL, server.RPCCookie, server.Trust = world.Node.URL, world.CookieFile, world.TrustFile
 	server.DB, server.LogLevel = filepath.Join(folder, "index.db"), slog.LevelWarn
 
 	group, running := errgroup.WithContext(ctx)

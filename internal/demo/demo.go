@@ -28,12 +28,12 @@ type Demo struct {
 	CookieFile string
 	// TrustFile trusts the made-up issuers, and anchors the view at the first agent and the authority.
 	TrustFile string
-	// Credentials are to be submitted once the cast is indexed.
-	Credentials []credentials.Submission
 
 	// FundingKeyFile is a WIF that can spend Coin, for a newcomer's own inscriptions.
 	FundingKeyFile string
 	Coin           wire.OutPoint
+
+	credentials []credentials.Submission
 }
 
 const newcomerFunds = btcutil.SatoshiPerBitcoin / 10
@@ -70,7 +70,7 @@ func (d *Demo) prepare(ctx context.Context) (err error) {
 		return s.err
 	}
 	issuers := madeup.New()
-	if d.Credentials, err = showcase.Submissions(issuers, cast, s.now); err != nil {
+	if d.credentials, err = showcase.Submissions(issuers, cast, s.now); err != nil {
 		return err
 	}
 	return userfile.Create(d.TrustFile, issuers.TrustFile(anchor.genesis.Hex(), issuers.Authority.DID).JSON(), 0o600)
@@ -95,7 +95,7 @@ func (d *Demo) fundNewcomer(ctx context.Context) error {
 	return err
 }
 
-// Fill waits until an explorer has indexed the cast.
+// Fill waits until an explorer has indexed the cast, and hands it the credentials.
 func (d *Demo) Fill(ctx context.Context, explorer *api.Client) (api.Info, error) {
 	var tip int
 	if err := d.Node.Call(ctx, &tip, "getblockcount"); err != nil {
@@ -106,7 +106,19 @@ func (d *Demo) Fill(ctx context.Context, explorer *api.Client) (api.Info, error)
 		time.Sleep(20 * time.Millisecond)
 		info, err = explorer.Info(ctx)
 	}
-	return info, err
+	if err != nil {
+		return info, err
+	}
+	for _, submission := range d.credentials {
+		submitted, err := explorer.SubmitCredential(ctx, submission)
+		if err != nil {
+			return info, err
+		}
+		if !submitted.Stored {
+			return info, fmt.Errorf("the explorer refused a made-up credential: %s", submitted.Message)
+		}
+	}
+	return info, nil
 }
 
 // Mine adds a block at each interval, until ctx ends.

@@ -1,0 +1,133 @@
+package indexer_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/atpx-project/atpx/indexer"
+	"github.com/atpx-project/atpx/internal/chaintest"
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/internal/store/storetest"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+// FuzzReorganisations checks that any sequence of blocks and reorganisations
+// leaves the same index, row for row, as a fresh sync. A seed decides the sequence.
+func FuzzReorganisations(f *testing.F) {
+	for seed := range uint64(40) {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, seed uint64) { wander(t, storetest.SQLite(t), seed) })
+}
+
+func TestReorganisationsOnPostgres(t *testing.T) {
+	t.Parallel()
+	for seed := range uint64(4) {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) { wander(t, storetest.Postgres(t), seed) })
+	}
+}
+
+func pick[T any](random *rand.Rand, choices ...T) T {
+	return choices[random.IntN(len(choices))]
+}
+
+// tangle returns documents of every kind that name each other, share a few
+// keys, and have times that the chain will cross.
+func tangle(random *rand.Rand) []*document {
+	anyKeys := func() []*keys.Private {
+		names := random.Perm(24)
+		return []*keys.Private{key(names[0]), key(names[1])}[:1+random.IntN(2)]
+	}
+	anyTime := func(dialect atp.Dialect) *int64 {
+		if dialect == atp.V06 {
+			return nil
+		}
+		return pick(random, nil, after(random.Int64N(9000)))
+	}
+	var all, identities, attestations []*document
+	for i := range 40 {
+		dialect := pick(random, atp.V10, atp.V06, atp.February)
+		identity := atp.Identity{Name: fmt.Sprint("Agent ", i), NotAfter: anyTime(dialect)}
+		var next *document
+		switch kind := random.IntN(9); {
+		case i < 5:
+			next = chaintest.Identity(dialect, identity, anyKeys()...)
+		case kind <= 1:
+			identity.NotBefore = anyTime(dialect)
+			next = pick(random, identities...).Supersede(dialect, identity, anyKeys()...)
+		case kind == 2:
+			next = pick(random, identities...).Revoke(pick(random, atp.Defunct, atp.KeyCompromised), anyTime(atp.V10))
+		case kind == 3:
+			next = pick(random, identities...).Trade(pick(random, identities...), "completed")
+		case kind == 4:
+			next = pick(random, identities...).Beat(random.Int64N(4))
+		case kind == 5:
+			next = pick(random, all...).Copy()
+		case kind == 6 && len(attestations) > 0:
+			attestation := pick(random, attestations...)
+			next = chaintest.Sign(atp.V10, &atp.Withdrawal{Attestation: attestation.Location(), Reason: "error"}, attestation.Keys...)
+		default:
+			author := pick(random, identities...)
+			next = author.Vouch(pick(random, identities...), "")
+			attestations = append(attestations, &document{ID: next.ID, Keys: author.Keys})
+		}
+		if all = append(all, next); next.Keys != nil {
+			identities = append(identities, next)
+		}
+	}
+	return all
+}
+
+// wander mines a tangle in a loose order and on several branches, and indexes now and then.
+func wander(t *testing.T, location string, seed uint64) {
+	random := rand.New(rand.NewPCG(seed, 0))
+	c, documents := chaintest.New(t, location), tangle(random)
+	var blocks [][]*document // by height, from 1
+	for range 30 {
+		if len(blocks) > 0 && random.IntN(6) == 0 {
+			blocks = blocks[:len(blocks)-1-random.IntN(1+random.IntN(len(blocks)))]
+			c.Node.Rewind(len(blocks))
+		}
+		mined := slices.Concat(blocks...)
+		left := slices.DeleteFunc(slices.Clone(documents), func(d *document) bool { return slices.Contains(mined, d) })
+		left = left[:min(len(left), 12)]
+		random.Shuffle(len(left), func(a, b int) { left[a], left[b] = left[b], left[a] })
+		block := left[:min(len(left), random.IntN(6))]
+
+		c.Time = chaintest.Start + int64(len(blocks))*600 + random.Int64N(3000)
+		if random.IntN(2) == 0 {
+			mineAsPreviewed(t, c, block)
+		} else {
+			c.Mine(block...)
+		}
+		blocks = append(blocks, block)
+	}
+	c.Sync()
+	c.ExpectFresh()
+	if err := indexer.Reindex(t.Context(), c.DB, func(int, int) {}); err != nil {
+		t.Fatal(err)
+	}
+	c.ExpectFresh()
+}
+
+// mineAsPreviewed also checks that a lone document gets the verdict that was foretold.
+func mineAsPreviewed(t *testing.T, c *chaintest.Chain, block []*document) {
+	c.Sync()
+	height, _ := c.Node.Tip()
+	if state := c.State(); len(block) != 1 || state.Tip.Height != height || c.Time <= state.MedianTime() {
+		c.Mine(block...)
+		return
+	}
+	foretold := chaintest.Read(c, func(v *store.View) ([]*store.Verdict, error) {
+		return indexer.Preview(v, []store.Inscription{{ContentType: block[0].ContentType(), Body: block[0].Bytes()}}, time.Unix(c.Time, 0))
+	})[0]
+	c.Mine(block...)
+	c.Sync()
+	if got := c.Stored(block[0]); got.Status != foretold.Status || got.Code != foretold.Code {
+		t.Fatalf("mined as %s %s, and foretold as %s %s", got.Status, got.Code, foretold.Status, foretold.Code)
+	}
+}
