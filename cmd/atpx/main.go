@@ -48,7 +48,9 @@ type commands struct {
 	Trust      trustCommand       `cmd:"" help:"Show who vouches for an agent, as seen from a viewer."`
 	Credential credentialCommands `cmd:"" help:"Verify off-chain credentials, and link them to agents."`
 
-	Version versionCommand `cmd:"" help:"Print the version."`
+	Version    versionCommand    `cmd:"" help:"Print the version."`
+	Completion completionCommand `cmd:"" help:"Print a script for shell completion."`
+	Complete   completeCommand   `cmd:"" hidden:""`
 }
 
 const (
@@ -71,14 +73,18 @@ func main() {
 	}
 }
 
-func run(ctx context.Context, args []string) error {
-	var cli commands
-	parser, err := kong.New(&cli,
+func newParser(cli *commands) (*kong.Kong, error) {
+	return kong.New(cli,
 		kong.Name("atpx"),
 		kong.Description("The indexer, explorer and toolkit for the Agent Trust Protocol."),
 		kong.DefaultEnvars("ATPX"),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
 	)
+}
+
+func run(ctx context.Context, args []string) error {
+	var cli commands
+	parser, err := newParser(&cli)
 	if err != nil {
 		return err
 	}

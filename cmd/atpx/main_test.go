@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
@@ -38,6 +39,23 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 	}
 	if strconv.Itoa(status) != args[0] {
 		ts.Fatalf("exit status %d, want %s", status, args[0])
+	}
+}
+
+func TestEveryCommandHasAnExampleAndEveryFlagAVariable(t *testing.T) {
+	parser, err := newParser(new(commands))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, command := range parser.Model.Leaves(true) {
+		if !strings.Contains(command.Detail, "Example") || !strings.Contains(command.Detail, "atpx "+command.Path()) {
+			t.Errorf("%s has no example", command.Path())
+		}
+		for _, flag := range command.Flags {
+			if len(flag.Envs) == 0 || !strings.HasPrefix(flag.Envs[0], "ATPX_") {
+				t.Errorf("%s --%s has the variables %q", command.Path(), flag.Name, flag.Envs)
+			}
+		}
 	}
 }
 

@@ -1,0 +1,111 @@
+package main
+
+import (
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/chaintest"
+	"github.com/atpx-project/atpx/internal/testenv"
+)
+
+// launchDemo runs a demo whose PATH has only the given folder, and so no Go.
+func launchDemo(t *testing.T, atpx, path, temporary string) *process {
+	command := exec.Command(atpx, "demo", "--listen", "127.0.0.1:0")
+	command.Env = []string{"PATH=" + path, "TMPDIR=" + temporary, "HOME=" + t.TempDir()}
+	return launchCommand(t, command)
+}
+
+func TestTheDemoShowsEverythingAndTakesANewcomer(t *testing.T) {
+	t.Parallel()
+	temporary := filepath.Join(t.TempDir(), "it's a folder")
+	if err := os.Mkdir(temporary, 0o700); err != nil {
+		t.Fatal(err)
+	}
+	demo := launchDemo(t, testenv.Program(t, "atpx"), filepath.Dir(testenv.Btcd(t)), temporary)
+	line := demo.await(`\n  (.* identity new .*)\n`)
+
+	var documents api.List[api.Document]
+	demo.get("/documents?limit=100", &documents)
+	seen := map[string]bool{}
+	for _, document := range documents.Items {
+		demo.get("/document/"+document.ID, &document)
+		seen[document.Status+" "+document.Type+document.Error], seen[document.ContentType], seen[document.Version] = true, true, true
+		for _, signature := range document.Signatures {
+			seen[signature.KeyType] = true
+		}
+	}
+	for want := range strings.SplitSeq("ed25519,secp256k1,dilithium,falcon,gpg,application/json,application/cbor,0.6,1.0,1.0-february,"+
+		"valid super,valid rcpt,valid revoke,valid att-revoke,valid hb,valid pub,duplicate rcpt,invalid attERROR_INVALID_SIGNATURE", ",") {
+		if !seen[want] {
+			t.Errorf("the cast shows no %s", want)
+		}
+	}
+	if info := demo.info(); info.IndexedIdentities < 12 || info.Verdicts.Invalid != 1 || info.Verdicts.Waiting != 0 {
+		t.Errorf("the cast is %+v", info)
+	}
+
+	launch(t, testenv.Program(t, "sh"), "-c", line).succeed()
+	testenv.WaitFor(t, "the newcomer", func() bool {
+		var found api.List[api.SearchResult]
+		demo.get("/search?q=newcomer", &found)
+		return len(found.Items) == 1
+	})
+
+	node := demo.await(`--rpc-url http://(\S+)`)
+	if status := demo.signal(syscall.SIGINT); status != 0 {
+		t.Errorf("stopped with status %d:\n%s", status, demo.output())
+	}
+	if connection, err := net.Dial("tcp", node); err == nil {
+		connection.Close()
+		t.Error("btcd is still running")
+	}
+	if left, _ := os.ReadDir(temporary); len(left) > 0 {
+		t.Errorf("left behind: %v", left)
+	}
+}
+
+func TestTheDemoSaysHowToGetBtcd(t *testing.T) {
+	demo := launchDemo(t, testenv.Program(t, "atpx"), t.TempDir(), t.TempDir())
+	if demo.wait() != exitFailed || !strings.Contains(demo.output(), "builds it into bin/") {
+		t.Errorf("status %d:\n%s", demo.wait(), demo.output())
+	}
+}
+
+// TestPackages works on a clone, so it tests the last commit.
+func TestPackages(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it builds the project again")
+	}
+	root := chaintest.Must(filepath.Abs("../.."))
+	if _, err := os.Stat(filepath.Join(root, ".git")); err != nil {
+		testenv.Missing(t, "a git checkout")
+	}
+	clone, prefix, unpacked := t.TempDir(), t.TempDir(), t.TempDir()
+	launch(t, testenv.Program(t, "git"), "clone", "--quiet", "file://"+root, clone).succeed()
+	launch(t, testenv.Program(t, "make"), "-C", clone, "install", "dist", "PREFIX="+prefix, "VERSION=v9.9").succeed()
+	archives, _ := filepath.Glob(filepath.Join(clone, "dist", "*.tar.gz"))
+	if len(archives) != 1 {
+		t.Fatalf("dist holds %q", archives)
+	}
+	launch(t, testenv.Program(t, "tar"), "-C", unpacked, "--strip-components=1", "-xzf", archives[0]).succeed()
+	if err := os.RemoveAll(clone); err != nil {
+		t.Fatal(err)
+	}
+
+	for _, atpx := range []string{filepath.Join(prefix, "bin", "atpx"), filepath.Join(unpacked, "atpx")} {
+		if version := launch(t, atpx, "version").succeed(); !strings.HasPrefix(version, "atpx v9.9 ") {
+			t.Errorf("%s is %s", atpx, version)
+		}
+		demo := launchDemo(t, atpx, t.TempDir(), t.TempDir())
+		if agents := demo.info().IndexedIdentities; agents < 12 {
+			t.Errorf("%s shows %d agents", atpx, agents)
+		}
+		demo.signal(syscall.SIGINT)
+	}
+}
