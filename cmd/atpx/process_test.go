@@ -93,10 +93,14 @@ func launchServer(t testing.TB, args ...string) *process {
 	return launch(t, "atpx", append([]string{"serve", "--listen", "127.0.0.1:0"}, args...)...)
 }
 
+func (p *process) url() string {
+	return p.await(`(?:url=|explorer is at )(http://\S+)\n`)
+}
+
 // get decodes the reply to a path of the API, unless it is not found, and returns the status.
 func (p *process) get(path string, reply any) int {
 	p.t.Helper()
-	response, err := http.Get(p.await(`(?:url=|explorer is at )(http://\S+)\n`) + api.Prefix + path)
+	response, err := http.Get(p.url() + api.Prefix + path)
 	if err != nil {
 		p.t.Fatal(err)
 	}

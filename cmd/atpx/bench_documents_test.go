@@ -1,0 +1,171 @@
+package main
+
+import (
+	"crypto/ed25519"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net/http"
+	"runtime"
+	"slices"
+	"strconv"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/chaintest"
+	"github.com/atpx-project/atpx/internal/node/nodetest"
+	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/internal/store/storetest"
+)
+
+// bareChecksPerSecond is the baseline: ed25519 checks on all cores, and nothing else.
+func bareChecksPerSecond(b *testing.B) float64 {
+	const checks = 50_000
+	key, message := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)), make([]byte, 250)
+	public, signature := key.Public().(ed25519.PublicKey), ed25519.Sign(key, message)
+	var cores sync.WaitGroup
+	started := time.Now()
+	for range runtime.GOMAXPROCS(0) {
+		cores.Go(func() {
+			for range checks {
+				if !ed25519.Verify(public, message, signature) {
+					b.Error("a good signature failed")
+				}
+			}
+		})
+	}
+	cores.Wait()
+	return float64(checks*runtime.GOMAXPROCS(0)) / time.Since(started).Seconds()
+}
+
+// BenchmarkDocuments indexes blocks full of documents, and then queries the larger index.
+func BenchmarkDocuments(b *testing.B) {
+	core, crowd := nodetest.Start(b), chaintest.NewCrowd()
+	core.SetREST(true)
+	var database string
+	var txids []string
+	for _, size := range []int{100_000, 1_000_000} {
+		txids = append(txids, crowd.Mine(core, size-10*crowd.Agents(), chaintest.Anyone)...)
+		database = storetest.SQLite(b)
+		b.Run(fmt.Sprint("index/", size), func(b *testing.B) {
+			baseline, sync := bareChecksPerSecond(b), indexOnce(b, core, database)
+			took, peak := sync.measure()
+			b.ReportMetric(baseline, "baseline-checks/s")
+			b.ReportMetric(float64(size)/took.Seconds(), "atpx-documents/s")
+			b.ReportMetric(float64(size)/took.Seconds()/baseline, "ratio")
+			b.ReportMetric(float64(took.Microseconds())/float64(size), "µs/document")
+			b.ReportMetric(peak, "peak-MiB")
+			b.ReportMetric(0, "ns/op")
+		})
+	}
+
+	server := launchServer(b, append(flagsFor(core, database), "--rate-limit", "0")...)
+	_, tip := core.Tip()
+	if info := server.awaitTip(tip); info.Verdicts.Valid != 10*crowd.Agents() {
+		b.Fatalf("the index holds %+v", info.Verdicts)
+	}
+	queries := queriesOf(crowd, txids)
+	b.Run("queries/idle", func(b *testing.B) { timeQueries(b, server, queries) })
+	stop := keepMining(core, crowd)
+	b.Run("queries/following", func(b *testing.B) { timeQueries(b, server, queries) })
+	stop()
+	b.Run("new-block", func(b *testing.B) { timeNewBlocks(b, server, core, crowd) })
+}
+
+// A query returns a path to ask for.
+type query struct {
+	name string
+	path func() string
+}
+
+func queriesOf(crowd *chaintest.Crowd, txids []string) []query {
+	agents := make([]string, crowd.Agents())
+	for i := range agents {
+		agents[i] = crowd.Fingerprint(i)
+	}
+	agent := func() string { return agents[rand.IntN(len(agents))] }
+	anyDepth := func() string {
+		return "&cursor=" + strconv.FormatInt(int64(store.At(1+rand.IntN(len(txids)), 2000)), 10)
+	}
+	return []query{
+		{"baseline", func() string { return "/healthz" }},
+		{"agent", func() string { return api.Prefix + "/identity/" + agent() }},
+		{"attestations", func() string { return api.Prefix + "/identity/" + agent() + "/attestations" }},
+		{"document", func() string { return api.Prefix + "/document/" + txids[rand.IntN(len(txids))] }},
+		{"agents-deep", func() string { return api.Prefix + "/identities?limit=100" + anyDepth() }},
+		{"documents-deep", func() string { return api.Prefix + "/documents?limit=100" + anyDepth() }},
+		{"documents-filtered", func() string { return api.Prefix + "/documents?type=id&status=valid" + anyDepth() }},
+		{"search-common", func() string { return api.Prefix + "/search?q=agent" }},
+		{"search-name", func() string { return api.Prefix + "/search?q=" + crowd.Name(rand.IntN(len(agents)))[6:10] }},
+		{"search-fingerprint", func() string { return api.Prefix + "/search?q=" + agent()[:8] }},
+	}
+}
+
+func timeQueries(b *testing.B, server *process, queries []query) {
+	base := server.url()
+	for _, q := range queries {
+		b.Run(q.name, func(b *testing.B) {
+			var times []time.Duration
+			for b.Loop() {
+				url, started := base+q.path(), time.Now()
+				reply := chaintest.Must(http.Get(url))
+				chaintest.Must(io.Copy(io.Discard, reply.Body))
+				if reply.Body.Close(); reply.StatusCode != http.StatusOK {
+					b.Fatalf("%s: status %d", url, reply.StatusCode)
+				}
+				times = append(times, time.Since(started))
+			}
+			slices.Sort(times)
+			b.ReportMetric(times[len(times)*99/100].Seconds()*1000, "p99-ms")
+		})
+	}
+}
+
+// keepMining adds a block of 100 documents four times a second.
+func keepMining(core *nodetest.Node, crowd *chaintest.Crowd) (stop func()) {
+	stopped := make(chan struct{})
+	go func() {
+		for {
+			select {
+			case <-stopped:
+				return
+			case <-time.After(250 * time.Millisecond):
+				crowd.Mine(core, 100, chaintest.Anyone)
+			}
+		}
+	}()
+	return func() { stopped <- struct{}{} }
+}
+
+// timeNewBlocks reports the longest wait until a block full of documents is in the API.
+func timeNewBlocks(b *testing.B, server *process, core *nodetest.Node, crowd *chaintest.Crowd) {
+	var longest time.Duration
+	for range 10 {
+		crowd.Mine(core, 4000, chaintest.Anyone)
+		started := time.Now()
+		_, tip := core.Tip()
+		server.awaitTip(tip)
+		longest = max(longest, time.Since(started))
+	}
+	b.ReportMetric(longest.Seconds(), "longest-s")
+	b.ReportMetric(0, "ns/op")
+}
+
+func BenchmarkAgentWith100000Attestations(b *testing.B) {
+	core, crowd := nodetest.Start(b), chaintest.NewCrowd()
+	crowd.Mine(core, 112_000, func(*rand.Rand, int) int { return 0 })
+	server := launchServer(b, flagsFor(core, storetest.SQLite(b))...)
+	_, tip := core.Tip()
+	server.awaitTip(tip)
+	hub, viewer := crowd.Fingerprint(0), "?viewer="+crowd.Fingerprint(1)
+	var queries []query
+	for name, path := range map[string]string{
+		"agent": api.Prefix + "/identity/" + hub, "attestations": api.Prefix + "/identity/" + hub + "/attestations",
+		"trust": api.Prefix + "/trust/" + hub + viewer, "page": "/identity/" + hub + viewer,
+	} {
+		queries = append(queries, query{name, func() string { return path }})
+	}
+	timeQueries(b, server, queries)
+}
