@@ -118,12 +118,12 @@ func TestFollowingEqualsLoading(t *testing.T) {
 		defer readers.Wait()
 		defer stop()
 
-		for range 60 {
+		for range 30 {
 			if s.random.IntN(5) == 0 {
 				s.rewind(1 + s.random.IntN(3))
 			}
 			var block []*chaintest.Document
-			for range s.random.IntN(6) {
+			for range s.random.IntN(10) {
 				block = append(block, s.anyDocument())
 			}
 			if lost := s.agents[s.random.IntN(len(s.agents))]; !slices.Contains(block, lost) && !s.isMined(lost) {

@@ -8,7 +8,9 @@ import (
 const (
 	// tolerance ends the rounds, once all scores together move by less.
 	tolerance = 1e-12
-	// none is no node, and the hops to a node without a path.
+	// noiseBits are the last bits of a score, in which equals differ by the order of a sum.
+	noiseBits = 12
+	// none is no node, and the hops and strength of a node without a path.
 	none = -1
 )
 
@@ -32,45 +34,63 @@ func (g *Graph) ViewBytes() int {
 func (g *Graph) View(viewers []Node) *View {
 	v := &View{
 		graph: g, hops: slices.Repeat([]int32{none}, g.Size()),
-		strengths: make([]float64, g.Size()), parents: slices.Repeat([]Node{none}, g.Size()),
+		strengths: slices.Repeat([]float64{none}, g.Size()), parents: slices.Repeat([]Node{none}, g.Size()),
 	}
 	nearestFirst := v.explore(viewers)
 	v.converge(viewers)
-	v.settle(nearestFirst[len(viewers):])
-	v.ranking = nearestFirst[len(viewers):]
-	slices.SortFunc(v.ranking, v.compare)
+	v.settle(nearestFirst)
+	v.rank(len(nearestFirst))
 	return v
 }
 
-// explore finds each node's hops and strongest path, and returns the connected
-// nodes. It is a breadth-first search that visits a node again when a longer
+// explore finds each node's hops and strongest path, and returns the nodes that
+// it reaches. It is a breadth-first search that visits a node again when a longer
 // path proves stronger. Each hop costs a factor of 20 or more, so that is rare,
-// and this is several times quicker than Dijkstra's heap.
+// and it needs no heap as Dijkstra's search would.
 func (v *View) explore(viewers []Node) (nearestFirst []Node) {
 	g := v.graph
-	nearestFirst = append(make([]Node, 0, g.Size()), viewers...)
+	nearestFirst = make([]Node, 0, g.Size())
 	for _, viewer := range viewers {
 		v.hops[viewer], v.strengths[viewer] = 0, 1
 	}
-	queued := make([]bool, g.Size())
-	for queue := slices.Clone(viewers); len(queue) > 0; queue = queue[1:] {
-		node := queue[0]
-		queued[node] = false
-		for _, a := range g.out.of(node) {
-			strength := v.strengths[node] * (g.rates[node] * float64(a.weight))
-			if v.hops[a.other] == none {
-				v.hops[a.other] = v.hops[node] + 1
-				nearestFirst = append(nearestFirst, a.other)
-			} else if strength <= v.strengths[a.other] {
-				continue
+	due := make([]bool, g.Size())
+	for wave, hops := viewers, int32(1); len(wave) > 0; hops++ {
+		var next []Node
+		for _, node := range wave {
+			due[node] = false
+			base := v.strengths[node] * g.rates[node]
+			for _, a := range g.out.of(node) {
+				if strength := base * float64(a.weight); strength > v.strengths[a.other] {
+					v.strengths[a.other], v.parents[a.other] = strength, node
+					if !due[a.other] {
+						next, due[a.other] = append(next, a.other), true
+					}
+				}
 			}
-			v.strengths[a.other], v.parents[a.other] = strength, node
-			if !queued[a.other] {
-				queue, queued[a.other] = append(queue, a.other), true
+		}
+		wave = inMemoryOrder(next, due)
+		for _, node := range wave {
+			if v.hops[node] == none {
+				v.hops[node], nearestFirst = hops, append(nearestFirst, node)
 			}
 		}
 	}
 	return nearestFirst
+}
+
+// inMemoryOrder sorts nodes, which are the marked ones, so that their arcs are read in sequence.
+func inMemoryOrder(nodes []Node, marks []bool) []Node {
+	if len(nodes) < len(marks)/64 {
+		slices.Sort(nodes)
+		return nodes
+	}
+	nodes = nodes[:0]
+	for node, marked := range marks {
+		if marked {
+			nodes = append(nodes, Node(node))
+		}
+	}
+	return nodes
 }
 
 // converge passes scores along the edges, and the rest back to the viewers,
@@ -116,10 +136,9 @@ func (v *View) receive(sent, received []float64) float64 {
 	return total
 }
 
-// settle scores the nodes that are too far for the rounds to have reached, and
-// drops the last bits of every score, where equals differ by the order of a sum.
+// settle scores the nodes that are too far for the rounds to have reached, and rounds off the noise.
 func (v *View) settle(nearestFirst []Node) {
-	const noise = 1<<12 - 1
+	const noise = 1<<noiseBits - 1
 	for _, node := range nearestFirst {
 		if v.scores[node] < tolerance {
 			v.scores[node] = 0
@@ -131,6 +150,37 @@ func (v *View) settle(nearestFirst []Node) {
 	for _, node := range nearestFirst {
 		v.scores[node] = math.Float64frombits((math.Float64bits(v.scores[node]) + noise/2) &^ noise)
 	}
+}
+
+// rank puts the nodes in the order of compare. It is a radix sort, as the bits of
+// positive numbers are in their order, and comparing takes five times as long.
+func (v *View) rank(count int) {
+	const digitBits = 13
+	digit := func(node Node, shift int) uint64 {
+		return ^math.Float64bits(v.scores[node]) >> shift % (1 << digitBits)
+	}
+	nodes, sorted := make([]Node, 0, count), make([]Node, count)
+	for node, hops := range v.hops {
+		if hops > 0 {
+			nodes = append(nodes, Node(node))
+		}
+	}
+	for shift := noiseBits; shift < 64; shift += digitBits {
+		var places [1<<digitBits + 1]int32
+		for _, node := range nodes {
+			places[digit(node, shift)+1]++
+		}
+		for i := range 1 << digitBits {
+			places[i+1] += places[i]
+		}
+		for _, node := range nodes {
+			place := &places[digit(node, shift)]
+			sorted[*place] = node
+			*place++
+		}
+		nodes, sorted = sorted, nodes
+	}
+	v.ranking = nodes
 }
 
 // compare puts the better node first.
