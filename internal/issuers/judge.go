@@ -112,8 +112,11 @@ func Read(data []byte) Report {
 
 // asText measures a credential before white space is cut from it.
 func asText(data []byte) ([]byte, error) {
-	isUTF16 := bytes.IndexByte(data, 0) >= 0
-	if err := credential.CheckSize(data); err != nil && !isUTF16 {
+	measured := data
+	if isUTF16 := bytes.IndexByte(data, 0) >= 0; isUTF16 {
+		measured = data[:max(1, len(data)/2-1)] // Two bytes for each character, and a mark.
+	}
+	if err := credential.CheckSize(measured); err != nil {
 		return nil, err
 	}
 	text, err := userfile.Text(data)

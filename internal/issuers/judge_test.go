@@ -3,6 +3,7 @@ package issuers_test
 import (
 	"bytes"
 	"encoding/json"
+	"regexp"
 	"slices"
 	"testing"
 	"time"
@@ -56,22 +57,28 @@ func oneOfEachKind() [][]byte {
 	}
 }
 
-func TestRecordedCredentials(t *testing.T) {
-	var suite struct {
-		Trusts map[string]json.RawMessage
-		Cases  []struct {
-			Case, Trust, Credential string
-			Kind                    credential.Kind
-			At                      time.Time
-			Status                  credential.Status
-			Error                   credential.Code
-		}
+type recording struct {
+	Trusts map[string]fields
+	Cases  []struct {
+		Case, Trust, Credential string
+		Kind                    credential.Kind
+		At                      time.Time
+		Status                  credential.Status
+		Error                   credential.Code
 	}
+}
+
+func recorded(t testing.TB) (suite recording) {
 	if err := json.Unmarshal(testenv.File(t, "../../testdata/credentials.json"), &suite); err != nil || len(suite.Cases) == 0 {
 		t.Fatal("no cases: ", err)
 	}
+	return suite
+}
+
+func TestRecordedCredentials(t *testing.T) {
+	suite := recorded(t)
 	for _, c := range suite.Cases {
-		r := offline(t, suite.Trusts[c.Trust]).Judge([]byte(c.Credential), nil, c.At)
+		r := offline(t, suite.Trusts[c.Trust].JSON()).Judge([]byte(c.Credential), nil, c.At)
 		if r.Kind != c.Kind || r.Status != c.Status || r.Code != c.Error {
 			t.Errorf("%s: got %+v", c.Case, r.Verdict)
 		}
@@ -89,12 +96,24 @@ func TestSizeAndEncoding(t *testing.T) {
 		for _, saved := range [][]byte{largest, wide, slices.Concat([]byte("\ufeff"), data, []byte("\r\n"))} {
 			expect(t, trust.Judge(saved, nil, start), credential.Valid)
 		}
-		for _, broken := range [][]byte{append(largest, ' '), data[:len(data)-1], slices.Concat(data, data)} {
+		for _, broken := range [][]byte{append(largest, ' '), append(wide, ' ', 0), data[:len(data)-1], slices.Concat(data, data)} {
 			expect(t, trust.Judge(broken, nil, start), credential.ParseError)
 		}
 	}
 	for _, junk := range []string{"", " ", "null", "[]", "{}", "e", "hello", "\x00", "\xff\xfe"} {
 		expect(t, trust.Judge([]byte(junk), nil, start), credential.ParseError)
+	}
+}
+
+func TestTimesAtTheEndsOfTheCalendar(t *testing.T) {
+	trust, times := offline(t, cast.TrustFile().JSON()), regexp.MustCompile(`2026-[-0-9T:]+Z`)
+	for _, data := range oneOfEachKind() {
+		for _, at := range []string{"9999-12-31T23:59:59Z", "9999-12-31T23:59:59-23:00", "0000-01-01T00:00:00+23:00"} {
+			r := trust.Judge(times.ReplaceAll(data, []byte(at)), nil, start)
+			if _, err := json.Marshal(r); err != nil || r.Status != credential.Invalid {
+				t.Errorf("%s at %s: %s, %v", r.Kind, at, r.Status, err)
+			}
+		}
 	}
 }
 
@@ -134,10 +153,24 @@ func TestSuppliedInclusionProof(t *testing.T) {
 
 // FuzzJudge looks for panics, and for a valid verdict on bytes that nobody signed.
 func FuzzJudge(f *testing.F) {
-	trust, signed := offline(f, cast.TrustFile().JSON()), map[string]bool{}
-	for _, data := range oneOfEachKind() {
+	// The keys must be the same in every process of the fuzzer.
+	suite, authority := recorded(f), madeup.NewAuthority("did:opena2a:authority:issuer.example", "seed")
+	trust := offline(f, fields{
+		"atb": suite.Trusts["hub"]["atb"], "atep": suite.Trusts["markets"]["atep"],
+		"opena2a": fields{"trustedIssuers": []string{authority.DID}, "publicKeys": authority.PublicKeys()},
+	}.JSON())
+	old, purposeful := authority.ATX(subject, 2, start), authority.ATX(subject, 2, start)
+	old["atcVersion"], purposeful["declaredPurpose"] = "1.0", fields{"statement": "Billing", "limit": 1}
+	seeds := [][]byte{authority.Sign(old).JSON(), authority.Sign(purposeful).JSON(), authority.Sign(authority.TrustProof(subject, 2, start)).JSON()}
+	for _, c := range suite.Cases {
+		seeds = append(seeds, []byte(c.Credential))
+	}
+	signed := map[string]bool{}
+	for _, data := range seeds {
 		f.Add(data)
-		signed[trust.Judge(data, nil, start).Digest] = true
+		if r := trust.Judge(data, nil, start); r.Status == credential.Valid {
+			signed[r.Digest] = true
+		}
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		r := trust.Judge(data, nil, start)

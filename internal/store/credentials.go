@@ -89,11 +89,12 @@ func (v *View) Credentials(subject string, before int64, limit int) ([]Credentia
 
 // CredentialsOf is Credentials for those that are proven for an agent or claimed by it.
 func (v *View) CredentialsOf(agent Agent, before int64, limit int) ([]Credential, error) {
+	// "+ 0" keeps the planner from walking all credentials in order, to find the agent's few.
 	return all(v, (*Credential).fields, selectCredentials+`AND digest IN (
 			SELECT digest FROM credential_claims WHERE agent = $1
 			UNION SELECT c.digest FROM credential_owners owned CROSS JOIN credentials c
 				WHERE owned.agent = $1 AND c.holder = owned.holder AND c.body IS NOT NULL AND `+provenFor+` = $2)
-		AND sequence < $3 ORDER BY sequence DESC LIMIT $4`, []byte(agent.Genesis()), agent.ID, before, limit)
+		AND sequence + 0 < $3 ORDER BY sequence + 0 DESC LIMIT $4`, []byte(agent.Genesis()), agent.ID, before, limit)
 }
 
 // NewestProven returns the newest credential of each subject that is proven

@@ -110,6 +110,10 @@ func syntaxCause(err error) string {
 		return "the JSON ends too soon; it is empty or was cut short"
 	case strings.Contains(err.Error(), "invalid UTF-8"):
 		return "the text is not UTF-8; save it as UTF-8"
+	case strings.Contains(err.Error(), "character '/'"):
+		return "not JSON, which has no comments"
+	case strings.Contains(err.Error(), "character ',' at start"):
+		return "not JSON: there is a comma too many"
 	}
 	return "not JSON: " + err.Error()
 }
@@ -136,4 +140,16 @@ func expected(t reflect.Type) string {
 		return "an array"
 	}
 	return "an object"
+}
+
+// Writable returns t in UTC, moved into the years that RFC 3339 can spell.
+// A zone or a lifetime can carry a time that was read from JSON out of them.
+func Writable(t time.Time) time.Time {
+	switch t = t.UTC(); {
+	case t.Year() > 9999:
+		return time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC)
+	case t.Year() < 0:
+		return time.Date(0, 1, 1, 0, 0, 0, 0, time.UTC)
+	}
+	return t
 }

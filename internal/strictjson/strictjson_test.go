@@ -21,6 +21,8 @@ func TestErrorsNamePlaceAndCause(t *testing.T) {
 		`{} {}`:                      "after top-level value",
 		"{\"list\":[\"hush\xe9.\"]}": "not UTF-8",
 		`{"list":["\ud800 hush"]}`:   "surrogate",
+		`{"n":1,}`:                   "a comma too many",
+		"// hush\n{}":                "no comments",
 		`[]`:                         "must be an object",
 	} {
 		var target struct {

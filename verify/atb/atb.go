@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/atpx-project/atpx/internal/strictjson"
 	"github.com/atpx-project/atpx/verify/credential"
 )
 
@@ -83,7 +84,7 @@ func Verify(data []byte, policy Policy, now time.Time) (credential.Verdict, *Cer
 		return verdict.Refused(credential.ParseError.Errorf("%v", err)), nil
 	}
 	verdict.Issuer, verdict.Subject, verdict.Digest = p.Issuer, strings.ToLower(p.Subject), credential.Digest(e.Payload)
-	verdict.IssuedAt, verdict.ExpiresAt = p.IssuedAt.UTC(), p.ExpiresAt.UTC()
+	verdict.IssuedAt, verdict.ExpiresAt = strictjson.Writable(p.IssuedAt), strictjson.Writable(p.ExpiresAt)
 
 	certificate, err := p.check(e, policy, now)
 	if err != nil {

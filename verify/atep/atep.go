@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/atpx-project/atpx/internal/strictjson"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/internal/anybase64"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -49,7 +50,7 @@ func Verify(data []byte, policy Policy, now time.Time) (credential.Verdict, *Pas
 		return verdict.Refused(err), nil
 	}
 	verdict.Issuer, verdict.Subject, verdict.Digest = c.signer().Platform, c.passport.ID, credential.Digest(c.signed)
-	verdict.IssuedAt, verdict.ExpiresAt = c.passport.UpdatedAt.UTC(), c.expiry(policy).UTC()
+	verdict.IssuedAt, verdict.ExpiresAt = strictjson.Writable(c.passport.UpdatedAt), strictjson.Writable(c.expiry(policy))
 
 	issuer, err := policy.issuer(c.signer())
 	if err != nil {

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/atpx-project/atpx/internal/strictjson"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/internal/didkey"
 )
@@ -78,7 +79,10 @@ func (c *common) normalize() error {
 }
 
 func (c *common) claims(kind credential.Kind, subject string) credential.Verdict {
-	return credential.Verdict{Kind: kind, Issuer: c.Issuer, Subject: normalDID(subject), IssuedAt: c.IssuedAt, ExpiresAt: c.ExpiresAt}
+	return credential.Verdict{
+		Kind: kind, Issuer: c.Issuer, Subject: normalDID(subject),
+		IssuedAt: strictjson.Writable(c.IssuedAt), ExpiresAt: strictjson.Writable(c.ExpiresAt),
+	}
 }
 
 func (c *common) checkNotFuture(policy *Policy, now time.Time) error {

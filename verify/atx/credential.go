@@ -47,8 +47,8 @@ func Verify(data []byte, policy Policy, now time.Time) (credential.Verdict, *Ass
 		return credential.Verdict{Kind: credential.ATX}.Refused(credential.ParseError.Errorf("%v", err)), nil
 	}
 	verdict := d.claims(credential.ATX, cmp.Or(d.AgentDID, d.AgentID))
-	if limit := d.IssuedAt.Add(strictLifetime); policy.Strict && limit.Before(d.ExpiresAt) {
-		verdict.ExpiresAt = limit
+	if limit := d.IssuedAt.Add(strictLifetime); policy.Strict && limit.Before(verdict.ExpiresAt) {
+		verdict.ExpiresAt = strictjson.Writable(limit)
 	}
 
 	assessment := &Assessment{

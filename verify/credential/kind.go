@@ -57,7 +57,7 @@ func KindOf(data []byte) (Kind, error) {
 		if looksLikeHeader(text) {
 			return ATB, nil
 		}
-		return "", errUnknownKind()
+		return "", ParseError.Errorf("this is neither a JSON object nor an ATB header; remove whatever comes before the credential")
 	}
 	var members strictjson.Object
 	if err := strictjson.Decode(text, &members); err != nil {
@@ -68,7 +68,7 @@ func KindOf(data []byte) (Kind, error) {
 			return mark.kind, nil
 		}
 	}
-	return "", errUnknownKind()
+	return "", ParseError.Errorf("this is not an ATB certificate, an ATX credential, a trust proof or an ATEP passport")
 }
 
 // looksLikeHeader knows an ATB header by its name, or its value by the
@@ -76,8 +76,4 @@ func KindOf(data []byte) (Kind, error) {
 func looksLikeHeader(text []byte) bool {
 	text = bytes.TrimLeft(text, `"`)
 	return bytes.HasPrefix(text, []byte("e")) || bytes.HasPrefix(bytes.ToLower(text), []byte("x-atb-"))
-}
-
-func errUnknownKind() error {
-	return ParseError.Errorf("this is not an ATB certificate, an ATX credential, a trust proof or an ATEP passport")
 }
