@@ -1,6 +1,7 @@
 package credentials_test
 
 import (
+	"context"
 	"maps"
 	"math"
 	"math/rand/v2"
@@ -8,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -167,6 +169,26 @@ func TestLinkByDIDDocument(t *testing.T) {
 		w.expect(a, "proven+")
 		w.after(5 * time.Minute)
 		w.expect(a, "proven:REVOKED")
+	})
+}
+
+// One process takes the credential, and another links it once its agent is mined.
+func TestBackgroundWorkIsShared(t *testing.T) {
+	inEachWorld(t, func(t *testing.T, w *world) {
+		a, web, replica := newAgent(), w.withSite(), w.replica()
+		web.Register(subject, a.Key.Public())
+		ctx, stop := context.WithTimeout(t.Context(), time.Minute)
+		var running sync.WaitGroup
+		running.Go(func() { replica.Run(ctx) })
+		defer running.Wait()
+		defer stop()
+
+		must(w.submit(cast.Authority.Sign(cast.Authority.ATX(subject, 2, start))))
+		w.mine(w.identity(a))
+		for len(w.vouches().Edges) == 0 && ctx.Err() == nil {
+			time.Sleep(20 * time.Millisecond)
+		}
+		w.expect(a, "proven+")
 	})
 }
 
