@@ -34,7 +34,7 @@ func (f feeFlags) fees() (fees inscriber.Fees, err error) {
 
 // funderFlags say whose coins pay.
 type funderFlags struct {
-	Wallet     *string  `group:"Paying" placeholder:"NAME" help:"Pay from this Bitcoin Core wallet."`
+	Wallet     string   `group:"Paying" placeholder:"NAME" help:"Pay from this Bitcoin Core wallet."`
 	FundingKey string   `group:"Paying" placeholder:"FILE" help:"Pay with the key in this file, a WIF."`
 	UTXO       []string `name:"utxo" group:"Paying" placeholder:"TXID:VOUT" help:"A P2WPKH or P2TR coin of the funding key. Repeat for more."`
 }
@@ -42,10 +42,10 @@ type funderFlags struct {
 // funder is nil when the flags name none.
 func (f funderFlags) funder(c *console, client *node.Client, in *inscriber.Inscriber) (inscriber.Funder, error) {
 	switch {
-	case f.Wallet != nil && (f.FundingKey != "" || len(f.UTXO) > 0):
+	case f.Wallet != "" && (f.FundingKey != "" || len(f.UTXO) > 0):
 		return nil, errors.New("pay with --wallet, or with --funding-key and --utxo, but not both")
-	case f.Wallet != nil:
-		return inscriber.WalletFunder{Wallet: client.Wallet(*f.Wallet)}, nil
+	case f.Wallet != "":
+		return inscriber.WalletFunder{Wallet: client.Wallet(f.Wallet)}, nil
 	case f.FundingKey == "" && len(f.UTXO) > 0:
 		return nil, errors.New("--utxo needs --funding-key FILE, the key that can spend it")
 	case f.FundingKey == "":
