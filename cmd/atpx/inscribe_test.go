@@ -60,9 +60,9 @@ func (c *scriptChain) starter(program string) func(*testscript.Env) error {
 		}
 		env.Defer(func() { c.btcd.Close() })
 		env.Setenv("ATPX_RPC_URL", c.btcd.URL)
-		env.Setenv("ATPX_RPC_USER", c.btcd.User)
-		env.Setenv("ATPX_RPC_PASS", c.btcd.Password)
-		return nil
+		cookie := filepath.Join(env.WorkDir, "cookie")
+		env.Setenv("ATPX_RPC_COOKIE", cookie)
+		return os.WriteFile(cookie, []byte(c.btcd.User+":"+c.btcd.Password), 0o600)
 	}
 }
 
