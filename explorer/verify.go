@@ -33,12 +33,10 @@ func (s *server) addVerifyRoutes() {
 
 // preview judges documents, given as people save or paste them, and stores nothing.
 func (s *server) preview(ctx context.Context, bodies ...[]byte) ([]api.Preview, error) {
-	select {
-	case s.verifying <- struct{}{}:
-		defer func() { <-s.verifying }()
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
+	return inSlot(ctx, s, func() ([]api.Preview, error) { return s.judge(ctx, bodies) })
+}
+
+func (s *server) judge(ctx context.Context, bodies [][]byte) ([]api.Preview, error) {
 	previews := make([]api.Preview, len(bodies))
 	var readable []store.Inscription
 	var places []int

@@ -125,6 +125,9 @@ func (v *View) Documents(filter Filter, before Position, limit int) (Page, error
 		args = append(args, filter.Status)
 		picked += fmt.Sprintf(` AND status = $%d`, len(args))
 	}
+	if filter.Status != "" && filter.Status != Valid {
+		picked += ` AND status <> 'valid'` // Only the rare statuses have indexes, and this selects them.
+	}
 	return v.page(picked+` ORDER BY document DESC`, limit, args...)
 }
 

@@ -50,7 +50,7 @@ func (v *View) Ledger() *Ledger {
 }
 
 func newLedger() *Ledger {
-	l := new(Ledger)
+	l := &Ledger{queues: map[*table]*queue{}}
 	l.forget(true)
 	return l
 }
@@ -61,7 +61,6 @@ func (l *Ledger) forget(everything bool) {
 	if everything || l.heldBytes > maxHeldBytes {
 		l.agents, l.holdings, l.heldBytes = map[AgentID]Agent{}, map[keys.Fingerprint][]Holding{}, 0
 	}
-	l.queues = map[*table]*queue{}
 	l.dueAgents = map[AgentID]bool{}
 	l.schedules = map[AgentID][]Schedule{}
 	l.sequences = map[keys.Fingerprint]int64{}

@@ -66,6 +66,12 @@ func (q *queue) flush(v *View, t *table) error {
 	return insert(q.values[done:])
 }
 
+// reset keeps the room, as the next batch will need as much.
+func (q *queue) reset() {
+	clear(q.values)
+	q.values, q.closes = q.values[:0], nil
+}
+
 // newInserter returns a function that inserts rows of width values each, given joined.
 func newInserter(v *View, table, columns string, width int) func(values []any) error {
 	statements := map[int]string{}

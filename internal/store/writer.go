@@ -20,6 +20,7 @@ func (w *Writer) Flush() error {
 		if w.err == nil {
 			w.err = queue.flush(w.view, table)
 		}
+		queue.reset()
 	}
 	w.forget(false)
 	return w.err

@@ -89,8 +89,8 @@ CREATE TABLE verdicts (
 );
 CREATE UNIQUE INDEX verdicts_document ON verdicts (document) WHERE until IS NULL;
 CREATE INDEX verdicts_kind ON verdicts (kind, document) WHERE until IS NULL;
-CREATE INDEX verdicts_status ON verdicts (status, document) WHERE until IS NULL;
-CREATE INDEX verdicts_status_kind ON verdicts (status, kind, document) WHERE until IS NULL;
+CREATE INDEX verdicts_status ON verdicts (status, document) WHERE status <> 'valid' AND until IS NULL;
+CREATE INDEX verdicts_status_kind ON verdicts (status, kind, document) WHERE status <> 'valid' AND until IS NULL;
 CREATE INDEX verdicts_awaits ON verdicts (awaits) WHERE awaits IS NOT NULL AND until IS NULL;
 CREATE INDEX verdicts_digest ON verdicts (substr(digest, 1, 8)) WHERE digest IS NOT NULL;
 CREATE INDEX verdicts_document_id ON verdicts (substr(document_id, 1, 8)) WHERE document_id IS NOT NULL;
