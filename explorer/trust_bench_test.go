@@ -125,6 +125,8 @@ func BenchmarkTrust(b *testing.B) {
 }
 
 func benchmarkTrust(b *testing.B, c *crowd) {
+	c.attest(0)
+	c.unmine() // This empties the writer's caches, which are not to be measured.
 	empty := heapMB()
 	var site http.Handler
 	b.Run("start", func(b *testing.B) {

@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"sync/atomic"
 	"time"
+	"weak"
 
 	"golang.org/x/sync/semaphore"
 
@@ -21,9 +22,8 @@ import (
 // A Follower keeps up with one store, by reading what changed whenever it is
 // asked. It needs no indexer, and is safe for concurrent use.
 type Follower struct {
-	db *store.Store
-	// editions holds the last graph, and the one before for requests that were under way.
-	editions atomic.Pointer[[2]edition]
+	db     *store.Store
+	latest atomic.Pointer[edition]
 	// scoring leaves half of the cores to those whose views are kept.
 	scoring *semaphore.Weighted
 
@@ -36,6 +36,9 @@ type Follower struct {
 type edition struct {
 	mark  chainMark
 	graph *Graph
+	// The one before serves requests that were under way, until its memory is collected.
+	earlierMark chainMark
+	earlier     weak.Pointer[Graph]
 }
 
 // A chainMark is the same for two snapshots only if their conclusions are.
@@ -47,7 +50,7 @@ type chainMark struct {
 // NewFollower returns a follower that has read nothing yet.
 func NewFollower(db *store.Store) *Follower {
 	f := &Follower{db: db, turn: semaphore.NewWeighted(1), scoring: semaphore.NewWeighted(int64(max(runtime.GOMAXPROCS(0)/2, 1)))}
-	f.editions.Store(new([2]edition))
+	f.latest.Store(new(edition))
 	return f
 }
 
@@ -110,23 +113,22 @@ func (f *Follower) Graph(ctx context.Context, view *store.View, state store.Stat
 		return nil, err
 	}
 
-	last := f.editions.Load()[0]
+	last := f.latest.Load()
 	g := last.graph
 	if !g.holds(vouches, at) || g.records != f.history.Records {
 		g = newGraph(f.history.Records, vouches, at, f.scoring)
-		if last.graph != nil {
-			last.graph.views.Purge()
-		}
 	}
-	f.editions.Store(&[2]edition{{mark, g}, last})
+	f.latest.Store(&edition{mark: mark, graph: g, earlierMark: last.mark, earlier: weak.Make(last.graph)})
 	return g, nil
 }
 
 func (f *Follower) kept(mark chainMark, vouches credentials.Vouches, at history.Moment) *Graph {
-	for _, e := range f.editions.Load() {
-		if e.mark == mark && e.graph.holds(vouches, at) {
-			return e.graph
-		}
+	e := f.latest.Load()
+	if e.mark == mark && e.graph.holds(vouches, at) {
+		return e.graph
+	}
+	if earlier := e.earlier.Value(); e.earlierMark == mark && earlier.holds(vouches, at) {
+		return earlier
 	}
 	return nil
 }
