@@ -14,6 +14,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+	jsonv1 "github.com/go-json-experiment/json/v1"
 
 	"github.com/atpx-project/atpx/internal/printable"
 )
@@ -41,6 +42,11 @@ func Decode(data []byte, target any) error {
 // DecodeKnown is like Decode, but refuses members that target lacks.
 func DecodeKnown(data []byte, target any) error {
 	return explain(json.Unmarshal(data, target, json.RejectUnknownMembers(true)))
+}
+
+// DecodeAnyCase is like Decode, for a format whose names match in any case.
+func DecodeAnyCase(data []byte, target any) error {
+	return explain(json.Unmarshal(data, target, json.MatchCaseInsensitiveNames(true), jsonv1.MatchCaseSensitiveDelimiter(true)))
 }
 
 // Object is a JSON object whose members are still as they were written.

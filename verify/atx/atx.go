@@ -72,9 +72,6 @@ func (c *common) normalize() error {
 		return errors.New("issuedAt or expiresAt is missing")
 	}
 	c.IssuedAt, c.ExpiresAt = c.IssuedAt.UTC().Truncate(time.Second), c.ExpiresAt.UTC().Truncate(time.Second)
-	if len(c.Signatures) > maxSignatures {
-		return fmt.Errorf("there are over %d signatures", maxSignatures)
-	}
 	return nil
 }
 

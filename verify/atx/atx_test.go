@@ -72,31 +72,32 @@ func TestRulesOfBothKinds(t *testing.T) {
 			document, trust fields
 			want            credential.Code
 		}{
-			"hybrid":                      {signed, nil, positive},
-			"lower-case ed25519":          {entries(with(classical, fields{"algorithm": "ed25519"})), nil, positive},
-			"no signature":                {entries(), nil, credential.SignatureInvalid},
-			"ML-DSA alone":                {entries(hybrid), nil, credential.SignatureInvalid},
-			"an unknown algorithm too":    {entries(classical, fields{"algorithm": "Sigstore"}), nil, credential.SignatureInvalid},
-			"too many signatures":         {entries(slices.Repeat([]fields{classical}, 33)...), nil, credential.ParseError},
-			"the partner alone":           {partner.Sign(draft), nil, credential.SignatureInvalid},
-			"a changed level":             {with(signed, fields{"trustLevel": 4}), nil, credential.SignatureInvalid},
-			"another spelling of a time":  {with(signed, fields{"issuedAt": "2026-06-15T14:00:00.9+02:00"}), nil, positive},
-			"a key with no ID":            {entries(classical), fields{"publicKeys": nameless, "trustedIssuers": []string{issuer.DID}}, positive},
-			"a key with no ID, whose?":    {entries(classical), fields{"publicKeys": nameless}, credential.SignatureInvalid},
-			"two keys required":           {partner.Sign(signed), fields{"requiredSignatures": 2}, positive},
-			"one key twice":               {entries(classical, renamed), fields{"requiredSignatures": 2}, credential.SignatureInvalid},
-			"two authorities":             {partner.Sign(signed), fields{"requiredTrustLevel": 3}, positive},
-			"one posing as two":           {entries(classical, renamed), fields{"requiredTrustLevel": 3}, credential.InsufficientAuthorities},
-			"two that share a key":        {entries(classical, hybrid, renamed), borrowed, credential.InsufficientAuthorities},
-			"revoked by agent ID":         {signed, crl(fields{"agentId": "works/billing"}, now), credential.Revoked},
-			"revoked by DID as agent ID":  {signed, crl(fields{"agentId": subject}, now), credential.Revoked},
-			"revoked in another spelling": {signed, crl(fields{"agentDid": "did:opena2a:a2a_agent:works%2Fbilling"}, now), credential.Revoked},
-			"revoked on a stale list":     {signed, crl(fields{"agentId": subject}, now.Add(-time.Hour)), credential.Revoked},
-			"a list that is 60 s late":    {signed, crl(fields{"agentId": "other"}, now.Add(-time.Minute)), positive},
-			"a list that is 61 s late":    {signed, crl(fields{"agentId": "other"}, now.Add(-61*time.Second)), credential.RevocationUnknown},
-			"no list, but one required":   {signed, fields{"revocationListRequired": true}, credential.RevocationUnknown},
-			"an issuer not trusted":       {signed, fields{"trustedIssuers": []string{partner.DID}}, credential.UntrustedIssuer},
-			"in the future, when strict":  {issuer.Sign(with(draft, fields{"issuedAt": "2026-06-15T12:01:01Z"})), fields{"strict": true}, credential.SemanticInvalid},
+			"hybrid":                       {signed, nil, positive},
+			"lower-case ed25519":           {entries(with(classical, fields{"algorithm": "ed25519"})), nil, positive},
+			"no signature":                 {entries(), nil, credential.SignatureInvalid},
+			"ML-DSA alone":                 {entries(hybrid), nil, credential.SignatureInvalid},
+			"an unknown algorithm too":     {entries(classical, fields{"algorithm": "Sigstore"}), nil, credential.SignatureInvalid},
+			"one signature, many times":    {entries(slices.Repeat([]fields{classical}, 200)...), nil, positive},
+			"its value under another name": {entries(classical, with(classical, fields{"algorithm": "ML-DSA-65"})), nil, credential.SignatureInvalid},
+			"the partner alone":            {partner.Sign(draft), nil, credential.SignatureInvalid},
+			"a changed level":              {with(signed, fields{"trustLevel": 4}), nil, credential.SignatureInvalid},
+			"another spelling of a time":   {with(signed, fields{"issuedAt": "2026-06-15T14:00:00.9+02:00"}), nil, positive},
+			"a key with no ID":             {entries(classical), fields{"publicKeys": nameless, "trustedIssuers": []string{issuer.DID}}, positive},
+			"a key with no ID, whose?":     {entries(classical), fields{"publicKeys": nameless}, credential.SignatureInvalid},
+			"two keys required":            {partner.Sign(signed), fields{"requiredSignatures": 2}, positive},
+			"one key twice":                {entries(classical, renamed), fields{"requiredSignatures": 2}, credential.SignatureInvalid},
+			"two authorities":              {partner.Sign(signed), fields{"requiredTrustLevel": 3}, positive},
+			"one posing as two":            {entries(classical, renamed), fields{"requiredTrustLevel": 3}, credential.InsufficientAuthorities},
+			"two that share a key":         {entries(classical, hybrid, renamed), borrowed, credential.InsufficientAuthorities},
+			"revoked by agent ID":          {signed, crl(fields{"agentId": "works/billing"}, now), credential.Revoked},
+			"revoked by DID as agent ID":   {signed, crl(fields{"agentId": subject}, now), credential.Revoked},
+			"revoked in another spelling":  {signed, crl(fields{"agentDid": "did:opena2a:a2a_agent:works%2Fbilling"}, now), credential.Revoked},
+			"revoked on a stale list":      {signed, crl(fields{"agentId": subject}, now.Add(-time.Hour)), credential.Revoked},
+			"a list that is 60 s late":     {signed, crl(fields{"agentId": "other"}, now.Add(-time.Minute)), positive},
+			"a list that is 61 s late":     {signed, crl(fields{"agentId": "other"}, now.Add(-61*time.Second)), credential.RevocationUnknown},
+			"no list, but one required":    {signed, fields{"revocationListRequired": true}, credential.RevocationUnknown},
+			"an issuer not trusted":        {signed, fields{"trustedIssuers": []string{partner.DID}}, credential.UntrustedIssuer},
+			"in the future, when strict":   {issuer.Sign(with(draft, fields{"issuedAt": "2026-06-15T12:01:01Z"})), fields{"strict": true}, credential.SemanticInvalid},
 		} {
 			t.Run(kind+"/"+name, func(t *testing.T) {
 				verdict, _ := verify(test.document, policy(t, test.trust))
@@ -111,7 +112,12 @@ func TestRulesOfOneKind(t *testing.T) {
 	old := with(draft, fields{"atcVersion": "1.0"})
 	sign := func(draft, changes fields) fields { return issuer.Sign(with(draft, changes)) }
 	techniques := sign(draft, fields{"scanSummary": with(draft.In("scanSummary"), fields{"techniques": []string{"T-1001"}})})
-	misnamed := with(proof, fields{"signatures": []fields{with(signatures(issuer.Sign(proof))[0], fields{"keyId": issuer.DID + "#other"})}})
+	entry := signatures(issuer.Sign(proof))[0]
+	alsoSigned := func(second any) fields { return with(proof, fields{"signatures": []any{entry, second}}) }
+	misnamed := alsoSigned(with(entry, fields{"keyId": issuer.DID + "#other"}))
+	noTechniques := with(sign(draft, nil), fields{"scanSummary": with(draft.In("scanSummary"), fields{"techniques": nil})})
+	capitals := with(sign(draft, nil), fields{"TrustLevel": 3})
+	delete(capitals, "trustLevel")
 
 	for name, test := range map[string]struct {
 		document         fields
@@ -132,6 +138,14 @@ func TestRulesOfOneKind(t *testing.T) {
 		"a purpose of another shape": {sign(draft, fields{"declaredPurpose": fields{"é": []int{1}}}), positive, positive},
 		"names that fold together":   {sign(draft, fields{"declaredPurpose": fields{"k": 1, "\u212a": 2}}), credential.ParseError, credential.ParseError},
 		"a name that is not ASCII":   {with(sign(draft, nil), fields{"é": 1}), credential.ParseError, credential.ParseError},
+		"null techniques":            {noTechniques, credential.SignatureInvalid, positive},
+		"a name in capitals":         {capitals, positive, credential.ParseError},
+		"revoked, in capitals":       {with(sign(draft, nil), fields{"REVOKED": true}), credential.Revoked, credential.ParseError},
+		"an added Purpose":           {with(sign(draft, nil), fields{"DeclaredPurpose": "any"}), credential.SignatureInvalid, credential.ParseError},
+		"a name with an underscore":  {with(sign(draft, nil), fields{"trust_level": 4}), positive, credential.ParseError},
+		"not ASCII, in ScanSummary":  {fields{"atcVersion": "1.0", "issuedAt": now, "expiresAt": now, "ScanSummary": fields{"é": 1}}, credential.ParseError, credential.ParseError},
+		"a proof with a null keyId":  {alsoSigned(with(entry, fields{"keyId": nil})), credential.ParseError, credential.ParseError},
+		"a proof with a null entry":  {alsoSigned(nil), credential.ParseError, credential.ParseError},
 		"a wrapped proof":            {fields{"proof": sign(proof, nil)}, positive, positive},
 		"a proof with a pipe":        {sign(proof, fields{"did": subject + "|4"}), credential.ParseError, credential.ParseError},
 		"a proof with a null level":  {sign(proof, fields{"trustLevel": nil}), credential.ParseError, credential.ParseError},

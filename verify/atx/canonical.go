@@ -85,11 +85,20 @@ func parseScan(data jsontext.Value, strict bool) (*ScanSummary, error) {
 	if !strictjson.Present(data) {
 		return &scan, nil
 	}
-	if err := strictjson.DecodeKnown(data, &scan); err != nil {
+	written := struct {
+		*ScanSummary
+		Techniques jsontext.Value `json:"techniques"` // raw, so that null is noticed
+	}{ScanSummary: &scan}
+	if err := strictjson.DecodeKnown(data, &written); err != nil {
 		return nil, err
 	}
-	if scan.Techniques != nil && !strict {
-		return nil, errors.New("techniques is signed only under the strict rules")
+	if written.Techniques != nil {
+		if !strict {
+			return nil, errors.New("techniques is signed only under the strict rules")
+		}
+		if err := strictjson.Decode(written.Techniques, &scan.Techniques); err != nil {
+			return nil, fmt.Errorf("techniques: %w", err)
+		}
 	}
 	return &scan, cmp.Or(checkInteger(scan.CriticalFindings), checkInteger(scan.HighFindings))
 }

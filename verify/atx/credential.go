@@ -94,8 +94,10 @@ func parseDocument(data []byte, strict bool) (*document, error) {
 	if err := checkNames(data); err != nil {
 		return nil, err
 	}
+	// The reference verifier reads "Revoked" as "revoked". To skip it would be
+	// to pass members that other readers see, and nobody signed.
 	var d document
-	if err := strictjson.Decode(data, &d); err != nil {
+	if err := strictjson.DecodeAnyCase(data, &d); err != nil {
 		return nil, err
 	}
 	if strict && d.Version == "1.1" {

@@ -18,7 +18,7 @@ func checkNames(data []byte) error {
 	}
 	seen := map[member]bool{}
 	var open []int64
-	var section string // the top-level member being read
+	var section string // the top-level member being read, folded
 
 	return strictjson.Walk(data, func(token jsontext.Token, decoder *jsontext.Decoder) error {
 		depth := decoder.StackDepth()
@@ -30,13 +30,13 @@ func checkNames(data []byte) error {
 			open = open[:len(open)-1]
 		case kind == '"' && parent == '{' && tokensRead%2 == 1:
 			name := token.String()
+			folded := member{open[len(open)-1], strings.Map(fold, name)}
 			if depth == 1 {
-				section = name
+				section = folded.name
 			}
 			if needsASCII(section, depth) && strings.ContainsFunc(name, notPrintableASCII) {
 				return fmt.Errorf("the member name %+.40q is not printable ASCII", name)
 			}
-			folded := member{open[len(open)-1], strings.Map(fold, name)}
 			if seen[folded] {
 				return fmt.Errorf("%.40q is a duplicate of a member name, apart from case", name)
 			}
@@ -49,7 +49,7 @@ func checkNames(data []byte) error {
 // needsASCII tells the objects whose names the format fixes.
 func needsASCII(section string, depth int) bool {
 	switch section {
-	case "scanSummary", "behavioralProfile":
+	case "scansummary", "behavioralprofile":
 		return depth <= 2
 	case "signatures":
 		return depth <= 3

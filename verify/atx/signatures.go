@@ -7,13 +7,28 @@ import (
 	"github.com/atpx-project/atpx/verify/credential"
 )
 
-// maxSignatures bounds the work, since anyone can repeat a good entry.
-const maxSignatures = 32
-
 type signature struct {
 	KeyID     string `json:"keyId"`
 	Algorithm string `json:"algorithm"`
 	Value     string `json:"value"`
+}
+
+// essence is the same for entries that verify under the same keys.
+func (s signature) essence(rules signatureRules) signature {
+	if !rules.namedKeyOnly {
+		s.KeyID = ""
+	}
+	s.Algorithm, s.Value = algorithmName(s.Algorithm), string(s.bytes())
+	return s
+}
+
+// bytes returns nil, which no key verifies, for a value that is not base64.
+func (s signature) bytes() []byte {
+	raw, err := base64.StdEncoding.DecodeString(s.Value)
+	if err != nil {
+		return nil
+	}
+	return raw
 }
 
 // signer is a signature entry that has verified.
@@ -36,17 +51,26 @@ type signatureRules struct {
 
 func (c *common) checkSignatures(message []byte, policy *Policy, rules signatureRules) (signers, error) {
 	var signed signers
+	verified := map[signature]*Key{}
 	for i, entry := range c.Signatures {
-		key := policy.findSigner(entry, message, rules)
+		// Anyone can repeat a good entry, so each is verified once.
+		essence := entry.essence(rules)
+		key := verified[essence]
+		if key == nil {
+			key = policy.findSigner(entry, message, rules)
+		}
 		if key == nil {
 			return nil, credential.SignatureInvalid.Errorf("signature %d (%.40q, by %.100q) did not verify under any trusted key",
 				i+1, entry.Algorithm, entry.KeyID)
 		}
+		verified[essence] = key
 		s := signer{key: key}
 		if named := controller(entry.KeyID); policy.trusts(named) && rules.eligible(named) && policy.publishes(named, key) {
 			s.authority = named
 		}
-		signed = append(signed, s)
+		if !slices.Contains(signed, s) {
+			signed = append(signed, s)
+		}
 	}
 
 	classical := signed.ed25519Keys()
@@ -63,10 +87,7 @@ func (c *common) checkSignatures(message []byte, policy *Policy, rules signature
 // findSigner returns a key under which the entry verifies, or nil. It tries the
 // key that the entry names first, which nearly always spares it the others.
 func (p *Policy) findSigner(entry signature, message []byte, rules signatureRules) *Key {
-	value, err := base64.StdEncoding.DecodeString(entry.Value)
-	if err != nil {
-		return nil
-	}
+	value := entry.bytes()
 	search := func(named bool) *Key {
 		for i := range p.Keys {
 			key := &p.Keys[i]

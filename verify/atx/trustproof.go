@@ -3,6 +3,7 @@ package atx
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"strconv"
 	"time"
@@ -68,12 +69,28 @@ func parseTrustProof(data []byte) (*trustProof, []byte, error) {
 	if p.LogIndex != nil && *p.LogIndex < 0 {
 		return nil, nil, errors.New("transparencyLogIndex is negative")
 	}
-	if err := p.normalize(); err != nil {
+	if err := cmp.Or(checkNoNullInSignatures(data), p.normalize()); err != nil {
 		return nil, nil, err
 	}
 	message, err := joinSigned(p.DID, strconv.FormatInt(p.Level, 10), signedScore(p.Score), p.Verdict,
 		signedTime(p.IssuedAt), signedTime(p.ExpiresAt), p.Issuer)
 	return &p, message, err
+}
+
+func checkNoNullInSignatures(data []byte) error {
+	var written struct {
+		Signatures []strictjson.Object `json:"signatures"`
+	}
+	if err := strictjson.Decode(data, &written); err != nil {
+		return err
+	}
+	for i, entry := range written.Signatures {
+		isNull := func(name string) bool { return entry[name].Kind() == 'n' }
+		if entry == nil || slices.ContainsFunc([]string{"keyId", "algorithm", "value"}, isNull) {
+			return fmt.Errorf("/signatures/%d: neither it nor its keyId, algorithm or value may be null", i)
+		}
+	}
+	return nil
 }
 
 func (p *trustProof) checkMeaning() error {
