@@ -69,6 +69,9 @@ func Verify(data []byte, policy Policy, now time.Time) (credential.Verdict, *Pas
 	verdict.Message = fmt.Sprintf("tier %s, with %d of %d sessions successful",
 		passport.Tier, passport.Statistics.Successful, passport.Statistics.Total)
 	verdict.Warnings = passport.warnings()
+	if c.misdescribed() {
+		verdict.Warnings = append(verdict.Warnings, "the envelope's subject differs from the passport in it, which alone is reported")
+	}
 	if verdict.SubjectKeys, err = c.subjectKeys(); err != nil {
 		verdict.Warnings = append(verdict.Warnings, err.Error())
 	}
@@ -156,17 +159,17 @@ func (c *carrier) checkMeaning() error {
 	if err := c.passport.checkMeaning(); err != nil {
 		return credential.SemanticInvalid.Errorf("%v", err)
 	}
-	if c.envelope == nil {
-		return nil
-	}
-	inner, outer := c.passport, c.envelope.Subject
-	switch {
-	case !c.envelope.Issuer.is(inner.Issuer.Platform, inner.Issuer.URL):
-		return credential.SemanticInvalid.Errorf("the envelope holds a passport of another platform, %.100q", inner.Issuer.Platform)
-	case outer.PassportID != "" && outer.PassportID != inner.ID:
-		return credential.SemanticInvalid.Errorf("the envelope names another passport than the one in it")
-	case outer.Tier != "" && outer.Tier != inner.Tier.Current:
-		return credential.SemanticInvalid.Errorf("the envelope names another tier than the passport in it")
+	if inner := c.passport.Issuer; !c.signer().is(inner.Platform, inner.URL) {
+		return credential.SemanticInvalid.Errorf("the envelope holds a passport of another platform, %.100q", inner.Platform)
 	}
 	return nil
+}
+
+// misdescribed reports whether an envelope's own summary of its passport is wrong.
+func (c *carrier) misdescribed() bool {
+	if c.envelope == nil {
+		return false
+	}
+	summary, id, tier := c.envelope.Subject, c.passport.ID, c.passport.Tier.Current
+	return cmp.Or(summary.PassportID, id) != id || cmp.Or(summary.Tier, tier) != tier
 }

@@ -101,7 +101,7 @@ func TestCarriers(t *testing.T) {
 		"an HMAC in place of Ed25519":    {sameName.Sign(market.Envelope(own, now)), credential.SignatureInvalid},
 		"a bare HMAC for such an issuer": {sameName.Sign(own), credential.SignatureInvalid},
 		"another platform's passport":    {envelope(fields{"payload": exchange.Sign(foreign)}), credential.SemanticInvalid},
-		"another tier outside":           {envelope(fields{"subject": fields{"trust_tier": "TRUSTED"}}), credential.SemanticInvalid},
+		"another tier outside":           {envelope(fields{"subject": fields{"trust_tier": "TRUSTED"}}), verdicttest.Positive},
 		"past expires_at":                {envelope(fields{"expires_at": "2026-06-15T11:59:59Z"}), credential.Expired},
 		"a later version":                {envelope(fields{"envelope_version": "2.0"}), credential.UnsupportedVersion},
 		"the wrong format":               {envelope(fields{"format": "w3c_vc"}), credential.ParseError},
@@ -110,6 +110,15 @@ func TestCarriers(t *testing.T) {
 			verdict, _ := verify(t, test.document)
 			verdicttest.Expect(t, verdict, test.want)
 		})
+	}
+}
+
+func TestEnvelopeSummaryIsNotBelieved(t *testing.T) {
+	draft := market.Envelope(market.Passport("account", keys.Public{}, 90, 10, now), now)
+	draft["subject"] = fields{"passport_id": "another", "trust_tier": "TRUSTED"}
+	verdict, passport := verify(t, market.Sign(draft))
+	if passport == nil || passport.Tier != atep.Basic || verdict.Subject == "another" || len(verdict.Warnings) != 1 {
+		t.Errorf("%+v, %+v", verdict, passport)
 	}
 }
 
