@@ -2,6 +2,7 @@ package credential
 
 import (
 	"bytes"
+	"encoding/base64"
 	"slices"
 
 	"github.com/atpx-project/atpx/internal/strictjson"
@@ -40,9 +41,10 @@ var marks = []struct {
 }{
 	{ATX, []string{"atcVersion"}},
 	{ATEP, []string{"atep_version", "envelope_version", "credentialSubject"}},
+	{TrustProof, []string{"did", "proof"}},
 	{ATX, []string{"agentDid", "agentId", "atxVersion"}},
-	{TrustProof, []string{"did", "issuerDid", "proof"}},
-	{ATEP, []string{"passport_id", "envelope_id"}},
+	{TrustProof, []string{"issuerDid"}},
+	{ATEP, []string{"passport_id", "envelope_id", "aggregate"}},
 	{ATB, []string{"payload", "certificate"}},
 }
 
@@ -71,9 +73,11 @@ func KindOf(data []byte) (Kind, error) {
 	return "", ParseError.Errorf("this is not an ATB certificate, an ATX credential, a trust proof or an ATEP passport")
 }
 
-// looksLikeHeader knows an ATB header by its name, or its value by the
-// letter with which a JSON object begins in base64.
+// looksLikeHeader knows an ATB header by its name, or its value by being the
+// base64 of what begins like a JSON object.
 func looksLikeHeader(text []byte) bool {
 	text = bytes.TrimLeft(text, `"`)
-	return bytes.HasPrefix(text, []byte("e")) || bytes.HasPrefix(bytes.ToLower(text), []byte("x-atb-"))
+	// What comes before a fault is still decoded, and the fault is for package atb to name.
+	decoded, _ := base64.RawURLEncoding.AppendDecode(nil, text)
+	return bytes.HasPrefix(bytes.TrimSpace(decoded), []byte("{")) || bytes.HasPrefix(bytes.ToLower(text), []byte("x-atb-"))
 }
