@@ -28,7 +28,13 @@ type Submission struct {
 func ParseSubmission(data []byte) (Submission, error) {
 	var members strictjson.Object
 	text, err := userfile.Text(data)
-	if err != nil || strictjson.Decode(text, &members) != nil || !members.Has("credential") {
+	if err != nil || strictjson.Decode(text, &members) != nil {
+		return Submission{Credential: data}, nil
+	}
+	if !members.Has("credential") {
+		if members.Has("session_hash") { // It would be stored, as part of the credential.
+			return Submission{}, errors.New(`a session_hash goes beside the credential: {"credential": …, "link": …, "session_hash": …}`)
+		}
 		return Submission{Credential: data}, nil
 	}
 	var written struct {
