@@ -138,6 +138,7 @@ func TestProofEndsWithTheKey(t *testing.T) {
 		txid := w.mine(w.identity(old))
 		must(w.submit(passport("account", old, 50, start)))
 		must(w.link(certificate("secret", 36, start), old, "secret"))
+		w.expect(old, "proven+ proven+")
 
 		previous := &atp.Ref{Key: old.Genesis, KeyType: keys.Ed25519, Location: atp.Location{TXID: txid}}
 		w.mine(w.signed(atp.V06, &atp.Identity{Name: "agent", Keys: []atp.Key{{Public: rotated.Key.Public()}}, Supersedes: previous}, old.Key, rotated.Key))

@@ -248,6 +248,34 @@ func TestLogAlarmReachesEveryReplica(t *testing.T) {
 	})
 }
 
+// A bare credential is stored as it came, with all its members.
+func TestMisplacedSessionHashIsRefused(t *testing.T) {
+	document := certificate("hush", 36, start)
+	document["session_hash"] = "hush"
+	if _, err := credentials.ParseSubmission(document.JSON()); err == nil || strings.Contains(err.Error(), "hush") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestEdgesAreKeptWhileNothingTouchesThem(t *testing.T) {
+	inEachWorld(t, func(t *testing.T, w *world) {
+		a := w.agents(2)
+		document := passport("account", a[0], 50, start)
+		must(w.submit(document))
+		before := w.vouches().Edges
+
+		w.agents(3)
+		w.node.MineEmpty(1)
+		w.index()
+		must(w.link(document, a[1], ""))
+		w.expect(a[1], "claimed")
+		must(w.delete(document, a[1]))
+		if after := w.vouches().Edges; &after[0] != &before[0] {
+			t.Error("the edges were built again")
+		}
+	})
+}
+
 func FuzzParseSubmission(f *testing.F) {
 	f.Add(must(linkOf(certificate("secret", 36, start), newAgent(), "secret").Encode()))
 	f.Add([]byte(`{"credential": {"did": 1}, "inclusion_proof": {}, "link": null}`))

@@ -36,52 +36,33 @@ type Edge struct {
 	Kind   credential.Kind
 }
 
-// vouchInputs is all that Vouches depends on, but the time.
-type vouchInputs struct {
-	trust    *issuers.Trust
-	revision int64
-	chain    chainMark
-}
-
-// chainMark changes whenever the agents may have.
-type chainMark struct {
-	epoch int64
-	next  int
-}
-
-func markChain(v *store.View) (chainMark, error) {
-	state, err := v.State()
-	return chainMark{state.Epoch, state.Next()}, err
-}
-
 type vouchCache struct {
-	mu      sync.Mutex
-	inputs  vouchInputs
+	mu     sync.Mutex
+	proven provenLinks
+	// trust is that under which vouches was computed from proven, or nil.
+	trust   *issuers.Trust
 	vouches Vouches
 	// verified has an entry for each proven link, so it needs no bound of its own.
 	verified map[reportKey]issuers.Report
 }
 
-// Vouches returns the vouches in a view, now. While nothing has changed it
-// costs a few small queries.
+// Vouches returns the vouches in a view, now. While nothing that they rest on
+// has changed it costs a few small queries.
 func (s *Service) Vouches(v *store.View) (Vouches, error) {
-	chain, err := markChain(v)
-	if err != nil {
-		return Vouches{}, err
-	}
-	revision, err := v.CredentialRevision()
-	if err != nil {
-		return Vouches{}, err
-	}
 	cache := &s.vouches
 	cache.mu.Lock()
 	defer cache.mu.Unlock()
+	if listed, err := cache.proven.follow(v); err != nil {
+		return Vouches{}, err
+	} else if listed {
+		cache.trust = nil
+	}
 
-	inputs, now, old := vouchInputs{s.watcher.Trust(), revision, chain}, s.now(), cache.vouches
-	if inputs == cache.inputs && (old.Until.IsZero() || !now.After(old.Until)) {
+	trust, now, old := s.watcher.Trust(), s.now(), cache.vouches
+	if trust == cache.trust && (old.Until.IsZero() || !now.After(old.Until)) {
 		return old, nil
 	}
-	fresh, err := cache.compute(v, inputs.trust, now)
+	fresh, err := cache.compute(v, trust, now)
 	if err != nil {
 		return Vouches{}, err
 	}
@@ -89,15 +70,12 @@ func (s *Service) Vouches(v *store.View) (Vouches, error) {
 	if !slices.Equal(fresh.Edges, old.Edges) || !slices.Equal(fresh.Issuers, old.Issuers) || !slices.Equal(fresh.Anchors, old.Anchors) {
 		fresh.Version++
 	}
-	cache.inputs, cache.vouches = inputs, fresh
+	cache.trust, cache.vouches = trust, fresh
 	return fresh, nil
 }
 
 func (c *vouchCache) compute(v *store.View, trust *issuers.Trust, now time.Time) (Vouches, error) {
-	links, err := v.ProvenLinks()
-	if err != nil {
-		return Vouches{}, err
-	}
+	links := c.proven.links
 	vouches := Vouches{Anchors: trust.Anchors()}
 	vouches.Issuers, vouches.Until = trust.Issuers(now)
 

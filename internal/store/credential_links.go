@@ -8,12 +8,14 @@ import (
 
 // AddClaim records an agent's word that a credential is its own.
 func (w *CredentialWriter) AddClaim(digest string, agent keys.Fingerprint) error {
-	return w.change(`INSERT INTO credential_claims VALUES ($1, $2) ON CONFLICT DO NOTHING`, digest, []byte(agent))
+	w.claimsChanged = true
+	return w.exec(`INSERT INTO credential_claims VALUES ($1, $2) ON CONFLICT DO NOTHING`, digest, []byte(agent))
 }
 
 // RemoveClaim undoes AddClaim.
 func (w *CredentialWriter) RemoveClaim(digest string, agent keys.Fingerprint) error {
-	return w.change(`DELETE FROM credential_claims WHERE digest = $1 AND agent = $2`, digest, []byte(agent))
+	w.claimsChanged = true
+	return w.exec(`DELETE FROM credential_claims WHERE digest = $1 AND agent = $2`, digest, []byte(agent))
 }
 
 // AddSession records that an agent knows the secret behind a credential's

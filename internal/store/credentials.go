@@ -67,7 +67,7 @@ func (a *Agent) Genesis() keys.Fingerprint {
 	return genesis
 }
 
-// CredentialRevision changes whenever a credential, a link or an owner does.
+// CredentialRevision changes whenever a credential, a session or an owner does.
 func (v *View) CredentialRevision() (int64, error) {
 	return orZero(first(v, column[int64], `SELECT revision FROM credential_revision WHERE id = 1`))
 }
@@ -123,6 +123,29 @@ func (v *View) ProvenLinks() ([]ProvenLink, error) {
 		return nil
 	}, `SELECT digest, edition, `+provenFor+` FROM credentials c WHERE newest AND body IS NOT NULL ORDER BY sequence`)
 	return links, err
+}
+
+// CredentialOwners returns the genesis fingerprints of the agents for which a
+// credential can be proven.
+func (v *View) CredentialOwners() (map[keys.Fingerprint]bool, error) {
+	owners := map[keys.Fingerprint]bool{}
+	return owners, each(v, column[[]byte], func(genesis []byte) error {
+		owners[keys.Fingerprint(genesis)] = true
+		return nil
+	}, `SELECT agent FROM credential_owners`)
+}
+
+// AnyAgentChanged reports whether the blocks from a height on have made or
+// changed one of the agents with these genesis fingerprints, or its keys.
+func (v *View) AnyAgentChanged(among map[keys.Fingerprint]bool, height int) (changed bool, err error) {
+	err = each(v, func(a *Agent) []any { return []any{&a.Fingerprint} }, func(a Agent) error {
+		if changed = among[a.Genesis()]; changed {
+			return errEnough
+		}
+		return nil
+	}, `SELECT fingerprint FROM agents WHERE since >= $1
+		UNION ALL SELECT a.fingerprint FROM holdings h CROSS JOIN agents a WHERE h.since >= $1 AND a.id = h.agent AND a.until IS NULL`, height)
+	return changed, err
 }
 
 // CredentialsToFetch returns those of an issuer about which it is due to be asked.

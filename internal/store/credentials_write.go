@@ -22,11 +22,12 @@ var errUnchanged = errors.New("nothing changed")
 type CredentialWriter struct {
 	*View
 	revision int64
-	changed  bool
+	// changed leaves out claims, which anyone can make and withdraw at will.
+	changed, claimsChanged bool
 }
 
-// UpdateCredentials runs a write, all or nothing. One that changes nothing
-// leaves the revision as it was, so repeating a request costs readers nothing.
+// UpdateCredentials runs a write, all or nothing. One that changes nothing but
+// claims leaves the revision as it was, so repeating requests costs readers nothing.
 func (s *Store) UpdateCredentials(ctx context.Context, write func(*CredentialWriter) error) error {
 	err := s.update(ctx, func(v *View) error {
 		revision, err := first(v, column[int64], `INSERT INTO credential_revision VALUES (1, 1)
@@ -37,6 +38,9 @@ func (s *Store) UpdateCredentials(ctx context.Context, write func(*CredentialWri
 		w := &CredentialWriter{View: v, revision: revision}
 		if err := write(w); err != nil || w.changed {
 			return err
+		}
+		if w.claimsChanged {
+			return v.exec(`UPDATE credential_revision SET revision = $1`, revision-1)
 		}
 		return errUnchanged
 	})
