@@ -43,7 +43,7 @@ func VerifyTreeHead(data []byte, authority string, policy Policy) (TreeHead, err
 		return TreeHead{}, credential.ParseError.Errorf("treeSize is out of range")
 	}
 	entry := signature{KeyID: written.SignedBy, Algorithm: algorithmEd25519, Value: written.Signature}
-	key := policy.findSigner(entry, root[0], signatureRules{eligible: func(did string) bool { return did == authority }})
+	key := policy.findSigner(entry.decode(), root[0], signatureRules{eligible: func(did string) bool { return did == authority }})
 	if key == nil || !policy.publishes(authority, key) {
 		return TreeHead{}, credential.SignatureInvalid.Errorf("the tree head is not signed by a key of %s", authority)
 	}

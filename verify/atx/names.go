@@ -16,7 +16,7 @@ func checkNames(data []byte) error {
 		object int64 // the offset of its opening brace
 		name   string
 	}
-	seen := map[member]bool{}
+	seen := make(map[member]bool, 48) // Room for a usual credential.
 	var open []int64
 	var section string // the top-level member being read, folded
 

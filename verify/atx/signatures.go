@@ -1,6 +1,7 @@
 package atx
 
 import (
+	"bytes"
 	"encoding/base64"
 	"slices"
 
@@ -13,27 +14,24 @@ type signature struct {
 	Value     string `json:"value"`
 }
 
-// essence is the same for entries that verify under the same keys.
-func (s signature) essence(rules signatureRules) signature {
-	if !rules.namedKeyOnly {
-		s.KeyID = ""
-	}
-	s.Algorithm, s.Value = algorithmName(s.Algorithm), string(s.bytes())
-	return s
+// attempt is a signature entry, decoded.
+type attempt struct {
+	keyID, algorithm string
+	value            []byte // nil, which no key verifies, if it was not base64
 }
 
-// bytes returns nil, which no key verifies, for a value that is not base64.
-func (s signature) bytes() []byte {
-	raw, err := base64.StdEncoding.DecodeString(s.Value)
+func (s signature) decode() attempt {
+	value, err := base64.StdEncoding.DecodeString(s.Value)
 	if err != nil {
-		return nil
+		value = nil
 	}
-	return raw
+	return attempt{s.KeyID, algorithmName(s.Algorithm), value}
 }
 
 // signer is a signature entry that has verified.
 type signer struct {
-	key *Key
+	key   *Key
+	value []byte
 	// authority is the trusted DID that the entry names, if key is that DID's.
 	authority string
 }
@@ -51,26 +49,21 @@ type signatureRules struct {
 
 func (c *common) checkSignatures(message []byte, policy *Policy, rules signatureRules) (signers, error) {
 	var signed signers
-	verified := map[signature]*Key{}
-	for i, entry := range c.Signatures {
-		// Anyone can repeat a good entry, so each is verified once.
-		essence := entry.essence(rules)
-		key := verified[essence]
+	for i, written := range c.Signatures {
+		entry := written.decode()
+		key := signed.repeatedBy(entry, rules)
 		if key == nil {
 			key = policy.findSigner(entry, message, rules)
 		}
 		if key == nil {
 			return nil, credential.SignatureInvalid.Errorf("signature %d (%.40q, by %.100q) did not verify under any trusted key",
-				i+1, entry.Algorithm, entry.KeyID)
+				i+1, written.Algorithm, written.KeyID)
 		}
-		verified[essence] = key
-		s := signer{key: key}
-		if named := controller(entry.KeyID); policy.trusts(named) && rules.eligible(named) && policy.publishes(named, key) {
+		s := signer{key: key, value: entry.value}
+		if named := controller(entry.keyID); policy.trusts(named) && rules.eligible(named) && policy.publishes(named, key) {
 			s.authority = named
 		}
-		if !slices.Contains(signed, s) {
-			signed = append(signed, s)
-		}
+		signed = append(signed, s)
 	}
 
 	classical := signed.ed25519Keys()
@@ -84,17 +77,28 @@ func (c *common) checkSignatures(message []byte, policy *Policy, rules signature
 	return signed, policy.checkKeySets(signed, c.Issuer, rules.kind)
 }
 
+// repeatedBy returns the key of an earlier entry with the same value, or nil.
+// Anyone can repeat a good entry, which must not cost another verification.
+func (s signers) repeatedBy(entry attempt, rules signatureRules) *Key {
+	for _, earlier := range s {
+		same := earlier.key.algorithm == entry.algorithm && bytes.Equal(earlier.value, entry.value)
+		if same && (!rules.namedKeyOnly || earlier.key.id == entry.keyID) {
+			return earlier.key
+		}
+	}
+	return nil
+}
+
 // findSigner returns a key under which the entry verifies, or nil. It tries the
 // key that the entry names first, which nearly always spares it the others.
-func (p *Policy) findSigner(entry signature, message []byte, rules signatureRules) *Key {
-	value := entry.bytes()
+func (p *Policy) findSigner(entry attempt, message []byte, rules signatureRules) *Key {
 	search := func(named bool) *Key {
 		for i := range p.Keys {
 			key := &p.Keys[i]
-			if (key.id == entry.KeyID) != named || key.algorithm != algorithmName(entry.Algorithm) {
+			if (key.id == entry.keyID) != named || key.algorithm != entry.algorithm {
 				continue
 			}
-			if (key.id == "" || rules.eligible(key.Controller())) && key.signed(message, value) {
+			if (key.id == "" || rules.eligible(key.Controller())) && key.signed(message, entry.value) {
 				return key
 			}
 		}
