@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
@@ -43,8 +44,19 @@ func (r *run) advance(ctx context.Context, e *entry) error {
 	if err := r.allow(plan.draft.Fee()); err != nil {
 		return err
 	}
-	_, err = r.signAndSend(ctx, e, kindReveal, plan.draft)
+	reveal, err := r.signAndSend(ctx, e, kindReveal, plan.draft)
+	if _, refused := errors.AsType[*node.RefusedError](err); refused && r.lostPayment(ctx, e, reveal) {
+		return nil // The next step sees what took its place.
+	}
 	return explainReveal(e, err)
+}
+
+// lostPayment reports that a payment behind a reveal has left the mempool since the survey.
+func (r *run) lostPayment(ctx context.Context, e *entry, reveal *signed) bool {
+	return slices.ContainsFunc(e.unminedOutsidePayments(reveal), func(txid chainhash.Hash) bool {
+		_, err := r.node.Unconfirmed(ctx, txid)
+		return errors.Is(err, node.ErrNotFound)
+	})
 }
 
 // resendCommit sends a commit that was signed but is not out.
@@ -104,8 +116,6 @@ func (in *Inscriber) coinsAreFree(ctx context.Context, s *signed) (bool, error) 
 	return true, nil
 }
 
-var errAwaitsCommit = errors.New("the reveal must wait until its commit is mined")
-
 // explainReveal sorts the outcome of sending a reveal.
 func explainReveal(e *entry, err error) error {
 	refused, ok := errors.AsType[*node.RefusedError](err)
@@ -113,7 +123,8 @@ func explainReveal(e *entry, err error) error {
 	case !ok:
 		return err
 	case refused.AwaitsParent():
-		return errAwaitsCommit
+		return fmt.Errorf("%w\nThe coins are safe. Run this again once the commit is mined, "+
+			"or take them back with atpx journal recover %s", err, e.ID)
 	}
 	return fmt.Errorf("%w\nThe coins are safe. Run this again later, raise the fee with atpx journal bump %s, "+
 		"or take them back with atpx journal recover %[2]s", err, e.ID)

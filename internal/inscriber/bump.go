@@ -205,7 +205,7 @@ func (b *bump) owedBy(ctx context.Context, txid chainhash.Hash, seen map[chainha
 		return 0, nil
 	}
 	seen[txid] = true
-	tx, err := b.node.Origin(ctx, node.Coin{Coin: inscription.Coin{OutPoint: wire.OutPoint{Hash: txid}}})
+	tx, err := b.node.Unconfirmed(ctx, txid)
 	if err != nil {
 		return 0, err
 	}

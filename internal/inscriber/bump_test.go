@@ -81,8 +81,7 @@ func TestBumpWithoutAFunder(t *testing.T) {
 		run := w.start(request)
 		asked := w.invoice(run)
 		w.pay(asked.address, asked.amount)
-		w.hears("Waiting until the payment is mined")
-		first := must(run.stop())(w)
+		first := must(run.wait())(w)
 
 		result := must(w.bump(first.Entry, 5*perVB, nil))(w)
 		w.wantRate(5*perVB, result.RevealTxID) // The faucet's payment is above that rate already.

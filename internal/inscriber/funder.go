@@ -108,14 +108,13 @@ func (g *guard) check(ctx context.Context, outPoint wire.OutPoint) (node.Coin, e
 // put an inscription on any of them.
 func (g *guard) checkOrigin(ctx context.Context, coin node.Coin) error {
 	origin, err := g.node.Origin(ctx, coin)
-	if errors.Is(err, node.ErrPruned) || errors.Is(err, node.ErrNotFound) {
-		if g.wallet == nil {
-			g.user.Say("Warning: the node cannot show where the coin %v came from, so it may carry an inscription.", coin.OutPoint)
-			return nil
-		}
+	if isLost(err) && g.wallet != nil {
 		origin, err = g.wallet.Transaction(ctx, coin.OutPoint.Hash)
 	}
-	if err != nil {
+	if isLost(err) {
+		g.user.Say("Warning: the node cannot show where the coin %v came from, so it may carry an inscription.", coin.OutPoint)
+		return nil
+	} else if err != nil {
 		return err
 	}
 	_, envelopes, err := inscription.ScanTransaction(serialize(origin))
@@ -123,6 +122,10 @@ func (g *guard) checkOrigin(ctx context.Context, coin node.Coin) error {
 		return &unfitError{coin.OutPoint, "comes from a transaction that holds an inscription; pay with another"}
 	}
 	return err
+}
+
+func isLost(err error) bool {
+	return errors.Is(err, node.ErrPruned) || errors.Is(err, node.ErrNotFound)
 }
 
 // hintAtChange helps a script that pays with the same --utxo twice.

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/verify/atp"
@@ -48,9 +50,9 @@ type run struct {
 }
 
 // Inscribe returns once the node has the reveal, and any payment from outside
-// is mined, since until then that could be replaced. Called again with the
-// same documents, after a crash or after success, it carries on where the
-// earlier call stopped and never commits twice.
+// that is marked as replaceable is mined. Called again with the same documents,
+// after a crash or after success, it carries on where the earlier call stopped
+// and never commits twice.
 func (in *Inscriber) Inscribe(ctx context.Context, request Request) (*Result, error) {
 	r := &run{survey: survey{Inscriber: in}, Request: request}
 	pause := 5 * time.Second
@@ -105,8 +107,12 @@ func (r *run) interrupted() (*Result, error) {
 	if r.result == nil {
 		return nil, fmt.Errorf("stopped while waiting; run the same command to carry on, or atpx journal recover %s to give up", r.id)
 	}
-	r.user.Say("The payment is not mined yet. If it is replaced, these IDs are void: run the same command again.")
+	r.warnOfReplacement()
 	return r.result, nil
+}
+
+func (r *run) warnOfReplacement() {
+	r.user.Say("The payment is not mined yet. If it is replaced, these IDs are void: run the same command again.")
 }
 
 // tell says what is being waited for, once.
@@ -130,12 +136,7 @@ func (r *run) step(ctx context.Context) (done bool, err error) {
 			r.result, r.told = nil, ""
 			r.user.Say("The payment was replaced or dropped, and the reveal with it.")
 		}
-		err := r.advance(ctx, e)
-		if errors.Is(err, errAwaitsCommit) {
-			r.tell("The node takes the reveal only once its commit is mined. Waiting for that.")
-			return false, nil
-		}
-		if err != nil || e.reveal() == nil {
+		if err := r.advance(ctx, e); err != nil || e.reveal() == nil {
 			return false, err
 		}
 	} else if !r.patient {
@@ -143,9 +144,11 @@ func (r *run) step(ctx context.Context) (done bool, err error) {
 		r.noteUnusedTerms(e)
 	}
 	r.result = e.result()
-	if e.awaitsOutsidePayment() {
+	if unmined := e.unminedOutsidePayments(e.reveal()); r.expectsReplacement(ctx, unmined) {
 		r.tell("Waiting until the payment is mined, in case it is replaced. It is safe to stop and run this again later.")
 		return false, nil
+	} else if len(unmined) > 0 {
+		r.warnOfReplacement()
 	}
 	r.refundLeftovers(ctx, e)
 	return true, nil
@@ -209,11 +212,23 @@ func (r *run) noteUnusedTerms(e *entry) {
 	}
 }
 
-// awaitsOutsidePayment reports that the reveal spends a payment that its sender could still replace.
-func (e *entry) awaitsOutsidePayment() bool {
-	reveal := e.reveal()
-	return slices.ContainsFunc(e.Payments, func(p payment) bool {
-		return reveal.spends(p.outPoint()) && !e.mined(p.TxID) && e.ours(p.TxID) == nil
+// unminedOutsidePayments returns those behind a reveal that their sender could still take back.
+func (e *entry) unminedOutsidePayments(reveal *signed) (txids []chainhash.Hash) {
+	for _, outPoint := range inputs(reveal.Tx.MsgTx) {
+		if e.isPayment(outPoint) && !e.mined(outPoint.Hash) && e.ours(outPoint.Hash) == nil {
+			txids = append(txids, outPoint.Hash)
+		}
+	}
+	return txids
+}
+
+// expectsReplacement reports that a transaction is marked as replaceable
+// (BIP 125), or is no longer to be had.
+func (r *run) expectsReplacement(ctx context.Context, txids []chainhash.Hash) bool {
+	isMarked := func(input *wire.TxIn) bool { return input.Sequence < wire.MaxTxInSequenceNum-1 }
+	return slices.ContainsFunc(txids, func(txid chainhash.Hash) bool {
+		tx, err := r.node.Unconfirmed(ctx, txid)
+		return err != nil || slices.ContainsFunc(tx.TxIn, isMarked)
 	})
 }
 

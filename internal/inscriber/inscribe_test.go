@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
@@ -332,7 +333,7 @@ func TestCommitThatFailsItsTrialLeavesNothingToFinish(t *testing.T) {
 	}
 }
 
-func TestLargeRevealWaitsForItsCommit(t *testing.T) {
+func TestRevealOverTheChainLimitFollowsOnceItsCommitIsMined(t *testing.T) {
 	w := newWorld(t)
 	request := w.request(w.richFunder())
 	w.setFault(func(call nodetest.Call) *nodetest.Reply {
@@ -341,10 +342,37 @@ func TestLargeRevealWaitsForItsCommit(t *testing.T) {
 		}
 		return nil
 	})
-	run := w.start(request)
-	w.hears("only once its commit is mined")
+	_, err := w.start(request).wait()
+	w.fails(err, "Run this again once the commit is mined")
 	w.mine(1)
-	w.wantInscribed(must(run.wait())(t), request.Files...)
+	w.wantInscribed(must(w.inscribe(request))(t), request.Files...)
+}
+
+func TestNodeThatAnswersOnlyWhatIsNeeded(t *testing.T) {
+	needed := []string{"getblockchaininfo", "getblockhash", "getblockheader", "getblock", "getrawmempool", "getrawtransaction", "gettxout", "sendrawtransaction"}
+	for name, refusal := range map[string]*nodetest.Reply{
+		"unknown method": nodetest.Refuse(-32601, "Method not found"),
+		"other code":     nodetest.Refuse(-1, "Command unimplemented"),
+		"whitelist":      nodetest.Raw(http.StatusForbidden, ""),
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			w.setFault(func(call nodetest.Call) *nodetest.Reply {
+				if slices.Contains(needed, call.Method) {
+					return nil
+				}
+				return refusal
+			})
+			request := w.request(w.richFunder())
+			result := must(w.inscribe(request))(t)
+
+			richer := w.request(request.Funder)
+			richer.Rate = 100 * perVB // Enough to replace the first commit.
+			_, err := w.inscribe(richer)
+			w.fails(err, "is spent")
+			w.wantInscribed(result, request.Files...)
+		})
+	}
 }
 
 func TestReorganisationUnfinishesAnEntry(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 
 	"github.com/atpx-project/atpx/internal/inscriber"
+	"github.com/atpx-project/atpx/internal/node/nodetest"
 )
 
 // running is a call of Inscribe that waits in the background.
@@ -51,10 +52,10 @@ func (w *world) invoice(run *running) invoice {
 	}
 }
 
-// finish mines the payment for which a run waits.
+// finish lets a run that has been paid come to its end.
 func (w *world) finish(run *running, request inscriber.Request) *inscriber.Result {
 	w.Helper()
-	w.hears("Waiting until the payment is mined")
+	w.hears("Sent the reveal")
 	w.mine(1)
 	result := must(run.wait())(w)
 	w.wantInscribed(result, request.Files...)
@@ -75,7 +76,9 @@ func TestExactPayment(t *testing.T) {
 		asked := w.invoice(run)
 		w.unfinished(inscriber.Unpaid) // The waiting run does not hold the journal.
 		w.pay(asked.address, asked.amount)
-		result := w.finish(run, request)
+		result := must(run.wait())(w) // A payment that is not marked as replaceable needs no block.
+		w.hears("If it is replaced")
+		w.wantInscribed(result, request.Files...)
 		if fee := w.wantRate(2500, result.RevealTxID); asked.amount != fee+546 || w.balance(home) != 546 || w.quotes[0].Fee() != fee {
 			w.Errorf("asked %d, fee %d, received %d", asked.amount, fee, w.balance(home))
 		}
@@ -122,6 +125,19 @@ func TestReplacedPaymentIsRevealedAgain(t *testing.T) {
 			w.Errorf("revealed from %s, want %s", result.CommitTxID, replacement)
 		}
 	})
+}
+
+func TestPaymentReplacedJustBeforeItsReveal(t *testing.T) {
+	w := newWorld(t)
+	coin, request := w.coin(w.p2tr, 1e6), w.request(nil)
+	run := w.start(request)
+	asked := w.invoice(run)
+	w.onSend(1, func(call nodetest.Call) *nodetest.Reply {
+		w.spend(coin, asked, 20*perVB)
+		return w.forward(call)
+	})
+	w.spend(coin, asked, perVB)
+	w.finish(run, request)
 }
 
 func TestCancelledPaymentIsAskedForAgain(t *testing.T) {
@@ -262,12 +278,12 @@ func TestFunderMakesUpForAShortPayment(t *testing.T) {
 
 func TestWaitOutlastsARestartOfTheNode(t *testing.T) {
 	w := newWorld(t)
-	request := w.request(nil)
+	coin, request := w.coin(w.p2tr, 1e6), w.request(nil)
 	run := w.start(request)
 	asked := w.invoice(run)
 	w.proxy.Stop()
 	w.hears("not answering")
-	w.pay(asked.address, asked.amount)
+	w.spend(coin, asked, perVB)
 	w.proxy.Restart()
 	w.hears("Waiting until the payment is mined")
 	w.wantInscribed(must(run.stop())(t), request.Files...)

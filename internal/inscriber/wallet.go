@@ -27,7 +27,7 @@ func (w WalletFunder) ownAddress(ctx context.Context, _ *Inscriber, dryRun bool)
 
 // fund checks only the coins that the wallet picks, since it may have
 // thousands. Each unfit one is locked for the next try.
-func (w WalletFunder) fund(ctx context.Context, g *guard, o order) (_ funding, err error) {
+func (w WalletFunder) fund(ctx context.Context, g *guard, o order) (funding, error) {
 	request := wire.NewMsgTx(2)
 	request.AddTxOut(o.output)
 	for _, outPoint := range o.mustSpend {
@@ -36,7 +36,9 @@ func (w WalletFunder) fund(ctx context.Context, g *guard, o order) (_ funding, e
 	var locked []wire.OutPoint
 	defer func() {
 		for _, outPoint := range locked {
-			err = errors.Join(err, w.Wallet.SetLocked(context.WithoutCancel(ctx), outPoint, false))
+			if err := w.Wallet.SetLocked(context.WithoutCancel(ctx), outPoint, false); err != nil {
+				g.user.Say("Warning: the coin %v stays locked until the node restarts: %v.", outPoint, err)
+			}
 		}
 	}()
 	for {

@@ -42,6 +42,32 @@ func TestWalletNeverSpendsAnInscribedOutput(t *testing.T) {
 	}
 }
 
+func TestWalletPaysWithOnlyTheRecordedCalls(t *testing.T) {
+	w := newCoreWorld(t)
+	w.coin(w.p2tr, 1e6)
+	w.core.prune()
+	w.setFault(func(call nodetest.Call) *nodetest.Reply {
+		for _, exchange := range w.core.recording {
+			if exchange.Method == call.Method {
+				return nil
+			}
+		}
+		return w.core.recording.Reply("unknown method")
+	})
+	request := w.request(w.wallet())
+	w.wantInscribed(must(w.inscribe(request))(t), request.Files...)
+	w.hears("cannot show where the coin")
+}
+
+func TestCoresWordOnAnOutputIsEnough(t *testing.T) {
+	core := nodetest.Start(t)
+	core.Intercept(func(nodetest.Call) *nodetest.Reply { return nodetest.Recorded(t).Reply("unconfirmed output") })
+	coin := must(core.Client().Unspent(t.Context(), wire.OutPoint{}))(t)
+	if coin.Value != 10_000 || core.Calls("gettxspendingprevout")+core.Calls("getrawmempool") > 0 {
+		t.Errorf("got %+v, or asked the node more", coin)
+	}
+}
+
 func TestWalletDryRunAsksForNoAddressAndNoSignature(t *testing.T) {
 	w := newCoreWorld(t)
 	w.coin(w.p2tr, 1e6)

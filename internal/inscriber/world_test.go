@@ -168,19 +168,15 @@ func (w *world) AskPayment(address string, amount btcutil.Amount) {
 // hears waits until the user is told these words, and forgets all said so far.
 func (w *world) hears(words string) {
 	w.Helper()
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(10 * time.Millisecond) {
+	testenv.WaitFor(w, fmt.Sprintf("the words %q", words), func() bool {
 		w.mu.Lock()
-		said := strings.Join(w.said, "\n")
-		if strings.Contains(said, words) {
+		defer w.mu.Unlock()
+		heard := strings.Contains(strings.Join(w.said, "\n"), words)
+		if heard {
 			w.said = nil
-			w.mu.Unlock()
-			return
 		}
-		w.mu.Unlock()
-		if time.Now().After(deadline) {
-			w.Fatalf("never heard %q, but:\n%s", words, said)
-		}
-	}
+		return heard
+	})
 }
 
 // open is a new run of the program: it shares nothing with the last but the disk.

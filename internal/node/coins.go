@@ -37,29 +37,46 @@ func (b bitcoins) amount() btcutil.Amount {
 // Unspent returns an output that neither a block nor the mempool spends, or
 // [ErrNotFound].
 func (c *Client) Unspent(ctx context.Context, outPoint wire.OutPoint) (Coin, error) {
-	coin, err := c.txOut(ctx, outPoint, true)
-	if err != nil {
-		return Coin{}, err
+	coin, fromCore, err := c.txOut(ctx, outPoint, true)
+	if err != nil || fromCore {
+		return coin, err
 	}
-	// btcd's gettxout overlooks spends in the mempool. Core's does not, so a
-	// Core that lacks this method has already answered.
+	// Unlike Core's, btcd's gettxout overlooks spends in the mempool.
+	spent, err := c.mempoolSpends(ctx, outPoint)
+	if spent {
+		return Coin{}, errNotUnspent(outPoint)
+	}
+	return coin, err
+}
+
+func errNotUnspent(outPoint wire.OutPoint) error {
+	return fmt.Errorf("%v was %w among unspent outputs", outPoint, ErrNotFound)
+}
+
+// mempoolSpends reads the whole mempool if the node will not look the output up.
+func (c *Client) mempoolSpends(ctx context.Context, outPoint wire.OutPoint) (spent bool, err error) {
 	var spends []struct{ SpendingTxID string }
-	err = c.Call(ctx, "gettxspendingprevout", &spends, []any{outPointJSON(outPoint)})
-	if err != nil && !HasCode(err, codeNoSuchMethod) {
-		return Coin{}, err
+	if err := c.Call(ctx, "gettxspendingprevout", &spends, []any{outPointJSON(outPoint)}); !declined(err) {
+		return len(spends) > 0 && spends[0].SpendingTxID != "", err
 	}
-	if len(spends) > 0 && spends[0].SpendingTxID != "" {
-		return Coin{}, fmt.Errorf("%v was %w among unspent outputs", outPoint, ErrNotFound)
+	txids, err := c.Mempool(ctx)
+	if err != nil {
+		return false, err
 	}
-	return coin, nil
+	err = c.VisitUnconfirmed(ctx, txids, func(tx *wire.MsgTx) {
+		for _, input := range tx.TxIn {
+			spent = spent || input.PreviousOutPoint == outPoint
+		}
+	})
+	return spent, err
 }
 
 // SpentInMempool returns an output that a transaction in the mempool spends.
 func (c *Client) SpentInMempool(ctx context.Context, outPoint wire.OutPoint) (Coin, error) {
-	if coin, err := c.txOut(ctx, outPoint, false); !errors.Is(err, ErrNotFound) {
+	if coin, _, err := c.txOut(ctx, outPoint, false); !errors.Is(err, ErrNotFound) {
 		return coin, err
 	}
-	parent, err := c.Origin(ctx, Coin{Coin: inscription.Coin{OutPoint: outPoint}})
+	parent, err := c.Unconfirmed(ctx, outPoint.Hash)
 	if err != nil {
 		return Coin{}, err
 	}
@@ -70,28 +87,31 @@ func (c *Client) SpentInMempool(ctx context.Context, outPoint wire.OutPoint) (Co
 	return Coin{Coin: inscription.Coin{OutPoint: outPoint, Value: btcutil.Amount(output.Value), Script: output.PkScript}}, nil
 }
 
-func (c *Client) txOut(ctx context.Context, outPoint wire.OutPoint, withMempool bool) (Coin, error) {
+func (c *Client) txOut(ctx context.Context, outPoint wire.OutPoint, withMempool bool) (coin Coin, fromCore bool, err error) {
 	var output *struct {
 		BestBlock     chainhash.Hash
 		Confirmations int
 		Value         bitcoins
-		ScriptPubKey  struct{ Hex hexBytes }
+		ScriptPubKey  struct {
+			Hex  hexBytes
+			Desc string // Only Core gives a descriptor.
+		}
 	}
-	err := c.Call(ctx, "gettxout", &output, outPoint.Hash, outPoint.Index, withMempool)
+	err = c.Call(ctx, "gettxout", &output, outPoint.Hash, outPoint.Index, withMempool)
 	if err == nil && output == nil || HasCode(err, codeNotFound) { // The code is btcd's, for an index out of range.
-		return Coin{}, fmt.Errorf("%v was %w among unspent outputs", outPoint, ErrNotFound)
+		return Coin{}, false, errNotUnspent(outPoint)
 	} else if err != nil {
-		return Coin{}, err
+		return Coin{}, false, err
 	}
-	coin := Coin{Coin: inscription.Coin{OutPoint: outPoint, Value: output.Value.amount(), Script: output.ScriptPubKey.Hex}}
+	coin.Coin = inscription.Coin{OutPoint: outPoint, Value: output.Value.amount(), Script: output.ScriptPubKey.Hex}
 	if output.Confirmations > 0 {
 		tip, _, err := c.Locate(ctx, output.BestBlock)
 		if err != nil {
-			return Coin{}, fmt.Errorf("%w: its tip changed (%v); try again", ErrUnavailable, err.Error())
+			return Coin{}, false, fmt.Errorf("%w: its tip changed (%v); try again", ErrUnavailable, err.Error())
 		}
 		coin.Height = tip - output.Confirmations + 1
 	}
-	return coin, nil
+	return coin, output.ScriptPubKey.Desc != "", nil
 }
 
 func outPointJSON(outPoint wire.OutPoint) map[string]any {
@@ -101,12 +121,9 @@ func outPointJSON(outPoint wire.OutPoint) map[string]any {
 // Origin returns the transaction that made a coin, also from a node without
 // txindex. It fails with [ErrPruned] or [ErrNotFound] if the node cannot show it.
 func (c *Client) Origin(ctx context.Context, coin Coin) (*wire.MsgTx, error) {
-	found, err := c.Transaction(ctx, coin.OutPoint.Hash)
-	if err == nil {
-		return decodeTransaction(found.Raw)
-	}
+	tx, err := c.Unconfirmed(ctx, coin.OutPoint.Hash)
 	if !errors.Is(err, ErrNotFound) || coin.Height == 0 {
-		return nil, err
+		return tx, err
 	}
 	block, blockErr := c.BlockAt(ctx, coin.Height)
 	if blockErr != nil {

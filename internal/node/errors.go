@@ -60,6 +60,13 @@ func says(err error, code int, words string) bool {
 	return ok && refusal.Code == code && strings.Contains(refusal.Message, words)
 }
 
+// declined reports that the node, or a proxy before it, will not answer a call,
+// so that asking again is of no use.
+func declined(err error) bool {
+	_, refused := errors.AsType[*RPCError](err)
+	return refused && !errors.Is(err, ErrUnavailable) || errors.Is(err, ErrLogin) || errors.Is(err, ErrBadReply)
+}
+
 // sorted adds the kind to those refusals that mean the same for every method.
 func (e *RPCError) sorted() error {
 	switch {

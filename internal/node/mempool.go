@@ -2,6 +2,7 @@ package node
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -40,6 +41,10 @@ func (e *RefusedError) AwaitsParent() bool {
 	return strings.Contains(e.Reason, "too-long-mempool-chain") || strings.Contains(e.Reason, "too-large-cluster")
 }
 
+func (e *RefusedError) lacksParent() bool {
+	return e.Reason == "missing-inputs" || e.Reason == "bad-txns-inputs-missingorspent"
+}
+
 // Send broadcasts a transaction. One that the node already has is no error.
 // After any error but a [*RefusedError], it may have gone out all the same.
 func (c *Client) Send(ctx context.Context, tx *wire.MsgTx) error {
@@ -57,40 +62,43 @@ func (c *Client) Send(ctx context.Context, tx *wire.MsgTx) error {
 }
 
 // Try asks whether the node would take a transaction and then its child, and
-// sends neither. btcd cannot judge the child, so it passes there.
+// sends neither. What the node cannot judge passes, as the child does on btcd.
 func (c *Client) Try(ctx context.Context, parent, child *wire.MsgTx) error {
 	isCore, err := c.isCore(ctx)
 	if err != nil {
 		return err
 	}
+	if !isCore {
+		return c.tryLast(ctx, []*wire.MsgTx{parent}, 0.1) // btcd has no default for the highest rate, in BTC/kvB.
+	}
+	if err := c.tryLast(ctx, []*wire.MsgTx{parent}); err != nil {
+		return err
+	}
+	err = c.tryLast(ctx, []*wire.MsgTx{parent, child})
+	if refused, ok := errors.AsType[*RefusedError](err); ok && (refused.lacksParent() || refused.AwaitsParent()) {
+		return nil
+	}
+	return err
+}
+
+// tryLast returns the verdict on the last transaction. Those of a package that
+// is too large for Core's mempool get none of their own.
+func (c *Client) tryLast(ctx context.Context, txs []*wire.MsgTx, options ...any) error {
+	var spelled []string
+	for _, tx := range txs {
+		spelled = append(spelled, transactionHex(tx))
+	}
 	var verdicts []struct {
 		Reason string `json:"reject-reason"`
 	}
-	params := []any{[]string{transactionHex(parent)}}
-	if !isCore {
-		params = append(params, 0.1) // btcd has no default for the highest rate, in BTC/kvB.
-	}
-	if err := c.Call(ctx, "testmempoolaccept", &verdicts, params...); err != nil {
-		return err
-	}
-	if len(verdicts) > 0 && verdicts[0].Reason != "" {
-		return &RefusedError{Reason: verdicts[0].Reason}
-	}
-	if !isCore {
+	err := c.Call(ctx, "testmempoolaccept", &verdicts, append([]any{spelled}, options...)...)
+	if declined(err) {
 		return nil
 	}
-	// A pair that is too large for Core's mempool gets no verdicts of its own.
-	if err := c.Call(ctx, "testmempoolaccept", &verdicts, []string{transactionHex(parent), transactionHex(child)}); err != nil {
-		return err
+	if last := len(txs) - 1; len(verdicts) > last && verdicts[last].Reason != "" {
+		return &RefusedError{Reason: verdicts[last].Reason}
 	}
-	if len(verdicts) < 2 {
-		return nil
-	}
-	refused := &RefusedError{Reason: verdicts[1].Reason}
-	if refused.Reason == "" || refused.Reason == "missing-inputs" || refused.AwaitsParent() {
-		return nil
-	}
-	return refused
+	return err
 }
 
 // Mempool returns the TXIDs of all unconfirmed transactions.
@@ -98,6 +106,18 @@ func (c *Client) Mempool(ctx context.Context) ([]chainhash.Hash, error) {
 	var txids []chainhash.Hash
 	err := c.Call(ctx, "getrawmempool", &txids)
 	return txids, err
+}
+
+// Unconfirmed returns a transaction of the mempool, or with txindex any. It
+// fails with [ErrNotFound] if the node cannot or will not show it.
+func (c *Client) Unconfirmed(ctx context.Context, txid chainhash.Hash) (*wire.MsgTx, error) {
+	found, err := c.Transaction(ctx, txid)
+	if declined(err) {
+		return nil, fmt.Errorf("transaction %s was %w: %w", txid, ErrNotFound, err)
+	} else if err != nil {
+		return nil, err
+	}
+	return decodeTransaction(found.Raw)
 }
 
 // VisitUnconfirmed fetches transactions of the mempool, and passes over those
@@ -138,25 +158,25 @@ func (c *Client) EstimateFeeRate(ctx context.Context) (inscription.FeeRate, erro
 	if HasCode(err, codeNoSuchMethod) {
 		err = c.Call(ctx, "estimatefee", &estimate.FeeRate, estimateBlocks)
 	}
-	if _, refused := errors.AsType[*RPCError](err); refused && !errors.Is(err, ErrUnavailable) {
+	if declined(err) {
 		return 0, nil // btcd has seen too few blocks, or Core does not estimate.
 	}
 	return max(0, estimate.FeeRate.perKilobyte()), err
 }
 
-// LeastFeeRate returns the lowest rate that the node's mempool now takes.
+// LeastFeeRate returns the lowest rate that the node's mempool now takes. If it
+// does not tell, that is 1 sat/vB, which every node relays by default.
 func (c *Client) LeastFeeRate(ctx context.Context) (inscription.FeeRate, error) {
-	var info struct{ MempoolMinFee, RelayFee *bitcoins }
-	if err := c.Call(ctx, "getmempoolinfo", &info); err != nil {
-		return 0, err
+	for _, method := range []string{"getmempoolinfo", "getinfo"} { // Core tells in the first, btcd in the second.
+		var info struct{ MempoolMinFee, RelayFee *bitcoins }
+		if err := c.Call(ctx, method, &info); err != nil && !declined(err) {
+			return 0, err
+		}
+		if least := cmp.Or(info.MempoolMinFee, info.RelayFee); least != nil {
+			return least.perKilobyte(), nil
+		}
 	}
-	if info.MempoolMinFee != nil {
-		return info.MempoolMinFee.perKilobyte(), nil
-	}
-	if err := c.Call(ctx, "getinfo", &info); err != nil || info.RelayFee == nil { // Only btcd gets here.
-		return 0, err
-	}
-	return info.RelayFee.perKilobyte(), nil
+	return inscription.SatPerVByte, nil
 }
 
 func (b bitcoins) perKilobyte() inscription.FeeRate {

@@ -101,10 +101,12 @@ func (w Wallet) SetLocked(ctx context.Context, coin wire.OutPoint, locked bool) 
 	return w.call(ctx, "lockunspent", nil, !locked, []any{outPointJSON(coin)})
 }
 
-// Transaction returns one of the wallet's own, which outlive pruning.
+// Transaction returns one of the wallet's own, which outlive pruning, or [ErrNotFound].
 func (w Wallet) Transaction(ctx context.Context, txid chainhash.Hash) (*wire.MsgTx, error) {
 	var result struct{ Hex hexBytes }
-	if err := w.call(ctx, "gettransaction", &result, txid); err != nil {
+	if err := w.call(ctx, "gettransaction", &result, txid); declined(err) {
+		return nil, fmt.Errorf("transaction %s was %w: %w", txid, ErrNotFound, err)
+	} else if err != nil {
 		return nil, err
 	}
 	return decodeTransaction(result.Hex)
