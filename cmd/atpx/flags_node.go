@@ -13,6 +13,9 @@ type nodeFlags struct {
 	RPCPass   string `name:"rpc-pass" group:"Node" placeholder:"PASSWORD" help:"RPC password. Other users can see a command line, so prefer the variable."`
 	RPCCookie string `name:"rpc-cookie" group:"Node" placeholder:"FILE" type:"path" help:"Bitcoin Core's .cookie file, instead of a user and password."`
 	RPCCert   string `name:"rpc-cert" group:"Node" placeholder:"FILE" type:"path" help:"TLS certificate to trust, such as btcd's rpc.cert."`
+
+	// Every command takes it, so that a script can give them all the same node flags.
+	StartHeight *int `group:"Node" placeholder:"N" help:"Height at which a new index begins (default: 933916 on mainnet). Only serve and index use it."`
 }
 
 // hasNode reports whether the user named a node.

@@ -15,7 +15,6 @@ import (
 // followFlags are those of the commands that follow a node.
 type followFlags struct {
 	nodeFlags
-	StartHeight *int `group:"Node" placeholder:"N" help:"Height at which a new index begins (default: 933916 on mainnet)."`
 	databaseFlag
 	logFlags
 }
