@@ -12,12 +12,15 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
 )
 
 // Options are the choices for [Start]. The zero value serves.
@@ -104,6 +107,7 @@ func (n *Node) start(ctx context.Context, program string, withTLS bool) error {
 	if !withTLS {
 		args = append(args, "--notls")
 	}
+	defer removeIfNew(btcutil.AppDataDir("btcd", false))() // btcd makes its usual folder whatever it is told.
 	n.process = launch(program, args)
 	address, err := n.process.rpcAddress(ctx)
 	if err != nil {
@@ -117,6 +121,16 @@ func (n *Node) start(ctx context.Context, program string, withTLS bool) error {
 		}
 	}
 	return n.Call(ctx, nil, "getblockcount")
+}
+
+// removeIfNew returns a function that removes a folder, if that has appeared since and is empty.
+func removeIfNew(folder string) func() {
+	_, err := os.Lstat(folder)
+	return func() {
+		if errors.Is(err, fs.ErrNotExist) {
+			os.Remove(folder)
+		}
+	}
 }
 
 func (n *Node) trustCertificate() error {

@@ -113,3 +113,18 @@ func TestStartExplainsFailure(t *testing.T) {
 		t.Errorf("a failing btcd: %v", err)
 	}
 }
+
+func TestOnlyANewEmptyFolderIsRemoved(t *testing.T) {
+	old := t.TempDir()
+	fresh, used := filepath.Join(t.TempDir(), "fresh"), filepath.Join(t.TempDir(), "used")
+	for folder, made := range map[string]string{old: old, fresh: fresh, used: filepath.Join(used, "data")} {
+		tidy := removeIfNew(folder)
+		if err := os.MkdirAll(made, 0o700); err != nil {
+			t.Fatal(err)
+		}
+		tidy()
+		if _, err := os.Stat(folder); (err != nil) != (folder == fresh) {
+			t.Errorf("%s: %v", folder, err)
+		}
+	}
+}
