@@ -24,7 +24,9 @@ func scripts(folder string) testscript.Params {
 			env.Setenv("ATPX_HOME", filepath.Join(env.WorkDir, "home"))
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"exits": exits, "capture": capture, "await": await, "edit": edit, "mode": fileMode,
+		},
 	}
 }
 

@@ -19,37 +19,18 @@ import (
 	"github.com/atpx-project/atpx/regtest"
 )
 
-type recording struct {
-	Case, Path, Method, Body string
-	Params                   []any
-	Status                   int `json:"http_status"`
-}
-
-func recordings(t *testing.T) map[string]recording {
-	byCase := map[string]recording{}
-	for line := range bytes.Lines(testenv.File(t, "../../../testdata/bitcoin-core-replies.jsonl")) {
-		var r recording
-		if err := json.Unmarshal(line, &r); err != nil {
-			t.Fatal(err)
-		}
-		byCase[r.Case] = r
-	}
-	return byCase
-}
-
 // The recording holds one whole block, at height 101. The fake gets that block
 // on a made-up past, and blocks under the other hashes that the recording names.
 func TestRepliesMatchBitcoinCore(t *testing.T) {
-	recorded := recordings(t)
+	recorded := Recorded(t)
 	n := Start(t)
 	n.SetREST(true)
 	rename := func(b *block, hash chainhash.Hash) {
 		n.locked(func() { b.hash, n.blocks[hash] = hash, b })
 	}
-	hashIn := func(name string) chainhash.Hash {
-		hash, err := chainhash.NewHashFromStr(recorded[name].Params[0].(string))
-		n.check(err)
-		return *hash
+	hashIn := func(name string) (hash chainhash.Hash) {
+		n.check(json.Unmarshal(recorded[name].Params[0], &hash))
+		return hash
 	}
 	match := func(name, password string, differing ...string) {
 		t.Run(name, func(t *testing.T) { compare(t, n, recorded[name], password, differing) })
@@ -90,7 +71,7 @@ func TestRepliesMatchBitcoinCore(t *testing.T) {
 
 // compare wants the same bytes, except in an object: there each member that
 // the fake gives must be Core's, in value or, for the differing ones, in type.
-func compare(t *testing.T, n *Node, want recording, password string, differing []string) {
+func compare(t *testing.T, n *Node, want Exchange, password string, differing []string) {
 	call := marshal(object{"jsonrpc": "1.0", "id": 1, "method": want.Method, "params": want.Params})
 	request, err := http.NewRequest(http.MethodPost, n.URL+want.Path, bytes.NewReader(call))
 	n.check(err)
