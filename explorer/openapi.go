@@ -29,7 +29,7 @@ func describeOwnEncodings(schemas huma.Registry) {
 // out, that they can be null. huma's tags cannot. It must come after the routes.
 func allowNull(schemas huma.Registry) {
 	for name, schema := range schemas.Map() {
-		for field := range schemas.TypeFromRef("#/components/schemas/" + name).Fields() {
+		for _, field := range reflect.VisibleFields(schemas.TypeFromRef("#/components/schemas/" + name)) {
 			member := field.Tag.Get("json")
 			if object := schema.Properties[member]; object != nil && object.Ref != "" && field.Type.Kind() == reflect.Pointer {
 				schema.Properties[member] = &huma.Schema{Description: object.Description, OneOf: []*huma.Schema{{Ref: object.Ref}, {Type: "null"}}}
