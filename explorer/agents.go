@@ -86,7 +86,7 @@ func details[T any](documents api.List[api.Document], pick func(api.Document) *T
 func (at *snapshot) agent(fingerprint string) (store.Agent, error) {
 	key, err := keys.ParseFingerprint(fingerprint)
 	if err != nil {
-		return store.Agent{}, badRequest("That is not a fingerprint: one has 20, 32 or 48 bytes, in hex or base64url.")
+		return store.Agent{}, notFound("That is not a fingerprint: one has 20, 32 or 48 bytes, in hex or base64url.")
 	}
 	agent, err := at.view.Owner(key)
 	if err != nil {

@@ -108,6 +108,19 @@ func TestListsGiveEachItemOnceAndKeepPagesSmall(t *testing.T) {
 	})
 }
 
+func TestAnAnswerIsNotFarLargerThanItsDocument(t *testing.T) {
+	inEachAPIWorld(t, func(w *apiWorld) {
+		claims := slices.Repeat([]atp.Claim{{Group: strings.Repeat("g", 50_000)}}, 5000)
+		alder := chaintest.Identity(atp.V10, atp.Identity{Name: "Alder", Metadata: claims}, chaintest.Key(1))
+		w.add(alder)
+		for _, path := range []string{api.Prefix + agentPath(alder), agentPath(alder)} {
+			if reply := w.send(http.MethodGet, path, nil); reply.Code != http.StatusOK || reply.Body.Len() > 3*len(alder.Bytes()) {
+				w.t.Errorf("%s: status %d, with %d bytes", path, reply.Code, reply.Body.Len())
+			}
+		}
+	})
+}
+
 func TestSearch(t *testing.T) {
 	inEachAPIWorld(t, func(w *apiWorld) {
 		const legacy, segwit = "mipcBbFg9gMiCh81Kj8tqqdgoZub1ZJRfn", "bcrt1qw508d6qejxtdg4y5r3zarvary0c5xw7kygt080"

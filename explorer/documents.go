@@ -68,7 +68,7 @@ func (at *snapshot) find(name string) (stored store.Document, err error) {
 	} else if len(name) == documentIDLength {
 		stored, err = at.view.WithDocumentID(name)
 	} else {
-		return stored, badRequest("That names no document: give a TXID of 64 hex digits, alone or as TXIDiN.")
+		return stored, notFound("That names no document: give a TXID of 64 hex digits, alone or as TXIDiN.")
 	}
 	return stored, missing(err, "The index has no ATP document %s. It may be unconfirmed, or not be ATP.", name)
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/printable"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/atp"
 )
@@ -14,6 +15,7 @@ import (
 const (
 	maxSchedules = 20
 	maxNamesakes = 10
+	maxClaims    = 200
 	maxLinks     = 1000
 )
 
@@ -50,7 +52,8 @@ func (at *snapshot) addCurrent(identity *api.Identity, agent store.Agent) error 
 		identity.LastSupersessionBlock = &link.Block
 	}
 	identity.Claims = []api.Claim{}
-	for _, claim := range statement.Metadata {
+	for _, claim := range statement.Metadata[:min(len(statement.Metadata), maxClaims)] {
+		claim.Group = printable.Short(claim.Group, 100) // It is repeated in each of its claims.
 		identity.Claims = append(identity.Claims, api.Claim(claim))
 	}
 	members := map[string]json.RawMessage{"m": json.RawMessage("{}")}

@@ -228,7 +228,7 @@ func TestTrustRefusals(t *testing.T) {
 		"/ranking?viewer=":                                   api.CodeViewerRequired,
 		"/trust/" + unknown + "?viewer=" + known:             "not_found",
 		"/trust/" + known + "?viewer=" + unknown:             "not_found",
-		"/trust/nonsense?viewer=" + known:                    "bad_request",
+		"/trust/nonsense?viewer=" + known:                    "not_found",
 		"/ranking?viewer=did:web:stranger.example%00":        "bad_request",
 		"/ranking?cursor=-1&viewer=" + known:                 "bad_request",
 		"/ranking?viewer=" + strings.Repeat(known+",", 101):  "bad_request",
@@ -262,7 +262,7 @@ func TestRankingBatchAndNeighbourhoodAgree(t *testing.T) {
 		}
 		want := []*chaintest.Document{c, d, b, e}
 		batch := chaintest.Must(s.client.TrustBatch(t.Context(), api.TrustQuery{Agents: append(hexOf(want...), "nonsense"), Viewers: hexOf(a)}))
-		if len(ranked) != len(want) || batch.Items[4].Error.Code != "bad_request" {
+		if len(ranked) != len(want) || batch.Items[4].Error.Code != "not_found" {
 			t.Fatalf("got the ranking %+v and the batch %+v", ranked, batch)
 		}
 		for i, agent := range want {

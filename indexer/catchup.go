@@ -166,7 +166,7 @@ func (s *session) timesBefore(ctx context.Context, height int, parent chainhash.
 
 func newKeyring(ctx context.Context, db *store.Store) *rules.Keyring {
 	return &rules.Keyring{Stored: func(key keys.Fingerprint) (store.Holding, bool) {
-		holding, err := store.Read(ctx, db, func(v *store.View) (store.Holding, error) { return v.AnyHolding(key) })
+		holding, err := store.Read(ctx, db, func(v *store.View) (store.Holding, error) { return v.Claim(key) })
 		return holding, err == nil
 	}}
 }

@@ -88,6 +88,16 @@ var costlyBlocks = map[string]func(c *chaintest.Chain, size int) (valid bool){
 		c.Mine(parties...)
 		return true
 	},
+	"listed-keys": func(c *chaintest.Chain, size int) bool {
+		strangers := make([]*keys.Private, 31)
+		for i := range strangers {
+			strangers[i] = chaintest.Must(keys.ParsePrivate(keys.Ed25519, bytes.Repeat([]byte{byte(i)}, 32)))
+		}
+		fill(c, size, func(i int) nodetest.Envelope {
+			return squeezed(chaintest.Identity(atp.February, atp.Identity{Name: "Lister"}, append([]*keys.Private{key(i)}, strangers...)...).Bytes())
+		})
+		return true
+	},
 	"waiting-chain": func(c *chaintest.Chain, size int) bool {
 		chain := []*document{agent(atp.V06, "Alder")}
 		for i := 0; size > 0; i++ {

@@ -31,6 +31,6 @@ func Preview(v *store.View, inscribed []store.Inscription, now time.Time) ([]*st
 		inscribed[i].Position, inscribed[i].ID = store.At(next.Height, i+1), inscription.ID{TxID: txid, Index: i}
 	}
 	ledger := v.Ledger()
-	verdicts := rules.NewJudge(ledger, state.Network, new(rules.Keyring)).Block(next, rules.NewPending(inscribed))
+	verdicts := rules.NewPreviewJudge(ledger, state.Network).Block(next, rules.NewPending(inscribed))
 	return verdicts, ledger.Err()
 }

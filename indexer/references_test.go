@@ -99,6 +99,35 @@ func TestDocumentIDs(t *testing.T) {
 	})
 }
 
+func TestAnIDInABatchIsFoundWhicheverCameFirst(t *testing.T) {
+	tell(t, func(s *story) {
+		alder, birch := agent(atp.V10, "Alder"), agent(atp.V10, "Birch")
+		batch := chaintest.Batch(alder.Vouch(agent(atp.V10, "Absent"), ""), alder.Vouch(birch, ""))
+		location := batch[1].Location()
+		location.DocumentID = batch[1].Document.ID()
+		withdrawal := alder.Say(&atp.Withdrawal{Attestation: location, Reason: "error"})
+		s.Mine(alder, birch, withdrawal)
+		s.Mine(batch...)
+		s.expect("valid", withdrawal)
+	})
+}
+
+func TestAWrongReferenceWaitsForTheMissingOnes(t *testing.T) {
+	tell(t, func(s *story) {
+		alder, birch := agent(atp.V06, "Alder"), agent(atp.V06, "Birch")
+		var wrong []*document
+		for _, context := range []string{"a", "b", "c", "d", "e", "f"} {
+			to := atp.Ref{Key: birch.Fingerprint(), KeyType: keys.Dilithium}
+			wrong = append(wrong, chaintest.Sign(atp.V06, &atp.Attestation{From: alder.Ref(), To: to, Context: context}, key("Alder")))
+		}
+		s.Mine(wrong...)
+		s.Mine(birch)
+		s.expect("waiting", wrong...)
+		s.Mine(alder)
+		s.expect("INVALID_REFERENCE", wrong...)
+	})
+}
+
 func TestAReferenceToADuplicateMeansTheOriginal(t *testing.T) {
 	tell(t, func(s *story) {
 		alder := agent(atp.V06, "Alder")
@@ -106,15 +135,6 @@ func TestAReferenceToADuplicateMeansTheOriginal(t *testing.T) {
 		s.Mine(alder, copied)
 		s.mine("valid", copied.Supersede(atp.V06, atp.Identity{Name: "Alder II"}, key(1)))
 		s.expectOwner(key("Alder"), "Alder II active")
-	})
-}
-
-func TestAKeyOfAnotherTypeIsAWrongReference(t *testing.T) {
-	tell(t, func(s *story) {
-		alder := agent(atp.V06, "Alder")
-		s.Mine(alder)
-		to := atp.Ref{Key: alder.Fingerprint(), KeyType: keys.Secp256k1}
-		s.mine("INVALID_REFERENCE", chaintest.Sign(atp.V06, &atp.Attestation{From: alder.Ref(), To: to}, key("Alder")))
 	})
 }
 

@@ -19,7 +19,7 @@ type Identity struct {
 	Key                Key             `json:"key" doc:"The first of the current keys."`
 	Keys               []Key           `json:"keys" nullable:"false"`
 	Metadata           json.RawMessage `json:"metadata" doc:"As inscribed. Nothing shows it to be true."`
-	Claims             []Claim         `json:"claims" nullable:"false" doc:"The metadata, in one shape for both versions."`
+	Claims             []Claim         `json:"claims" nullable:"false" doc:"The first 200 items of the metadata, in one shape for both versions."`
 	PaymentAddress     string          `json:"payment_address,omitempty"`
 
 	ChainDepth            int      `json:"chain_depth"`

@@ -97,7 +97,7 @@ func (t *description) identity(s *atp.Identity) {
 	for _, claim := range s.Metadata {
 		name := claim.Name
 		if claim.Group != "" {
-			name = claim.Group + "." + name
+			name = fmt.Sprintf("%.100s.%s", claim.Group, name) // A long group would be repeated for each claim.
 		}
 		t.row("claims", fmt.Sprintf("%q = %q", name, claim.Value))
 	}

@@ -7,6 +7,9 @@ import (
 
 var selectAgents = `SELECT ` + agents.columns + ` FROM agents WHERE until IS NULL `
 
+// claimed selects the holdings of which a key has one at most, and their index.
+const claimed = `(owned OR reserved) AND until IS NULL`
+
 // Agent returns an agent.
 func (v *View) Agent(id AgentID) (Agent, error) {
 	return first(v, (*Agent).fields, selectAgents+`AND id = $1`, id)
@@ -14,7 +17,7 @@ func (v *View) Agent(id AgentID) (Agent, error) {
 
 // Owner returns the agent that owns a key, now or from earlier.
 func (v *View) Owner(key keys.Fingerprint) (Agent, error) {
-	return first(v, (*Agent).fields, selectAgents+`AND id = (SELECT agent FROM holdings WHERE fingerprint = $1 AND owned AND until IS NULL)`, []byte(key))
+	return first(v, (*Agent).fields, selectAgents+`AND id = (SELECT agent FROM holdings WHERE fingerprint = $1 AND owned AND `+claimed+`)`, []byte(key))
 }
 
 // Agents returns agents older than before, newest first. An empty status means any.
@@ -51,14 +54,9 @@ func (v *View) AgentsByID(ids []AgentID) (map[AgentID]Agent, error) {
 	return found, nil
 }
 
-// Holdings returns what agents have to do with a key.
-func (v *View) Holdings(key keys.Fingerprint) ([]Holding, error) {
-	return all(v, (*Holding).fields, `SELECT `+holdings.columns+` FROM holdings WHERE fingerprint = $1 AND until IS NULL`, []byte(key))
-}
-
-// AnyHolding returns what one of the agents that list a key has to do with it.
-func (v *View) AnyHolding(key keys.Fingerprint) (Holding, error) {
-	return first(v, (*Holding).fields, `SELECT `+holdings.columns+` FROM holdings WHERE fingerprint = $1 AND until IS NULL LIMIT 1`, []byte(key))
+// Claim returns the holding of the agent that owns a key or has reserved it.
+func (v *View) Claim(key keys.Fingerprint) (Holding, error) {
+	return first(v, (*Holding).fields, `SELECT `+holdings.columns+` FROM holdings WHERE fingerprint = $1 AND `+claimed, []byte(key))
 }
 
 // Holding returns what one agent has to do with a key.

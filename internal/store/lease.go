@@ -29,7 +29,7 @@ type lock interface {
 type Lease struct {
 	store *Store
 	lock  lock
-	stop  context.CancelFunc
+	stop  func() // ends the keeping alive
 
 	mu     sync.Mutex
 	ledger *Ledger // remembered between writes, since nobody else can change its rows
@@ -42,20 +42,24 @@ func (s *Store) TryLease(ctx context.Context) (*Lease, error) {
 		return nil, err
 	}
 	l := &Lease{store: s, lock: held}
-	ctx, l.stop = context.WithCancel(ctx)
-	go l.keepAlive(ctx)
+	l.stop = whileSilent(func() { _ = l.Check(ctx) }) // The holder's own next call fails too.
 	return l, nil
 }
 
-func (l *Lease) keepAlive(ctx context.Context) {
-	for {
-		select {
-		case <-time.After(silenceLimit / 6):
-			_ = l.Check(ctx) // The holder's own next call fails too.
-		case <-ctx.Done():
-			return
+// whileSilent calls speak well within every silenceLimit, until it is stopped.
+func whileSilent(speak func()) (stop func()) {
+	stopped := make(chan struct{})
+	go func() {
+		for {
+			select {
+			case <-time.After(silenceLimit / 6):
+				speak()
+			case <-stopped:
+				return
+			}
 		}
-	}
+	}()
+	return func() { stopped <- struct{}{} }
 }
 
 // Check fails if the lease is lost.
@@ -67,11 +71,9 @@ func (l *Lease) Check(ctx context.Context) error {
 	return l.lock.PingContext(ctx)
 }
 
-// Release gives the lease up.
+// Release gives the lease up. Call it once.
 func (l *Lease) Release() {
 	l.stop()
-	l.mu.Lock()
-	defer l.mu.Unlock()
 	l.lock.release()
 }
 
@@ -86,6 +88,7 @@ func (l *Lease) Write(ctx context.Context, write func(*Writer) error) error {
 	w := &Writer{Ledger: l.ledger}
 	err := l.store.transact(ctx, l.lock, nil, func(v *View) error {
 		w.view = v
+		defer whileSilent(v.keepAlive)()
 		if err := write(w); err != nil {
 			return err
 		}

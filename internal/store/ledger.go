@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
@@ -21,12 +20,11 @@ type Ledger struct {
 	err    error
 	height int
 	queues map[*table]*queue
-	// lastSpoke is when the database last heard that the work goes on.
-	lastSpoke time.Time
 
 	// Every change goes through these, so what they lack is as the database has it.
 	agents       map[AgentID]Agent
-	holdings     map[keys.Fingerprint][]Holding
+	claims       map[keys.Fingerprint]Holding
+	unclaimed    map[keyOfAgent]Holding
 	heldBytes    int
 	dueAgents    map[AgentID]bool // changed agents that have something due
 	schedules    map[AgentID][]Schedule
@@ -59,8 +57,9 @@ func newLedger() *Ledger {
 // Nothing may be waiting for a flush.
 func (l *Ledger) forget(everything bool) {
 	if everything || l.heldBytes > maxHeldBytes {
-		l.agents, l.holdings, l.heldBytes = map[AgentID]Agent{}, map[keys.Fingerprint][]Holding{}, 0
+		l.agents, l.claims, l.heldBytes = map[AgentID]Agent{}, map[keys.Fingerprint]Holding{}, 0
 	}
+	l.unclaimed = map[keyOfAgent]Holding{}
 	l.dueAgents = map[AgentID]bool{}
 	l.schedules = map[AgentID][]Schedule{}
 	l.sequences = map[keys.Fingerprint]int64{}
@@ -85,14 +84,6 @@ func (l *Ledger) Fail(err error) {
 // Enter sets the height from which the changes that follow hold.
 func (l *Ledger) Enter(height int) {
 	l.height = height
-}
-
-// keepAlive shows the database that a long write is still at work, lest it end the lease.
-func (l *Ledger) keepAlive() {
-	if time.Since(l.lastSpoke) > silenceLimit/6 {
-		l.Fail(l.view.exec(`SELECT 1`))
-		l.lastSpoke = time.Now()
-	}
 }
 
 func cached[K comparable, V any](l *Ledger, cache map[K]V, key K, load func() (V, error)) V {
@@ -154,33 +145,50 @@ func (l *Ledger) DueAgents(medianTime int64) []AgentID {
 	return slices.Compact(ids)
 }
 
-// Holdings returns what agents have to do with a key. Do not change the result.
-func (l *Ledger) Holdings(key keys.Fingerprint) []Holding {
-	return cached(l, l.holdings, key, func() ([]Holding, error) {
-		found, err := l.view.Holdings(key)
-		l.heldBytes += 100
-		for _, holding := range found {
-			l.heldBytes += holding.size()
-		}
-		return found, err
+// Claim returns the holding of the agent that owns a key or has reserved it, or else the zero value.
+func (l *Ledger) Claim(key keys.Fingerprint) Holding {
+	return cached(l, l.claims, key, func() (Holding, error) {
+		claim, err := orZero(l.view.Claim(key))
+		l.heldBytes += claim.size()
+		return claim, err
 	})
 }
 
 func (h *Holding) size() int {
-	return 200 + len(h.PublicKey)
+	return 300 + len(h.PublicKey)
+}
+
+type keyOfAgent struct {
+	key   keys.Fingerprint
+	agent AgentID
+}
+
+// Holding returns what an agent has to do with a key. If that is nothing, only those two are set.
+func (l *Ledger) Holding(agent AgentID, key keys.Fingerprint) Holding {
+	if claim := l.Claim(key); claim.Agent == agent {
+		return claim
+	}
+	holding := cached(l, l.unclaimed, keyOfAgent{key, agent}, func() (Holding, error) { return orZero(l.view.Holding(key, agent)) })
+	holding.Fingerprint, holding.Agent = key, agent
+	return holding
 }
 
 // PutHolding records what an agent now has to do with a key.
 func (l *Ledger) PutHolding(holding Holding) {
-	known := l.Holdings(holding.Fingerprint)
-	if i := slices.IndexFunc(known, func(h Holding) bool { return h.Agent == holding.Agent }); i >= 0 {
-		l.close(holdings, []byte(holding.Fingerprint), int64(holding.Agent))
-		known[i] = holding
-	} else {
-		l.holdings[holding.Fingerprint] = append(known, holding)
+	key, agent := holding.Fingerprint, holding.Agent
+	if l.Holding(agent, key).PublicKey != nil {
+		l.close(holdings, []byte(key), int64(agent))
 	}
 	l.open(holdings, holding.values()...)
-	l.heldBytes += holding.size()
+	if holding.Owned || holding.Reserved {
+		l.claims[key] = holding
+		l.heldBytes += holding.size()
+		return
+	}
+	if l.claims[key].Agent == agent {
+		l.claims[key] = Holding{}
+	}
+	l.unclaimed[keyOfAgent{key, agent}] = holding
 }
 
 // Schedules returns an agent's schedules, in no order. Do not change the result.

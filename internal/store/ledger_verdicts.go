@@ -108,7 +108,6 @@ func (l *Ledger) record(verdict *Verdict) {
 		waiters[need.Want] = append(waiters[need.Want], verdict.Document)
 	}
 	l.open(verdicts, verdict.values()...)
-	l.keepAlive()
 }
 
 func (l *Ledger) waitingFor(from string) map[string][]Position {

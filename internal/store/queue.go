@@ -84,7 +84,7 @@ func newInserter(v *View, table, columns string, width int) func(values []any) e
 			if statements[count] == "" {
 				statements[count] = v.engine.rewrite(`INSERT INTO ` + table + ` (` + columns + `) VALUES ` + placeholders(count, width))
 			}
-			if _, err := v.tx.ExecContext(v.ctx, statements[count], values[:count]...); err != nil {
+			if err := v.execRewritten(statements[count], values[:count]...); err != nil {
 				return fmt.Errorf("writing %s: %w", table, err)
 			}
 			values = values[count:]

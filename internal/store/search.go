@@ -134,7 +134,7 @@ func (v *View) OwnersByPrefix(prefix string, limit int) ([]AgentID, error) {
 		// A shorter fingerprint must not sort below the bound for lack of trailing zeros.
 		low = low[:max(len(bytes.TrimRight(low, "\x00")), len(prefix)*bitsEach/8)]
 		found, err := all(v, column[AgentID], `SELECT agent FROM holdings
-			WHERE fingerprint >= $1 AND fingerprint <= $2 AND owned AND until IS NULL ORDER BY fingerprint LIMIT $3`, low, high, limit)
+			WHERE fingerprint >= $1 AND fingerprint <= $2 AND owned AND `+claimed+` ORDER BY fingerprint LIMIT $3`, low, high, limit)
 		owners = append(owners, found...)
 		return err
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -67,6 +68,23 @@ func TestOneLeaseAtATime(t *testing.T) {
 		})
 		lease.Release()
 	})
+}
+
+func TestALongWriteKeepsTheLease(t *testing.T) {
+	t.Parallel()
+	lease, err := storetest.Open(t, storetest.Postgres(t)).TryLease(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer lease.Release()
+	err = lease.Write(t.Context(), func(w *store.Writer) error {
+		time.Sleep(7 * time.Second) // Longer than the server lets a holder be silent.
+		w.AddBlock(store.Block{Height: 1})
+		return nil
+	})
+	if err != nil {
+		t.Error(err)
+	}
 }
 
 func TestAWriteIsAllOrNothingAndAViewIsASnapshot(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"sync"
 )
 
 // A View is the index at one moment. It serves one goroutine, and only during
@@ -12,11 +13,27 @@ type View struct {
 	ctx    context.Context
 	tx     *sql.Tx
 	engine engine
+	// talking is held for reading by each statement, so that keepAlive can tell a silence.
+	talking sync.RWMutex
 }
 
 func (v *View) exec(statement string, args ...any) error {
-	_, err := v.tx.ExecContext(v.ctx, v.engine.rewrite(statement), args...)
+	return v.execRewritten(v.engine.rewrite(statement), args...)
+}
+
+func (v *View) execRewritten(statement string, args ...any) error {
+	v.talking.RLock()
+	defer v.talking.RUnlock()
+	_, err := v.tx.ExecContext(v.ctx, statement, args...)
 	return err
+}
+
+// keepAlive says something to the database, unless a statement is running. Any goroutine may call it.
+func (v *View) keepAlive() {
+	if v.talking.TryLock() {
+		defer v.talking.Unlock()
+		_, _ = v.tx.ExecContext(v.ctx, `SELECT 1`) // The view's own next statement fails too.
+	}
 }
 
 // errEnough ends [each] early, without an error.
@@ -24,6 +41,8 @@ var errEnough = errors.New("enough rows")
 
 // each scans every row into a new T, whose columns fields lists, and visits it.
 func each[T any](v *View, fields func(*T) []any, visit func(T) error, query string, args ...any) error {
+	v.talking.RLock()
+	defer v.talking.RUnlock()
 	rows, err := v.tx.QueryContext(v.ctx, v.engine.rewrite(query), args...)
 	if err != nil {
 		return err

@@ -2,6 +2,7 @@ package atp
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"regexp"
@@ -87,6 +88,7 @@ func parse(encoding Encoding, body []byte, outline []span) (*Document, *Error) {
 		document.unsigned = codec.cut(body, outline, s)
 	}
 	document.canonical = codec.canonical(document.unsigned)
+	document.digest = sha256.Sum256(document.canonical)
 	return document, nil
 }
 
@@ -94,7 +96,7 @@ func (d *Document) readMembers(members map[string]any) *Error {
 	top := object{reader: &reader{encoding: d.Encoding}, members: members}
 	d.Dialect = readDialect(top)
 	top.dialect = d.Dialect
-	top.kind = Kind(top.get("t").text())
+	top.kind = Kind(top.get("t").label(InvalidType))
 	if top.fault != nil {
 		return top.fault
 	}
@@ -141,7 +143,7 @@ func newStatement(kind Kind) Statement {
 var versionPattern = regexp.MustCompile(`^(0|[1-9][0-9]*)\.(0|[1-9][0-9]*)$`)
 
 func readDialect(top object) Dialect {
-	version := top.get("v").text()
+	version := top.get("v").label(InvalidVersion)
 	if !top.has("cv") {
 		switch version {
 		case "0.6":
@@ -152,7 +154,7 @@ func readDialect(top object) Dialect {
 		top.fail(InvalidVersion.Errorf("Version %s is not supported; 0.6 and 1.0 are.", quote(version)))
 		return ""
 	}
-	compatible := top.get("cv").text()
+	compatible := top.get("cv").label(InvalidVersion)
 	v, cv := versionPattern.FindStringSubmatch(version), versionPattern.FindStringSubmatch(compatible)
 	switch {
 	case v == nil || cv == nil:

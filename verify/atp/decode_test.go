@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -56,7 +57,7 @@ func TestJSON(t *testing.T) {
 		{"cut short", "{" + members, "ignored", "ERROR_MALFORMED_DOCUMENT"},
 		{"more after it", withMembers("", "") + "{}", "ignored", "ERROR_MALFORMED_DOCUMENT"},
 		{"type in capitals", withMembers(`"id"`, `"ID"`), "ignored", "ERROR_INVALID_TYPE"},
-		{"version as a number", withMembers(`"0.6"`, `0.6`), "ignored", "ERROR_INVALID_FIELD_TYPE"},
+		{"version as a number", withMembers(`"0.6"`, `0.6`), "ignored", "ERROR_INVALID_VERSION"},
 
 		{"inner name twice", extra(`[{"a":1,"\u0061":2}]`), "ERROR_MALFORMED_DOCUMENT", ""},
 		{"bad UTF-8", extra("\"\xff\""), "ERROR_MALFORMED_DOCUMENT", ""},
@@ -175,6 +176,7 @@ func TestVersion10HasOneSpellingAndOneForm(t *testing.T) {
 		{"signatures in any order", first + "," + second, second + "," + first, "canonical"},
 		{"one key twice", second, first, "ERROR_MISSING_KEY_SIGNATURE"},
 		{"a line break in base64url", `"sig":"`, `"sig":"\n`, "ERROR_INVALID_FIELD_TYPE"},
+		{"an unsigned member in a signature", `"sig":"`, `"pay":"me","sig":"`, "ERROR_INVALID_FIELD_TYPE"},
 		{"padding", `"}],"t"`, `=="}],"t"`, "ERROR_INVALID_FIELD_TYPE"},
 		{"passed off as February", `"cv":"1.0",`, ``, "ERROR_MISSING_KEY_SIGNATURE"},
 	} {
@@ -182,6 +184,17 @@ func TestVersion10HasOneSpellingAndOneForm(t *testing.T) {
 		if got := outcome(identity.ContentType(), "", []byte(body)); got != test.want {
 			t.Errorf("%s: %s, want %s", test.name, got, test.want)
 		}
+	}
+}
+
+func TestALongNameInMetadataIsNotCopiedForEachItem(t *testing.T) {
+	body := fmt.Sprintf(`{"v":"1.0","cv":"1.0","t":"id","m":{"%s":[%s0]}}`, strings.Repeat("n", 50_000), strings.Repeat("0,", 20_000))
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	got := outcome("application/json", "", []byte(body))
+	runtime.ReadMemStats(&after)
+	if allocated := after.TotalAlloc - before.TotalAlloc; got != "ERROR_MISSING_FIELD" || allocated > 200*uint64(len(body)) {
+		t.Errorf("%s, after allocating %d bytes", got, allocated)
 	}
 }
 

@@ -58,6 +58,7 @@ type Document struct {
 	body      []byte // as inscribed, once expanded
 	unsigned  []byte // body without its signatures
 	canonical []byte // unsigned in canonical form
+	digest    [sha256.Size]byte
 }
 
 // A Signature is one place for a signature. In a draft, Bytes may be nil, and
@@ -84,7 +85,7 @@ func (d *Document) Bytes() []byte {
 // Digest identifies what is said, apart from signatures and layout. Of the
 // documents that share one, only the first valid one counts.
 func (d *Document) Digest() [sha256.Size]byte {
-	return sha256.Sum256(d.canonical)
+	return d.digest
 }
 
 // ID returns the document ID, by which a [Location] can name the document

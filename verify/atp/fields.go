@@ -48,11 +48,12 @@ func (o object) has(name string) bool {
 
 func (o object) optional(name string) field {
 	value, ok := o.members[name]
-	return field{reader: o.reader, path: o.path + name, value: value, present: ok}
+	// Every item of a list repeats its path, and names in metadata can be of any length.
+	return field{reader: o.reader, path: o.path + name[:min(len(name), 40)], value: value, present: ok}
 }
 
 func (o object) get(name string) field {
-	if !o.has(name) {
+	if !o.has(name) && o.fault == nil {
 		o.fail(MissingField.Errorf("The member %s is missing.", quote(o.path+name)))
 	}
 	return o.optional(name)
@@ -60,7 +61,7 @@ func (o object) get(name string) field {
 
 // require reports ok, after recording a fault if a present field is not as wanted.
 func (f field) require(ok bool, wanted string) bool {
-	if !ok && f.present {
+	if !ok && f.present && f.fault == nil {
 		f.fail(InvalidFieldType.Errorf("The member %s must be %s.", quote(f.path), wanted))
 	}
 	return ok
@@ -69,6 +70,15 @@ func (f field) require(ok bool, wanted string) bool {
 func (f field) text() string {
 	text, ok := f.value.(string)
 	f.require(ok, "text")
+	return text
+}
+
+// label reads a version or a type, which have codes of their own.
+func (f field) label(code Code) string {
+	text, ok := f.value.(string)
+	if !ok && f.present {
+		f.fail(code.Errorf("The member %s must be text.", quote(f.path)))
+	}
 	return text
 }
 

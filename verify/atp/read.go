@@ -14,9 +14,7 @@ func readRef(from object) Ref {
 	if from.dialect != V06 {
 		return Ref{Key: from.get("f").fingerprint(), Location: readLocation(from.get("ref").object())}
 	}
-	ref := Ref{KeyType: from.get("t").keyType(), Key: from.get("f").fingerprint()}
-	from.get("f").require(len(ref.Key) == ref.KeyType.FingerprintSize(), "as long as a fingerprint of its key type")
-	return ref
+	return Ref{KeyType: from.get("t").keyType(), Key: from.get("f").fingerprint()}
 }
 
 func readLocation(from object) Location {

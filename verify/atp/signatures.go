@@ -58,15 +58,19 @@ func (d *Document) readSignatures(top object) {
 		case d.Dialect == V06:
 			d.Signatures[i].Bytes = item.binary()
 		case i < signatories:
-			d.Signatures[i] = readSignature(item.object())
+			d.Signatures[i] = readSignature(item)
 		default:
-			d.placeOwnSignature(top, readSignature(item.object()), d.Signatures[signatories:])
+			d.placeOwnSignature(top, readSignature(item), d.Signatures[signatories:])
 		}
 	}
 }
 
-func readSignature(from object) Signature {
-	return Signature{Key: from.get("f").fingerprint(), Bytes: from.get("sig").binary()}
+func readSignature(item field) Signature {
+	from := item.object()
+	signature := Signature{Key: from.get("f").fingerprint(), Bytes: from.get("sig").binary()}
+	// Anyone could add a member here, and have it shown as part of a valid document.
+	item.require(len(from.members) == 2, `only "f" and "sig", since nothing else in it is signed`)
+	return signature
 }
 
 // placeOwnSignature files a signature under its key, as ATP 1.0 allows any order.

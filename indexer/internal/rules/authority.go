@@ -68,10 +68,8 @@ func checkActive(agent store.Agent) *atp.Error {
 
 // checkFree refuses a key that another agent owns or has reserved.
 func (j *Judge) checkFree(key keys.Fingerprint, agent store.AgentID) *atp.Error {
-	for _, other := range j.ledger.Holdings(key) {
-		if other.Agent != agent && (other.Owned || other.Reserved) {
-			return atp.DuplicateKey.Errorf("The key %s already belongs to the agent %s.", other.Spelling, j.ledger.Agent(other.Agent).Fingerprint)
-		}
+	if other := j.ledger.Claim(key); other.Agent != 0 && other.Agent != agent {
+		return atp.DuplicateKey.Errorf("The key %s already belongs to the agent %s.", other.Spelling, j.ledger.Agent(other.Agent).Fingerprint)
 	}
 	return nil
 }

@@ -9,7 +9,7 @@ import (
 func (j *Judge) listed(agent store.AgentID, document *atp.Document) []store.Holding {
 	var holdings []store.Holding
 	for _, key := range document.Statement.(*atp.Identity).Keys {
-		holding := j.holding(agent, key.Fingerprint())
+		holding := j.ledger.Holding(agent, key.Fingerprint())
 		if holding.Document == 0 {
 			holding.Spelling = document.Dialect.Spell(key.Fingerprint())
 		}

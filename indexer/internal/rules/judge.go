@@ -8,6 +8,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -28,11 +29,23 @@ type Judge struct {
 	// unfinished is the transaction of which some documents have no verdict yet.
 	unfinished *chainhash.Hash
 	woken      positions
+	// patience is the weight of earlier blocks' documents that may still be judged again.
+	patience int
+	height   int
 }
 
 // NewJudge returns a judge that carries on from what the ledger has stored.
 func NewJudge(ledger *store.Ledger, network string, keyring *Keyring) *Judge {
-	return &Judge{ledger: ledger, network: network, keyring: keyring, tally: ledger.Tally()}
+	return &Judge{ledger: ledger, network: network, keyring: keyring, tally: ledger.Tally(), patience: math.MaxInt}
+}
+
+// NewPreviewJudge returns a judge for a ledger that is never stored. It passes
+// over all but the first hundred or so of the documents that wait in the chain,
+// since anyone can ask for a preview that wakes them.
+func NewPreviewJudge(ledger *store.Ledger, network string) *Judge {
+	j := NewJudge(ledger, network, new(Keyring))
+	j.patience = 128 << 10
+	return j
 }
 
 // Block applies what falls due at the start of a block, and then the block's
@@ -40,7 +53,7 @@ func NewJudge(ledger *store.Ledger, network string, keyring *Keyring) *Judge {
 func (j *Judge) Block(block store.Block, documents []*Pending) []*store.Verdict {
 	before := j.tally
 	j.ledger.Enter(block.Height)
-	j.medianTime = block.MedianTime
+	j.height, j.medianTime = block.Height, block.MedianTime
 	for _, id := range j.ledger.DueAgents(j.medianTime) {
 		j.advance(j.ledger.Agent(id))
 	}
@@ -76,10 +89,15 @@ func (j *Judge) judgeNew(document *Pending) *store.Verdict {
 // judgeWoken judges again, in chain order, the documents whose wait has ended.
 func (j *Judge) judgeWoken() {
 	for len(j.woken) > 0 {
-		inscribed := j.ledger.Inscription(heap.Pop(&j.woken).(store.Position))
+		position := heap.Pop(&j.woken).(store.Position)
+		if j.patience <= 0 && position.Height() < j.height {
+			continue
+		}
+		inscribed := j.ledger.Inscription(position)
 		if j.ledger.Err() != nil {
 			return
 		}
+		j.patience -= weightOf(inscribed)
 		verdict := j.decide(inscribed, read(inscribed))
 		j.ledger.ReplaceVerdict(inscribed.ID.TxID, verdict)
 		if verdict.Status != store.Waiting {

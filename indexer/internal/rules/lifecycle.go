@@ -71,7 +71,7 @@ func (j *Judge) advance(agent store.Agent) {
 			return
 		}
 		if revocation, ok := document.Statement.(*atp.Revocation); ok {
-			keyExpired := agent.Status == store.Expired && j.medianTime > j.holding(agent.ID, document.Signatures[0].Key).NotAfter
+			keyExpired := agent.Status == store.Expired && j.medianTime > j.ledger.Holding(agent.ID, document.Signatures[0].Key).NotAfter
 			if canRevoke(agent, revocation) && !keyExpired {
 				j.revoke(&agent, schedule.Document, revocation)
 			}

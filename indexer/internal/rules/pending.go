@@ -84,8 +84,9 @@ func (p *Pending) take(keyring *Keyring) *reading {
 // block of compressed documents can hold far more.
 const readAheadBytes = 32 << 20
 
-func (p *Pending) weight() int {
-	return 1024 + atp.MaxExpanded(p.ContentEncoding, p.Body)
+// weightOf is about what a document costs, in bytes.
+func weightOf(inscribed *store.Inscription) int {
+	return 1024 + atp.MaxExpanded(inscribed.ContentEncoding, inscribed.Body)
 }
 
 // ReadAhead decodes documents and checks their signatures on all cores, ahead
@@ -113,12 +114,12 @@ func ReadAhead(ctx context.Context, keyring *Keyring, blocks <-chan []*Pending) 
 			for ; weight > readAheadBytes; ahead = ahead[1:] {
 				select {
 				case <-ahead[0].taken:
-					weight -= ahead[0].weight()
+					weight -= weightOf(ahead[0].Inscription)
 				case <-ctx.Done():
 					return
 				}
 			}
-			ahead, weight = append(ahead, p), weight+p.weight()
+			ahead, weight = append(ahead, p), weight+weightOf(p.Inscription)
 			work <- p
 		}
 	}

@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
@@ -18,35 +19,30 @@ type signatory struct {
 	named *store.Verdict
 }
 
-// resolveReferences finds all that a document names. A reference that is wrong
-// outweighs one that is missing, as no later event can mend it.
+// resolveReferences finds all that a document names. While one of them is
+// missing the document waits, whatever is wrong with the others.
 func (j *Judge) resolveReferences(h *hearing) error {
-	var missing []*missingError
-	note := func(err error) error {
-		if m, ok := errors.AsType[*missingError](err); ok {
-			missing = append(missing, m)
-			return nil
+	signatories, subjects := h.document.Statement.Signatories(), subjectsOf(h.document.Statement)
+	refs := slices.Concat(signatories, subjects)
+	for _, ref := range refs {
+		if ref.KeyType == "" && ref.Network != j.network {
+			return atp.InvalidReference.Errorf("It names the network %+.50q, and this one is %s.", ref.Network, j.network)
 		}
-		return err
 	}
-	for i, ref := range h.document.Statement.Signatories() {
-		found, err := j.resolveSignatory(h.document, ref, h.document.Signatures[i].Key)
-		if err := note(err); err != nil {
-			return err
+
+	h.signatories, h.subjects = make([]signatory, len(signatories)), make([]store.AgentID, len(subjects))
+	faults := make([]error, len(refs))
+	for _, i := range h.ownOrder(len(refs)) {
+		if i < len(signatories) {
+			h.signatories[i], faults[i] = j.resolveSignatory(h.document, refs[i], h.document.Signatures[i].Key)
+		} else {
+			h.subjects[i-len(signatories)], _, faults[i] = j.resolve(refs[i])
 		}
-		h.signatories = append(h.signatories, found)
-	}
-	for _, ref := range subjectsOf(h.document.Statement) {
-		agent, _, err := j.resolve(ref)
-		if err := note(err); err != nil {
-			return err
+		if _, missing := errors.AsType[*missingError](faults[i]); missing {
+			return faults[i]
 		}
-		h.subjects = append(h.subjects, agent)
 	}
-	if len(missing) > 0 {
-		return oneOf(missing, h)
-	}
-	return nil
+	return cmp.Or(faults...)
 }
 
 // subjectsOf returns the agents that a statement names and that do not sign.
@@ -65,7 +61,7 @@ func (j *Judge) resolveSignatory(document *atp.Document, ref atp.Ref, signer key
 	if err != nil {
 		return signatory{}, err
 	}
-	found := signatory{key: j.holding(agent, signer), named: named}
+	found := signatory{key: j.ledger.Holding(agent, signer), named: named}
 	if named == nil {
 		return found, nil
 	}
@@ -86,8 +82,8 @@ func (j *Judge) resolveSignatory(document *atp.Document, ref atp.Ref, signer key
 // the verdict of the document there.
 func (j *Judge) resolve(ref atp.Ref) (agent store.AgentID, named *store.Verdict, err error) {
 	if ref.Location == (atp.Location{}) {
-		owner, ok := j.owner(ref.Key)
-		if !ok {
+		owner := j.ledger.Claim(ref.Key)
+		if !owner.Owned {
 			return 0, nil, &missingError{store.Need{From: withKey(ref.Key)}, "an identity with the key " + ref.Key.Hex()}
 		}
 		agent = owner.Agent
@@ -98,7 +94,7 @@ func (j *Judge) resolve(ref atp.Ref) (agent store.AgentID, named *store.Verdict,
 		agent = named.Agents[0]
 	}
 	if ref.KeyType != "" {
-		if actual := j.holding(agent, ref.Key).KeyType; actual != ref.KeyType {
+		if actual := j.ledger.Holding(agent, ref.Key).KeyType; actual != ref.KeyType {
 			return 0, nil, atp.InvalidReference.Errorf("The key %s is of type %s, not %s.", ref.Key.Hex(), actual, ref.KeyType)
 		}
 	}
@@ -118,9 +114,6 @@ func wantOf(ref atp.Ref) (want, what string) {
 
 // locate returns the valid document, or the duplicate, at a reference's location.
 func (j *Judge) locate(ref atp.Ref) (*store.Verdict, error) {
-	if ref.KeyType == "" && ref.Network != j.network {
-		return nil, atp.InvalidReference.Errorf("It names the network %+.50q, and this one is %s.", ref.Network, j.network)
-	}
 	want, what := wantOf(ref)
 	named, err := j.candidate(ref, want, what)
 	if err == nil && !slices.Contains(named.Offers, want) {
@@ -141,7 +134,8 @@ func (j *Judge) candidate(ref atp.Ref, want, what string) (*store.Verdict, error
 		return nil, err
 	}
 	// The ID picks among the documents of a batch.
-	if len(j.ledger.Offering(txid, withID(ref.DocumentID))) > 0 {
+	mayStillCome := j.isUnfinished(txid) || len(j.ledger.Offering(txid, anyDocument)) == 0
+	if ref.DocumentID != "" && (mayStillCome || len(j.ledger.Offering(txid, withID(ref.DocumentID))) > 0) {
 		return j.inTransaction(txid, withID(ref.DocumentID), what)
 	}
 	named, err := j.inTransaction(txid, want, what)
@@ -151,9 +145,6 @@ func (j *Judge) candidate(ref atp.Ref, want, what string) (*store.Verdict, error
 	// The ID may be that of a copy, or of the original, in another transaction.
 	if other := j.ledger.WithDocumentID(ref.DocumentID); other != nil && other.Original == named.Original {
 		return named, nil
-	}
-	if j.isUnfinished(txid) {
-		return nil, missingIn(txid, withID(ref.DocumentID), what)
 	}
 	return nil, atp.InvalidReference.Errorf("The transaction %s does not hold the document with the ID %s.", txid, ref.DocumentID)
 }
@@ -166,34 +157,11 @@ func (j *Judge) inTransaction(txid chainhash.Hash, want, what string) (*store.Ve
 	if holdsOthersOnly && !j.isUnfinished(txid) {
 		return nil, atp.InvalidReference.Errorf("The transaction %s does not hold %s.", txid, what)
 	}
-	return nil, missingIn(txid, want, what)
-}
-
-func missingIn(txid chainhash.Hash, want, what string) error {
-	return &missingError{needInTransaction(txid, want), what + " in the transaction " + txid.String()}
+	return nil, &missingError{needInTransaction(txid, want), what + " in the transaction " + txid.String()}
 }
 
 func (j *Judge) isUnfinished(txid chainhash.Hash) bool {
 	return j.unfinished != nil && *j.unfinished == txid
-}
-
-// holding returns what an agent has to do with a key, which may be nothing yet.
-func (j *Judge) holding(agent store.AgentID, key keys.Fingerprint) store.Holding {
-	for _, holding := range j.ledger.Holdings(key) {
-		if holding.Agent == agent {
-			return holding
-		}
-	}
-	return store.Holding{Fingerprint: key, Agent: agent}
-}
-
-func (j *Judge) owner(key keys.Fingerprint) (store.Holding, bool) {
-	for _, holding := range j.ledger.Holdings(key) {
-		if holding.Owned {
-			return holding, true
-		}
-	}
-	return store.Holding{}, false
 }
 
 func (j *Judge) signingKeys(h *hearing) []keys.Public {

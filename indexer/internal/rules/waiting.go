@@ -1,9 +1,9 @@
 package rules
 
 import (
-	"bytes"
 	"container/heap"
-	"crypto/sha256"
+	"encoding/binary"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -53,19 +53,13 @@ func (e *missingError) Error() string {
 	return "It names " + e.what + ", which is not valid on this chain so far. It is judged again when that changes."
 }
 
-// oneOf picks the one of its missing things for which a document waits; when
-// that comes, it picks again. As each document picks in an order of its own,
-// no order of arrival can make many documents wake many times.
-func oneOf(missing []*missingError, h *hearing) *missingError {
-	var picked *missingError
-	var lowest [sha256.Size]byte
-	for _, candidate := range missing {
-		lot := sha256.Sum256([]byte(h.id + candidate.need.From + candidate.need.Want))
-		if picked == nil || bytes.Compare(lot[:], lowest[:]) < 0 {
-			picked, lowest = candidate, lot
-		}
-	}
-	return picked
+// ownOrder is the order in which a document's references are looked up. It
+// waits for the first that is missing, and when that comes looks again. As each
+// document has an order of its own, no order of arrival can make many documents
+// wake many times. No verdict depends on it.
+func (h *hearing) ownOrder(references int) []int {
+	digest := h.document.Digest()
+	return rand.New(rand.NewPCG(binary.BigEndian.Uint64(digest[:]), 0)).Perm(references)
 }
 
 func (j *Judge) wake(need store.Need) {

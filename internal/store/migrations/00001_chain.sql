@@ -131,7 +131,8 @@ CREATE TABLE holdings (
     since       BIGINT NOT NULL,
     until       BIGINT
 );
-CREATE UNIQUE INDEX holdings_key ON holdings (fingerprint, agent) WHERE until IS NULL;
+CREATE UNIQUE INDEX holdings_agent ON holdings (agent, fingerprint) WHERE until IS NULL;
+CREATE UNIQUE INDEX holdings_claim ON holdings (fingerprint) WHERE (owned OR reserved) AND until IS NULL;
 CREATE INDEX holdings_since ON holdings (since);
 CREATE INDEX holdings_until ON holdings (until) WHERE until IS NOT NULL;
 
