@@ -138,6 +138,9 @@ func (s *server) checkAndBuild(r *http.Request, sent form) (page.Check, error) {
 		PublicKey: sent.text("public_key"), FeeRate: sent.text("fee_rate"), Destination: sent.text("destination"),
 		Outpoint: sent.text("outpoint"), Value: sent.text("value"), Recover: sent.text("recover") != "",
 	}
+	if _, err := hex.DecodeString(typed.PublicKey); err != nil {
+		typed.PublicKey = "" // It may be a private key, which must not come back.
+	}
 	var build api.Build
 	request, err := buildRequestOf(typed)
 	if err == nil {

@@ -29,9 +29,9 @@ func inscribeCommand(b page.Builder, network string) string {
 	return "atpx inscribe " + fileName(b) + " " + node + " --explorer " + b.Explorer + " --wallet NAME"
 }
 
-var previewTitles = map[string]string{
-	"valid":     "Valid, if it were mined next",
-	"invalid":   "Invalid",
-	"waiting":   "It would have to wait",
-	"duplicate": "Already inscribed",
+var previewWords = map[string]wording{
+	"valid":     {"Valid, if it were mined next", "The right keys signed it, and have the authority now. It is not on the chain yet."},
+	"invalid":   {"Invalid", "Inscribing it would waste the fee."},
+	"waiting":   {"It would have to wait", "Inscribe what it names first, and check it again."},
+	"duplicate": {"Already inscribed", "Inscribing it again would waste the fee."},
 }

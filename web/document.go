@@ -35,3 +35,27 @@ func listingOf(content []byte) []listedLine {
 	}
 	return listed
 }
+
+var stakeMeanings = map[string]string{
+	"claimed": "Only the attestation says so.",
+	"found":   "The transaction is confirmed, but is not shown to pay this stake to the subject.",
+	"paid":    "The transaction pays the subject at least this much. Nothing proves who paid.",
+}
+
+var formMeanings = map[string]string{
+	"canonical":    "the document without its signatures, in canonical encoding",
+	"as-inscribed": "the inscribed bytes, with the signatures cut out",
+	"compact":      "the inscribed bytes, with the signatures and white space cut out",
+}
+
+// A wording is how a verdict is put.
+type wording struct {
+	title, meaning string
+}
+
+var verdictWords = map[string]wording{
+	"valid":     {"Valid", "The right keys signed this, and had the authority then. That does not make what it says true."},
+	"invalid":   {"Invalid", "Anyone can inscribe anything. This has no effect, and speaks for no agent that it names."},
+	"waiting":   {"Waiting", "It has no effect and speaks for no agent, unless what it names appears and it then verifies."},
+	"duplicate": {"Duplicate", "Anyone can inscribe a copy, so only the first one counts."},
+}

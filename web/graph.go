@@ -93,7 +93,7 @@ const labelLeft = 30
 
 // nodeLabel is about as much of a name as fits a box. The box clips the rest.
 func nodeLabel(node api.TrustNode, box draw.Box) string {
-	const letterWidth = 6.5
+	const letterWidth = 7
 	name := node.Name
 	if isIssuer(node) { // The end of a DID is what tells issuers apart.
 		name = name[strings.LastIndex(name, ":")+1:]

@@ -33,6 +33,15 @@ func chartOf(activity page.Activity) draw.Chart {
 	return draw.NewChart(values)
 }
 
+// axisEnds labels the ends of the time axis, to the minute if they are close.
+func axisEnds(first, last int64) (string, string) {
+	const twoDays = 2 * 24 * 60 * 60
+	if last-first < twoDays {
+		return formatTime(first, "2 Jan, 15:04"), formatTime(last, "2 Jan, 15:04 UTC")
+	}
+	return day(first), day(last)
+}
+
 // each is a number of blocks as it reads after "per".
 func each(blocks int) string {
 	if blocks == 1 {

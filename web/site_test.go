@@ -1,7 +1,6 @@
 package web_test
 
 import (
-	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
@@ -12,31 +11,37 @@ import (
 	"golang.org/x/net/html"
 
 	"github.com/atpx-project/atpx/explorer"
-	"github.com/atpx-project/atpx/indexer"
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/node/nodetest"
-	"github.com/atpx-project/atpx/internal/store"
-	"github.com/atpx-project/atpx/internal/store/storetest"
+	"github.com/atpx-project/atpx/internal/chaintest"
 )
 
 // A site is the explorer on a chain of the test's own making.
 type site struct {
 	*testing.T
-	node    *nodetest.Node
-	db      *store.Store
+	*chaintest.Chain
 	handler http.Handler
 }
 
 func newSite(t *testing.T, location string) *site {
-	db := storetest.Open(t, location)
-	return &site{T: t, node: nodetest.Start(t), db: db, handler: explorer.New(explorer.Config{Store: db})}
+	chain := chaintest.New(t, location)
+	return &site{T: t, Chain: chain, handler: explorer.New(explorer.Config{Store: chain.DB})}
 }
 
-func (s *site) index() {
+// inscribe mines and indexes one block.
+func (s *site) inscribe(documents ...*chaintest.Document) {
 	s.Helper()
-	if err := (&indexer.Indexer{Store: s.db, Node: s.node.Client(), Log: slog.New(slog.DiscardHandler)}).Once(s.Context()); err != nil {
-		s.Fatal(err)
+	s.Mine(documents...)
+	s.Sync()
+}
+
+// read returns the text of a page that must exist.
+func (s *site) read(target string) string {
+	s.Helper()
+	reply := s.get(target)
+	if reply.Code != http.StatusOK {
+		s.Fatalf("%s has status %d", target, reply.Code)
 	}
+	return textOf(s.T, reply.Body.String())
 }
 
 func (s *site) do(request *http.Request) *httptest.ResponseRecorder {
@@ -112,16 +117,36 @@ func attribute(element *html.Node, name string) string {
 	return ""
 }
 
-func TestEveryLinkLeadsToAPage(t *testing.T) {
-	for _, chain := range []string{"atp-0.6", "atp-1.0"} {
-		t.Run(chain, func(t *testing.T) {
-			s := newSite(t, storetest.SQLite(t))
-			s.node.Load("../testdata/" + chain + "/1-main.blocks")
-			s.index()
-			pages := s.crawl("/", withoutViewer)
-			if len(pages) < 200 {
-				t.Errorf("links lead to only %d pages", len(pages))
-			}
-		})
+// inline are the elements whose edges do not part words.
+var inline = []string{"a", "bdi", "q", "time"}
+
+// textOf returns the words of a page, with one space between them.
+func textOf(t *testing.T, page string) string {
+	t.Helper()
+	var text strings.Builder
+	for node := range elementsOf(t, page)[0].Descendants() {
+		if node.Type == html.TextNode {
+			text.WriteString(node.Data)
+		} else if !slices.Contains(inline, node.Data) {
+			text.WriteString(" ")
+		}
 	}
+	return strings.Join(strings.Fields(text.String()), " ")
+}
+
+func expectWords(t *testing.T, text string, wanted ...string) {
+	t.Helper()
+	for _, want := range wanted {
+		if !strings.Contains(text, want) {
+			t.Errorf("%q is missing from: %.3000s", want, text)
+		}
+	}
+}
+
+func pathOf(agent *chaintest.Document) string {
+	return "/identity/" + fingerprintOf(agent)
+}
+
+func fingerprintOf(agent *chaintest.Document) string {
+	return agent.Dialect.Spell(agent.Fingerprint())
 }

@@ -11,7 +11,7 @@ import (
 // How many characters of a stranger's text are shown, by where it stands.
 const (
 	nameLimit    = 40
-	headingLimit = 120
+	headingLimit = 64 // the longest name that ATP 1.0 allows
 	remarkLimit  = 280
 	passageLimit = 20_000
 )

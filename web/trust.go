@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/url"
 	"slices"
-	"strconv"
 
 	"github.com/a-h/templ"
 
@@ -51,12 +50,15 @@ func evidenceLink(ctx context.Context, evidence api.Evidence) templ.SafeURL {
 
 // score keeps three figures, as scores fall steeply with distance.
 func score(value float64) string {
-	return strconv.FormatFloat(value, 'g', 3, 64)
+	return fmt.Sprintf("%#.3g", value)
 }
 
 func percent(share float64) string {
-	if share > 0 && share < 0.005 {
+	switch {
+	case share > 0 && share < 0.01:
 		return "<1%"
+	case share > 0.99 && share < 1:
+		return ">99%"
 	}
 	return fmt.Sprintf("%.0f%%", 100*share)
 }

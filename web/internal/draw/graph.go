@@ -10,6 +10,7 @@ const GraphWidth = 360
 
 const (
 	nodeHeight = 30
+	wideNode   = 170
 	margin     = 4 // room for a focus ring
 	arrowRoom  = 5 // between the end of an edge's line and the node that it points at
 )
@@ -31,8 +32,8 @@ type Node struct {
 type Edge struct {
 	From, To string
 	Path     string // SVG path data
-	// X and Y are a point on it where a label has room.
-	X, Y float64
+	// Label is room on it for a word, or the zero value.
+	Label Box
 }
 
 func (b Box) middleX() float64 { return b.X + b.Width/2 }
@@ -46,7 +47,11 @@ func centred(x, y, width float64) Box {
 // MaxLanes is how many paths fit side by side.
 const MaxLanes = 3
 
-const hopHeight = 92
+const (
+	hopHeight   = 104
+	labelWidth  = 72
+	labelHeight = 18
+)
 
 // Paths draws the first [MaxLanes] paths from top to bottom. All have two nodes
 // or more, and the same last one. Each has a lane to itself, and repeats what
@@ -58,10 +63,10 @@ func Paths(paths [][]string) Graph {
 	}
 	hops := len(slices.MaxFunc(paths, func(a, b []string) int { return len(a) - len(b) })) - 1
 	laneWidth := float64(GraphWidth) / float64(len(paths))
-	nodeWidth := min(laneWidth-2*margin, 170)
+	nodeWidth := min(laneWidth-2*margin, wideNode)
 	first := paths[0]
-	start := Node{first[0], centred(GraphWidth/2, margin, 170)}
-	end := Node{first[len(first)-1], centred(GraphWidth/2, margin+float64(hops)*hopHeight, 170)}
+	start := Node{first[0], centred(GraphWidth/2, margin, wideNode)}
+	end := Node{first[len(first)-1], centred(GraphWidth/2, margin+float64(hops)*hopHeight, wideNode)}
 	graph := Graph{Height: end.bottom() + margin}
 	oneStart := !slices.ContainsFunc(paths, func(path []string) bool { return path[0] != start.ID })
 	if oneStart {
@@ -94,7 +99,8 @@ func downLane(from, to Node, x float64) Edge {
 	x1, x2 := from.middleX()+(x-from.middleX())/2, to.middleX()+(x-to.middleX())/2
 	y1, y2 := from.bottom(), to.Y-arrowRoom
 	path := fmt.Sprintf("M%.1f %.1f", x1, y1) + swerve(x1, y1, x, y1+bend) + fmt.Sprintf("V%.1f", y2-bend) + swerve(x, y2-bend, x2, y2)
-	return Edge{From: from.ID, To: to.ID, Path: path, X: x, Y: (y1 + y2) / 2}
+	label := Box{X: x - labelWidth/2, Y: (y1 + y2 - labelHeight) / 2, Width: labelWidth, Height: labelHeight}
+	return Edge{From: from.ID, To: to.ID, Path: path, Label: label}
 }
 
 // swerve is a curve that starts and ends going straight down.
@@ -115,7 +121,7 @@ const (
 // of those that it points at below it, in two columns with the edges between them.
 func Star(centre string, in, out []string) Graph {
 	in, out = in[:min(len(in), MaxSide)], out[:min(len(out), MaxSide)]
-	middle := Node{centre, centred(GraphWidth/2, margin+sideHeight(len(in)), 170)}
+	middle := Node{centre, centred(GraphWidth/2, margin+sideHeight(len(in)), wideNode)}
 	graph := Graph{Height: middle.bottom() + sideHeight(len(out)) + margin}
 	const x = GraphWidth / 2
 	for i, id := range in {

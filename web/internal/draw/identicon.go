@@ -30,8 +30,8 @@ func NewIdenticon(fingerprint string) Identicon {
 		}
 	}
 	return Identicon{
-		Ground: fmt.Sprintf("hsl(%d 52%% 36%%)", hue),
-		Ink:    fmt.Sprintf("hsl(%d 90%% 86%%)", (hue+int(sum[2])%90)%360),
+		Ground: fmt.Sprintf("oklch(50%% 0.13 %d)", hue),
+		Ink:    fmt.Sprintf("oklch(93%% 0.07 %d)", (hue+int(sum[2])%90)%360),
 		Path:   path.String(),
 	}
 }
