@@ -53,8 +53,7 @@ func (at *snapshot) info(version string) api.Info {
 
 func (at *snapshot) isPartial() bool {
 	params, err := network.Find(at.state.Network)
-	// No genesis block holds a document.
-	return err == nil && at.state.StartHeight > max(network.DefaultStart(params), 1)
+	return err == nil && at.state.StartHeight > network.DefaultStart(params)
 }
 
 // lag is how many of the node's blocks are not indexed yet.

@@ -17,7 +17,7 @@ import (
 	"github.com/atpx-project/atpx/internal/store"
 )
 
-// An Indexer follows one node into one store. Set its fields, then call
+// An Indexer follows one node into one store. Set Store, Node and Log, then call
 // [Indexer.Follow] or [Indexer.Once]. Any number may share a store: one of
 // them indexes, and the others stand by.
 type Indexer struct {

@@ -29,7 +29,7 @@ type Document struct {
 	ContentType     string          `json:"content_type"`
 	ContentEncoding string          `json:"content_encoding,omitempty"`
 	Size            int             `json:"size" doc:"Bytes as inscribed."`
-	Document        json.RawMessage `json:"document,omitempty" doc:"The content as JSON. Left out in lists, and when it is malformed."`
+	Document        json.RawMessage `json:"document" doc:"The content as JSON. It is null if malformed, and in lists."`
 
 	Version    string      `json:"version,omitempty" enum:"0.6,1.0,1.0-february"`
 	DID        string      `json:"did,omitempty" doc:"The document ID of ATP 1.0."`

@@ -26,9 +26,9 @@ const rangeProofLabel = "hub.example range proof"
 
 // Hub issues ATB Pass Certificates. It can also be the root of a registry.
 type Hub struct {
-	DID    string `json:"did"`
-	Public []byte `json:"public"`
-	Secret []byte `json:"secret"`
+	DID    string
+	Public []byte
+	Secret []byte
 }
 
 // NewHub returns a hub with a new key.

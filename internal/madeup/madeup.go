@@ -8,16 +8,9 @@ package madeup
 import (
 	"crypto/rand"
 	"crypto/sha256"
-	"encoding/json"
-	"errors"
-	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/atpx-project/atpx/internal/strictjson"
-	"github.com/atpx-project/atpx/internal/userfile"
 )
 
 // Fields is a JSON object.
@@ -45,47 +38,15 @@ type Issuers struct {
 	Market, Exchange *Platform
 }
 
-// secrets is the file in which Open keeps the issuers' keys.
-type secrets struct {
-	Version int    `json:"version"`
-	Seed    string `json:"seed"`
-	Hub     *Hub   `json:"hub"`
-}
-
 // New returns issuers with new keys.
 func New() *Issuers {
-	return newSecrets().issuers()
-}
-
-// Open returns the issuers whose keys are in the folder, and makes them if
-// there are none, so that their credentials stay valid when a demo restarts.
-func Open(folder string) (*Issuers, error) {
-	path := filepath.Join(folder, "made-up-issuers.json")
-	data, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		s := newSecrets()
-		return s.issuers(), userfile.Create(path, must(json.Marshal(s)), 0o600)
-	} else if err != nil {
-		return nil, err
-	}
-	var s secrets
-	if err := json.Unmarshal(data, &s); err != nil || s.Version != 1 || s.Hub == nil {
-		return nil, fmt.Errorf("%s is damaged; delete it to get new issuers", path)
-	}
-	return s.issuers(), nil
-}
-
-func newSecrets() secrets {
-	return secrets{Version: 1, Seed: rand.Text(), Hub: NewHub("did:web:bench.example")}
-}
-
-func (s secrets) issuers() *Issuers {
+	seed := rand.Text()
 	return &Issuers{
-		Hub:       s.Hub,
-		Authority: NewAuthority("did:opena2a:authority:registry.example", s.Seed),
-		Partner:   NewAuthority("did:opena2a:authority:partner.example", s.Seed),
-		Market:    NewPlatform("market.example", s.Seed, false),
-		Exchange:  NewPlatform("exchange.example", s.Seed, true),
+		Hub:       NewHub("did:web:bench.example"),
+		Authority: NewAuthority("did:opena2a:authority:registry.example", seed),
+		Partner:   NewAuthority("did:opena2a:authority:partner.example", seed),
+		Market:    NewPlatform("market.example", seed, false),
+		Exchange:  NewPlatform("exchange.example", seed, true),
 	}
 }
 
