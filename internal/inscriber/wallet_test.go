@@ -68,6 +68,18 @@ func TestCoresWordOnAnOutputIsEnough(t *testing.T) {
 	}
 }
 
+func TestCoreThatGivesNoDescriptorsNeedsNoMempool(t *testing.T) {
+	w := newCoreWorld(t)
+	coin := w.coin(w.p2tr, 1e6)
+	w.setFault(func(call nodetest.Call) *nodetest.Reply {
+		if call.Method == "gettxspendingprevout" || call.Method == "getrawmempool" {
+			return w.core.recording.Reply("unknown method")
+		}
+		return nil
+	})
+	must(w.proxy.Client().Unspent(t.Context(), coin.OutPoint))(t)
+}
+
 func TestWalletDryRunAsksForNoAddressAndNoSignature(t *testing.T) {
 	w := newCoreWorld(t)
 	w.coin(w.p2tr, 1e6)

@@ -46,6 +46,11 @@ func (c *Client) Unspent(ctx context.Context, outPoint wire.OutPoint) (Coin, err
 	if spent {
 		return Coin{}, errNotUnspent(outPoint)
 	}
+	if declined(err) {
+		if isCore, _ := c.isCore(ctx); isCore { // One too old for descriptors.
+			return coin, nil
+		}
+	}
 	return coin, err
 }
 
