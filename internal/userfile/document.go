@@ -3,6 +3,7 @@ package userfile
 import (
 	"bytes"
 	"encoding/hex"
+	"unicode/utf8"
 
 	"github.com/atpx-project/atpx/verify/atp"
 )
@@ -44,7 +45,11 @@ func readDocument(data []byte, decode func(atp.Encoding, []byte) (*atp.Document,
 	if bytes.HasPrefix(bytes.TrimSpace(data), text) {
 		text = data // Clean UTF-8 stays whole, as its last newline may be signed.
 	}
-	return decode(atp.JSON, text)
+	document, err := decode(atp.JSON, text)
+	if err != nil && len(text) > 0 && text[0] >= utf8.RuneSelf && !bytes.HasPrefix(text, []byte("\ufeff")) {
+		return nil, atp.MalformedDocument.Errorf("This is neither JSON nor CBOR. If it was CBOR, it has been saved as text, which damages it.")
+	}
+	return document, err
 }
 
 // isCBOR reports whether data starts as a CBOR map or the tag that announces CBOR.

@@ -2,6 +2,7 @@ package userfile
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/atpx-project/atpx/verify/atp"
@@ -40,6 +41,11 @@ func TestDocumentAsPeopleSaveIt(t *testing.T) {
 		}
 		if err != nil {
 			t.Errorf("%s: %v", name, err)
+		}
+	}
+	for _, damaged := range []string{"\ufeff" + body(atp.CBOR), strings.ToValidUTF8(body(atp.CBOR), "\ufffd")} {
+		if _, err := Document([]byte(damaged)); err == nil || !strings.Contains(err.Error(), "saved as text") {
+			t.Errorf("CBOR that was saved as text gives %v", err)
 		}
 	}
 }

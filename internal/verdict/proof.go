@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"unicode/utf8"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
@@ -32,8 +33,11 @@ type Inclusion struct {
 func asProof(data []byte) ([]byte, bool) {
 	var members map[string]json.RawMessage
 	text, err := userfile.Text(data)
-	if err != nil || json.Unmarshal(text, &members) != nil {
+	if err != nil || !utf8.Valid(text) { // as CBOR never is
 		return nil, false
+	}
+	if json.Unmarshal(text, &members) != nil {
+		return text, bytes.Contains(text, []byte(`"witness_path"`)) // A damaged proof is told as one.
 	}
 	return text, members["t"] == nil && (members["witness_path"] != nil || members["header"] != nil)
 }

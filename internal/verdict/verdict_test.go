@@ -203,6 +203,19 @@ func TestProofs(t *testing.T) {
 	expect("a replaced block", identity.proof, client, &identity.block, verdict.Unproven, false)
 }
 
+func TestDamagedProofIsToldAsOne(t *testing.T) {
+	_, documents := readChain(t, "1.0")
+	whole := string(must(documents[0].proof.MarshalJSON()))
+	judge := judgeWith(nil)
+	judge.BlockHash = &documents[0].block
+	for _, damaged := range []string{whole[:len(whole)-1], "```json\n" + whole + "\n```", whole[:len(whole)-1] + ",}"} {
+		found := must(judge.File(t.Context(), []byte(damaged)))
+		if found.Status != verdict.Invalid || !strings.Contains(found.Message, "The proof cannot be read") {
+			t.Errorf("%+v", found)
+		}
+	}
+}
+
 // FuzzFile checks that without a node or a block hash no inclusion is ever proven.
 func FuzzFile(f *testing.F) {
 	_, documents := readChain(f, "1.0")
