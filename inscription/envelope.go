@@ -23,11 +23,6 @@ type Envelope struct {
 	bodyLength int
 }
 
-// BodyLength returns the length of [Envelope.Body] without reading it.
-func (e *Envelope) BodyLength() int {
-	return e.bodyLength
-}
-
 // Body returns a copy of the body as inscribed, without undoing its content
 // encoding. It is nil when there is no body, which differs from an empty one.
 func (e *Envelope) Body() []byte {

@@ -200,7 +200,7 @@ func agreeWithReference(t rapid.TB, raw []byte) {
 		}
 		var got []string
 		for _, e := range block.Envelopes {
-			got = append(got, fmt.Sprintln(block.ID(&e), e.Position, e.Input, e.BodyLength(), fields(e.ContentType, e.ContentEncoding, e.Body())))
+			got = append(got, fmt.Sprintln(block.ID(&e), e.Position, e.Input, len(e.Body()), fields(e.ContentType, e.ContentEncoding, e.Body())))
 		}
 		if !slices.Equal(got, want) || block.Header != decoded.Header {
 			t.Fatalf("got %s, want %s", got, want)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/internal/userfile"
 )
 
 // advance does the next thing for an entry whose reveal the node lacks.
@@ -234,7 +235,6 @@ func (r *run) saveKey(e *entry) error {
 	if err := r.save(e); err != nil {
 		return err
 	}
-	r.syncFolders()
 	r.id = e.ID
-	return nil
+	return userfile.MakeFolder(r.folder) // The journal's own name must outlast a crash too.
 }

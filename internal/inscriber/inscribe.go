@@ -190,7 +190,7 @@ func (r *run) find() (*entry, error) {
 		for _, d := range wanted {
 			if slices.ContainsFunc(e.Documents, func(other document) bool { return other.ID == d.ID }) {
 				return nil, fmt.Errorf("%s is already in entry %s of the journal, which holds %s; leave it out, "+
-					"give just those files in that order, or give that entry up with atpx journal recover %[2]s", d.Name, e.ID, e.names())
+					"give just those files in that order, or, if it is not revealed, give it up with atpx journal recover %[2]s", d.Name, e.ID, e.names())
 			}
 		}
 	}

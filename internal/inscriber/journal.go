@@ -105,16 +105,6 @@ func (in *Inscriber) save(e *entry) error {
 	return nil
 }
 
-// syncFolders makes the names of a new journal's folders as durable as its files.
-func (in *Inscriber) syncFolders() {
-	for folder := in.folder; folder != filepath.Dir(folder); folder = filepath.Dir(folder) {
-		if parent, err := os.Open(filepath.Dir(folder)); err == nil {
-			_ = parent.Sync() // A folder that we cannot sync is not one that we made.
-			parent.Close()
-		}
-	}
-}
-
 // entries returns those of this chain, oldest first. One that cannot be read
 // stops all work, since it might hold a commit for the documents at hand.
 func (in *Inscriber) entries() ([]*entry, error) {

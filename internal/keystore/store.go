@@ -34,25 +34,10 @@ func (s Store) Add(key *Key) error {
 	if !key.HasSecret() {
 		return errors.New("this is only a public key, and the store keeps private ones")
 	}
-	if err := s.makeFolder(); err != nil {
+	if err := userfile.MakeFolder(s.Folder); err != nil {
 		return err
 	}
 	return s.write(key, userfile.Create)
-}
-
-// makeFolder also syncs the two folders above, either of which may be as new.
-func (s Store) makeFolder() error {
-	if err := os.MkdirAll(s.Folder, 0o700); err != nil {
-		return err
-	}
-	for _, above := range []string{"..", "../.."} {
-		// A folder that we may not read was not made by us.
-		if folder, err := os.Open(filepath.Join(s.Folder, above)); err == nil {
-			_ = folder.Sync() // Nor was one that cannot be synced.
-			folder.Close()
-		}
-	}
-	return nil
 }
 
 // Protect puts a stored key under a passphrase. It is the one change that a

@@ -24,6 +24,25 @@ func Replace(path string, data []byte, mode fs.FileMode) error {
 	return write(path, data, mode, os.Rename)
 }
 
+// MakeFolder makes a private folder if it is missing, with its name and those
+// of the folders above it as durable as the files that will go in.
+func MakeFolder(path string) error {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(path, 0o700); err != nil {
+		return err
+	}
+	for ; path != filepath.Dir(path); path = filepath.Dir(path) {
+		if parent, err := os.Open(filepath.Dir(path)); err == nil {
+			_ = parent.Sync() // A folder that we cannot read or sync is not one that we made.
+			parent.Close()
+		}
+	}
+	return nil
+}
+
 func write(path string, data []byte, mode fs.FileMode, publish func(from, to string) error) error {
 	folder, err := os.Open(filepath.Dir(path))
 	if err != nil {
