@@ -30,8 +30,8 @@ func (s *server) addPages() {
 	s.page("GET /document/{id}", unscored, (*visit).documentPage)
 	s.page("GET /blocks", unscored, (*visit).blocksPage)
 	s.page("GET /block/{height}", unscored, (*visit).blockPage)
-	s.page("GET /trust", scored, (*visit).rankingPage)
-	s.page("GET /trust/{fp}", scored, (*visit).trustPage)
+	s.page("GET /trust", graphed, (*visit).rankingPage)
+	s.page("GET /trust/{fp}", graphed, (*visit).trustPage)
 	s.page("GET /reference", unscored, (*visit).referencePage)
 	s.page("GET /check", unscored, func(*visit) (any, error) { return page.Check{}, nil })
 	s.page("GET /check/build", unscored, func(*visit) (any, error) { return redirect("/check"), nil })
@@ -53,12 +53,13 @@ type visit struct {
 // A redirect is the path of a page to be shown instead.
 type redirect string
 
-// A scoring says whether a page shows scores. One that does not never waits for the anchors'.
-type scoring bool
+// A scoring says what a page shows of the trust graph, so that it waits for no more than that.
+type scoring int
 
 const (
-	scored   scoring = true
-	unscored scoring = false
+	unscored scoring = iota
+	scored           // scores, if there is anyone to see them from
+	graphed          // the graph, also without scores
 )
 
 // page adds a page, whose content is one of package page's or a redirect.
@@ -96,7 +97,8 @@ func (s *server) show(w http.ResponseWriter, r *http.Request, needs scoring, con
 
 // lookAsAsked leaves the trust graph alone unless the page or the reader needs it.
 func (s *server) lookAsAsked(ctx context.Context, viewers []string, needs scoring, answer func(*trustSnapshot) (any, error)) (any, error) {
-	if needs == scored || len(viewers) > 0 {
+	anchored := len(s.Credentials.Watcher().Trust().Anchors()) > 0
+	if len(viewers) > 0 || needs == graphed || needs == scored && anchored {
 		return lookFrom(ctx, s, viewers, answer)
 	}
 	return look(ctx, s, func(at *snapshot) (any, error) { return answer(&trustSnapshot{snapshot: at}) })

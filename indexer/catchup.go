@@ -14,11 +14,14 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-// A batch of blocks is stored once it is this large, or this old.
-const (
-	batchBytes = 48 << 20
-	batchTime  = 500 * time.Millisecond
-)
+// batchTime is how long blocks are gathered, at most, before they are stored.
+const batchTime = 500 * time.Millisecond
+
+// batchBytes is how much is gathered. It grows with the index, because each
+// batch rewrites pages all over the indexes of hashes.
+func batchBytes(documents int) int {
+	return min(max(128*documents, 8<<20), 24<<20)
+}
 
 // errChainMoved ends a catch-up during which the node changed branch.
 var errChainMoved = errors.New("the node's chain changed during the fetch")
@@ -55,7 +58,7 @@ func (s *session) catchUp(ctx context.Context, nodeHeight int) error {
 func (s *session) fetchBatches(ctx context.Context, state store.State, nodeHeight int, toRead chan<- []*rules.Pending, batches chan<- []*block) error {
 	var batch []*block
 	var times recentTimes
-	size, started, tip := 0, time.Now(), state.Tip
+	size, started, tip, documents := 0, time.Now(), state.Tip, state.Tally.Documents()
 	flush := func() error {
 		err := send(ctx, batches, batch)
 		batch, size, started = nil, 0, time.Now()
@@ -71,14 +74,14 @@ func (s *session) fetchBatches(ctx context.Context, state store.State, nodeHeigh
 			}
 		}
 		b.MedianTime, tip = times.add(b.Time), &b.Block
-		batch, size = append(batch, b), size+b.size()
+		batch, size, documents = append(batch, b), size+b.size(), documents+len(b.inscribed)
 		if len(b.pending) > 0 {
 			select {
 			case toRead <- b.pending:
 			default: // The judge reads for itself what was not read ahead.
 			}
 		}
-		if size > batchBytes || time.Since(started) > batchTime {
+		if size > batchBytes(documents) || time.Since(started) > batchTime {
 			return flush()
 		}
 		return nil

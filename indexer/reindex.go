@@ -44,14 +44,14 @@ func Reindex(ctx context.Context, db *store.Store, progress func(height, tip int
 
 // replayBatch judges some blocks from a height on, and returns the next height.
 func replayBatch(ctx context.Context, w *store.Writer, networkID string, keyring *rules.Keyring, from int) (next int, err error) {
-	const blocksPerBatch = 1000
+	const blocksPerBatch, bytesPerBatch = 1000, 32 << 20
 	blocks, err := w.View().Blocks(from, blocksPerBatch)
 	if err != nil || len(blocks) == 0 {
 		return 0, errors.Join(err, fmt.Errorf("the database lacks the block at height %d", from))
 	}
 	var documents [][]*rules.Pending
 	toRead := make(chan []*rules.Pending, len(blocks))
-	for size := 0; len(documents) < len(blocks) && size < batchBytes; {
+	for size := 0; len(documents) < len(blocks) && size < bytesPerBatch; {
 		inscribed, err := w.View().Inscriptions(blocks[len(documents)].Height)
 		if err != nil {
 			return 0, err

@@ -94,9 +94,11 @@ func queriesOf(crowd *chaintest.Crowd, txids []string) []query {
 		{"agent", func() string { return api.Prefix + "/identity/" + agent() }},
 		{"attestations", func() string { return api.Prefix + "/identity/" + agent() + "/attestations" }},
 		{"document", func() string { return api.Prefix + "/document/" + txids[rand.IntN(len(txids))] }},
-		{"agents-deep", func() string { return api.Prefix + "/identities?limit=100" + anyDepth() }},
-		{"documents-deep", func() string { return api.Prefix + "/documents?limit=100" + anyDepth() }},
+		{"agents-deep-100", func() string { return api.Prefix + "/identities?limit=100" + anyDepth() }},
+		{"documents-deep", func() string { return api.Prefix + "/documents?limit=25" + anyDepth() }},
+		{"documents-deep-100", func() string { return api.Prefix + "/documents?limit=100" + anyDepth() }},
 		{"documents-filtered", func() string { return api.Prefix + "/documents?type=id&status=valid" + anyDepth() }},
+		{"agent-page", func() string { return "/identity/" + agent() }},
 		{"search-common", func() string { return api.Prefix + "/search?q=agent" }},
 		{"search-name", func() string { return api.Prefix + "/search?q=" + crowd.Name(rand.IntN(len(agents)))[6:10] }},
 		{"search-fingerprint", func() string { return api.Prefix + "/search?q=" + agent()[:8] }},
@@ -110,7 +112,10 @@ func timeQueries(b *testing.B, server *process, queries []query) {
 			var times []time.Duration
 			for b.Loop() {
 				url, started := base+q.path(), time.Now()
-				reply := chaintest.Must(http.Get(url))
+				reply, err := http.Get(url)
+				if err != nil {
+					b.Fatal(err)
+				}
 				chaintest.Must(io.Copy(io.Discard, reply.Body))
 				if reply.Body.Close(); reply.StatusCode != http.StatusOK {
 					b.Fatalf("%s: status %d", url, reply.StatusCode)
@@ -123,7 +128,7 @@ func timeQueries(b *testing.B, server *process, queries []query) {
 	}
 }
 
-// keepMining adds a block of 100 documents four times a second.
+// keepMining adds a block of 100 documents every second.
 func keepMining(core *nodetest.Node, crowd *chaintest.Crowd) (stop func()) {
 	stopped := make(chan struct{})
 	go func() {
@@ -131,7 +136,7 @@ func keepMining(core *nodetest.Node, crowd *chaintest.Crowd) (stop func()) {
 			select {
 			case <-stopped:
 				return
-			case <-time.After(250 * time.Millisecond):
+			case <-time.After(time.Second):
 				crowd.Mine(core, 100, chaintest.Anyone)
 			}
 		}

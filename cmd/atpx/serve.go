@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"runtime"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -63,6 +64,11 @@ func (cmd serveCommand) serve(ctx context.Context, c *console, listener net.List
 	if config.Credentials, err = credentials.New(config.Store, issuers.Config{Path: cmd.Trust, Log: log}); err != nil {
 		return err
 	}
+
+	// With a heap of a few megabytes, a collection would fall into every other
+	// request. This is never touched, so it takes no real memory.
+	ballast := make([]byte, 32<<20)
+	defer runtime.KeepAlive(ballast)
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {

@@ -62,7 +62,7 @@ func (s *Store) copyInto(ctx context.Context, location string) (err error) {
 }
 
 func copyTable(from, to *View, name string) error {
-	rows, err := from.tx.QueryContext(from.ctx, `SELECT * FROM `+name)
+	rows, err := from.conn.QueryContext(from.statementCtx, `SELECT * FROM `+name)
 	if err != nil {
 		return err
 	}
@@ -81,7 +81,7 @@ func copyTable(from, to *View, name string) error {
 		if err := rows.Scan(fields...); err != nil {
 			return err
 		}
-		if values = append(values, row...); len(values) == rowsPerInsert*len(columns) {
+		if values = append(values, row...); len(values) == to.engine.rowsPerInsert()*len(columns) {
 			if err := insert(values); err != nil {
 				return err
 			}

@@ -51,7 +51,7 @@ func (s *Store) UpdateCredentials(ctx context.Context, write func(*CredentialWri
 }
 
 func (w *CredentialWriter) change(statement string, args ...any) error {
-	result, err := w.tx.ExecContext(w.ctx, w.engine.rewrite(statement), args...)
+	result, err := w.execRewritten(w.engine.rewrite(statement), args...)
 	if err != nil {
 		return err
 	}

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 	"sync"
 	"time"
@@ -19,8 +20,7 @@ const (
 
 // A lock is held across processes, and comes with the connection to write through.
 type lock interface {
-	connection
-	PingContext(context.Context) error
+	use(ctx context.Context, work func(*sql.Conn) error) error
 	release()
 }
 
@@ -68,7 +68,7 @@ func (l *Lease) Check(ctx context.Context) error {
 	defer l.mu.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
-	return l.lock.PingContext(ctx)
+	return l.lock.use(ctx, func(conn *sql.Conn) error { return conn.PingContext(ctx) })
 }
 
 // Release gives the lease up. Call it once.
@@ -86,14 +86,15 @@ func (l *Lease) Write(ctx context.Context, write func(*Writer) error) error {
 		l.ledger = newLedger()
 	}
 	w := &Writer{Ledger: l.ledger}
-	err := l.store.transact(ctx, l.lock, nil, func(v *View) error {
+	work := func(v *View) error {
 		w.view = v
 		defer whileSilent(v.keepAlive)()
 		if err := write(w); err != nil {
 			return err
 		}
 		return w.Flush()
-	})
+	}
+	err := l.lock.use(ctx, func(conn *sql.Conn) error { return l.store.transact(ctx, conn, beginWriting, work) })
 	if err != nil {
 		l.ledger = nil
 	}

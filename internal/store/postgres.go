@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"database/sql"
-	"database/sql/driver"
 	"errors"
 	"fmt"
 	"strings"
@@ -53,6 +52,11 @@ func (postgres) rewrite(statement string) string {
 	return statement
 }
 
+// rowsPerInsert shares a round trip among many rows.
+func (postgres) rowsPerInsert() int {
+	return 64
+}
+
 func (postgres) tables(ctx context.Context, db *sql.DB) ([]string, error) {
 	return queryNames(ctx, db, `SELECT relname FROM pg_class WHERE relkind = 'r' AND relnamespace = quote_ident(current_schema())::regnamespace ORDER BY oid`)
 }
@@ -65,7 +69,7 @@ func (postgres) isFull(err error) bool {
 // A sessionLock is an advisory lock with the session that holds it. Writing
 // through that session means that losing the lock also loses the write.
 type sessionLock struct {
-	*sql.Conn
+	conn *sql.Conn
 }
 
 func (postgres) tryLock(ctx context.Context, db *sql.DB, name lockName) (lock, error) {
@@ -92,7 +96,11 @@ func (postgres) tryLock(ctx context.Context, db *sql.DB, name lockName) (lock, e
 	return held, nil
 }
 
+func (l sessionLock) use(_ context.Context, work func(*sql.Conn) error) error {
+	return work(l.conn)
+}
+
 // release ends the session, where closing would hand it to the pool with its lock.
 func (l sessionLock) release() {
-	_ = l.Raw(func(any) error { return driver.ErrBadConn }) // It returns that error.
+	discard(l.conn)
 }

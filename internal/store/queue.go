@@ -19,9 +19,6 @@ type closing struct {
 	args  []any
 }
 
-// rowsPerInsert shares the cost of a statement among many rows.
-const rowsPerInsert = 64
-
 func (l *Ledger) queue(t *table) *queue {
 	if l.queues[t] == nil {
 		l.queues[t] = new(queue)
@@ -77,14 +74,14 @@ func newInserter(v *View, table, columns string, width int) func(values []any) e
 	statements := map[int]string{}
 	return func(values []any) error {
 		for len(values) > 0 {
-			count := width * rowsPerInsert
+			count := width * v.engine.rowsPerInsert()
 			if len(values) < count {
 				count = width
 			}
 			if statements[count] == "" {
 				statements[count] = v.engine.rewrite(`INSERT INTO ` + table + ` (` + columns + `) VALUES ` + placeholders(count, width))
 			}
-			if err := v.execRewritten(statements[count], values[:count]...); err != nil {
+			if _, err := v.execRewritten(statements[count], values[:count]...); err != nil {
 				return fmt.Errorf("writing %s: %w", table, err)
 			}
 			values = values[count:]

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"database/sql"
+	"database/sql/driver"
 	"errors"
 	"fmt"
 	"net/url"
@@ -32,24 +33,59 @@ func openSQLite(path string) (*Store, error) {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target // All who share the file must share its locks.
 	}
-	pool := func(size int, options string) *sql.DB {
-		address := url.URL{Scheme: "file", Path: path, RawQuery: "_busy_timeout=30000&_stmt_cache_size=128&_mutex=no&" + options}
-		db, _ := sql.Open("sqlite3", address.String()) // It fails only for an unknown driver.
-		db.SetMaxOpenConns(size)
-		db.SetMaxIdleConns(size)
-		return db
-	}
 	return &Store{
 		engine:  sqlite(path),
-		readers: pool(min(4*runtime.GOMAXPROCS(0), 32), "_query_only=true&_cache_size=-4096"),
-		writers: pool(1, "_journal_mode=WAL&_synchronous=FULL&_txlock=immediate&_cache_size=-98304"),
+		readers: sqliteConnector{path, readerSettings}.pool(min(4*runtime.GOMAXPROCS(0), 32)),
+		writers: sqliteConnector{path, writerSettings}.pool(1),
 	}, nil
 }
 
+const (
+	// Each temporary table would otherwise begin by reserving a page cache of its own.
+	readerSettings = `PRAGMA query_only = ON; PRAGMA cache_size = -8192; PRAGMA temp_store = MEMORY`
+	// The page size counts only for a new file. Larger pages halve the time that a commit of a large batch takes.
+	writerSettings = `PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -98304`
+)
+
+// A sqliteConnector opens connections to a file, and runs some statements on each.
+type sqliteConnector struct {
+	path, settings string
+}
+
+func (c sqliteConnector) pool(size int) *sql.DB {
+	db := sql.OpenDB(c)
+	db.SetMaxOpenConns(size)
+	db.SetMaxIdleConns(size)
+	return db
+}
+
+func (c sqliteConnector) Connect(context.Context) (driver.Conn, error) {
+	address := url.URL{Scheme: "file", Path: c.path, RawQuery: "_busy_timeout=30000&_stmt_cache_size=128&_mutex=no"}
+	return c.Driver().Open(address.String())
+}
+
+func (c sqliteConnector) Driver() driver.Driver {
+	return &sqlite3.SQLiteDriver{ConnectHook: func(conn *sqlite3.SQLiteConn) error {
+		_, err := conn.Exec(c.settings, nil)
+		return err
+	}}
+}
+
+var sqliteSpellings = strings.NewReplacer(
+	"BIGINT PRIMARY KEY", "INTEGER PRIMARY KEY", // Only under this name is a key the table's own order.
+	"LIMIT $", "LIMIT 0 + ?", // A bare parameter here has the statement prepared again at each use.
+	"$", "?",
+	beginReading, "BEGIN",
+	beginWriting, "BEGIN IMMEDIATE",
+)
+
 func (sqlite) rewrite(statement string) string {
-	// Only under the name INTEGER is a primary key the table's own order.
-	statement = strings.ReplaceAll(statement, "BIGINT PRIMARY KEY", "INTEGER PRIMARY KEY")
-	return strings.ReplaceAll(statement, "$", "?")
+	return sqliteSpellings.Replace(statement)
+}
+
+// rowsPerInsert is one, since for more SQLite first copies each page that the statement changes.
+func (sqlite) rowsPerInsert() int {
+	return 1
 }
 
 func (sqlite) tables(ctx context.Context, db *sql.DB) ([]string, error) {
@@ -67,7 +103,7 @@ func (sqlite) isFull(err error) bool {
 
 // A fileLock is held until its process ends, however that happens.
 type fileLock struct {
-	*sql.DB
+	db   *sql.DB
 	file *os.File
 }
 
@@ -84,6 +120,10 @@ func (s sqlite) tryLock(_ context.Context, db *sql.DB, name lockName) (lock, err
 		return nil, fmt.Errorf("locking %s: %w", file.Name(), err)
 	}
 	return fileLock{db, file}, nil
+}
+
+func (l fileLock) use(ctx context.Context, work func(*sql.Conn) error) error {
+	return withConn(ctx, l.db, work)
 }
 
 func (l fileLock) release() {

@@ -32,6 +32,7 @@ type Store struct {
 type engine interface {
 	// rewrite turns PostgreSQL's spelling of a statement into the engine's.
 	rewrite(statement string) string
+	rowsPerInsert() int
 	// tables lists the tables that exist.
 	tables(ctx context.Context, db *sql.DB) ([]string, error)
 	// tryLock returns ErrLocked if someone else holds the lock of that name.
@@ -71,7 +72,7 @@ func (s *Store) Close() error {
 
 // View calls read with a snapshot, which writers neither change nor delay.
 func (s *Store) View(ctx context.Context, read func(*View) error) error {
-	return s.transact(ctx, s.readers, &sql.TxOptions{Isolation: sql.LevelRepeatableRead, ReadOnly: true}, read)
+	return withConn(ctx, s.readers, func(conn *sql.Conn) error { return s.transact(ctx, conn, beginReading, read) })
 }
 
 // Read is [Store.View] for a function with a result.
@@ -85,32 +86,7 @@ func Read[T any](ctx context.Context, s *Store, read func(*View) (T, error)) (re
 
 // update runs a write to tables other than the chain's, all or nothing.
 func (s *Store) update(ctx context.Context, write func(*View) error) error {
-	return s.transact(ctx, s.writers, nil, write)
-}
-
-// A connection is a pool, or one connection taken from it.
-type connection interface {
-	BeginTx(context.Context, *sql.TxOptions) (*sql.Tx, error)
-}
-
-func (s *Store) transact(ctx context.Context, conn connection, options *sql.TxOptions, work func(*View) error) error {
-	tx, err := conn.BeginTx(ctx, options)
-	if err != nil {
-		return s.explain(err)
-	}
-	defer tx.Rollback() //nolint:errcheck // After a commit it does nothing, and otherwise there is an error already.
-	view := &View{ctx: ctx, tx: tx, engine: s.engine}
-	if _, local := s.engine.(sqlite); local {
-		// The driver pays for a cancellable statement with a goroutine. Cancelling still ends the transaction.
-		view.ctx = context.WithoutCancel(ctx)
-	}
-	if err = work(view); err == nil {
-		err = tx.Commit()
-	}
-	if err != nil && ctx.Err() != nil {
-		return ctx.Err()
-	}
-	return s.explain(err)
+	return withConn(ctx, s.writers, func(conn *sql.Conn) error { return s.transact(ctx, conn, beginWriting, write) })
 }
 
 func (s *Store) explain(err error) error {

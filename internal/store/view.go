@@ -10,29 +10,32 @@ import (
 // A View is the index at one moment. It serves one goroutine, and only during
 // the call that it was passed to.
 type View struct {
-	ctx    context.Context
-	tx     *sql.Tx
-	engine engine
+	ctx, statementCtx context.Context
+	conn              *sql.Conn
+	engine            engine
 	// talking is held for reading by each statement, so that keepAlive can tell a silence.
 	talking sync.RWMutex
 }
 
 func (v *View) exec(statement string, args ...any) error {
-	return v.execRewritten(v.engine.rewrite(statement), args...)
+	_, err := v.execRewritten(v.engine.rewrite(statement), args...)
+	return err
 }
 
-func (v *View) execRewritten(statement string, args ...any) error {
+func (v *View) execRewritten(statement string, args ...any) (sql.Result, error) {
 	v.talking.RLock()
 	defer v.talking.RUnlock()
-	_, err := v.tx.ExecContext(v.ctx, statement, args...)
-	return err
+	if err := v.ctx.Err(); err != nil {
+		return nil, err
+	}
+	return v.conn.ExecContext(v.statementCtx, statement, args...)
 }
 
 // keepAlive says something to the database, unless a statement is running. Any goroutine may call it.
 func (v *View) keepAlive() {
 	if v.talking.TryLock() {
 		defer v.talking.Unlock()
-		_, _ = v.tx.ExecContext(v.ctx, `SELECT 1`) // The view's own next statement fails too.
+		_, _ = v.conn.ExecContext(v.statementCtx, `SELECT 1`) // The view's own next statement fails too.
 	}
 }
 
@@ -43,7 +46,10 @@ var errEnough = errors.New("enough rows")
 func each[T any](v *View, fields func(*T) []any, visit func(T) error, query string, args ...any) error {
 	v.talking.RLock()
 	defer v.talking.RUnlock()
-	rows, err := v.tx.QueryContext(v.ctx, v.engine.rewrite(query), args...)
+	if err := v.ctx.Err(); err != nil {
+		return err
+	}
+	rows, err := v.conn.QueryContext(v.statementCtx, v.engine.rewrite(query), args...)
 	if err != nil {
 		return err
 	}

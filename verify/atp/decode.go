@@ -2,11 +2,11 @@ package atp
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"regexp"
 	"slices"
+	"sync"
 )
 
 // Decode reads an inscribed body and checks its version and shape. The error
@@ -87,8 +87,8 @@ func parse(encoding Encoding, body []byte, outline []span) (*Document, *Error) {
 	if s := slices.IndexFunc(outline, func(m span) bool { return m.name == "s" }); s >= 0 {
 		document.unsigned = codec.cut(body, outline, s)
 	}
-	document.canonical = codec.canonical(document.unsigned)
-	document.digest = sha256.Sum256(document.canonical)
+	unsigned := document.unsigned
+	document.canonical = sync.OnceValue(func() []byte { return codec.canonical(unsigned) })
 	return document, nil
 }
 

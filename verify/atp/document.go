@@ -55,10 +55,10 @@ type Document struct {
 	// and then one for each of an identity's own keys that must sign.
 	Signatures []Signature
 
-	body      []byte // as inscribed, once expanded
-	unsigned  []byte // body without its signatures
-	canonical []byte // unsigned in canonical form
-	digest    [sha256.Size]byte
+	body     []byte // as inscribed, once expanded
+	unsigned []byte // body without its signatures
+	// canonical returns unsigned in canonical form. Those who only read never need it.
+	canonical func() []byte
 }
 
 // A Signature is one place for a signature. In a draft, Bytes may be nil, and
@@ -85,7 +85,7 @@ func (d *Document) Bytes() []byte {
 // Digest identifies what is said, apart from signatures and layout. Of the
 // documents that share one, only the first valid one counts.
 func (d *Document) Digest() [sha256.Size]byte {
-	return d.digest
+	return sha256.Sum256(d.canonical())
 }
 
 // ID returns the document ID, by which a [Location] can name the document

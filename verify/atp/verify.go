@@ -36,7 +36,7 @@ type Signer struct {
 
 // Message returns the bytes to sign.
 func (d *Document) Message() []byte {
-	return d.message(d.canonical)
+	return d.message(d.canonical())
 }
 
 func (d *Document) message(unsigned []byte) []byte {
@@ -53,7 +53,7 @@ func (d *Document) message(unsigned []byte) []byte {
 func (d *Document) forms() iter.Seq2[Form, []byte] {
 	return func(yield func(Form, []byte) bool) {
 		switch {
-		case !yield(Canonical, d.canonical):
+		case !yield(Canonical, d.canonical()):
 		case d.Encoding == CBOR && d.Dialect != V10:
 			yield(AsInscribed, d.unsigned)
 		case d.Dialect == V06:

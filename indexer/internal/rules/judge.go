@@ -149,8 +149,8 @@ func (j *Judge) admit(h *hearing) error {
 	if err != nil {
 		return err
 	}
-	digest := h.document.Digest()
-	if original := j.ledger.WithDigest(string(digest[:])); original != nil {
+	digest := string(h.digest[:])
+	if original := j.ledger.WithDigest(digest); original != nil {
 		h.accept(store.Duplicate, original.Original, original.Agents, verified)
 		h.verdict.Message = "An earlier document says the same, so this copy has no effect."
 		return nil
@@ -159,7 +159,7 @@ func (j *Judge) admit(h *hearing) error {
 		return fault
 	}
 	h.accept(store.Valid, h.inscribed.Position, h.agents(), verified)
-	h.verdict.Digest = string(digest[:])
+	h.verdict.Digest = digest
 	j.apply(h)
 	return nil
 }

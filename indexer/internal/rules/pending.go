@@ -3,6 +3,7 @@ package rules
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
 	"runtime"
 	"slices"
 	"sync"
@@ -16,6 +17,7 @@ import (
 type reading struct {
 	document *atp.Document
 	id       string
+	digest   [sha256.Size]byte
 	err      error
 
 	// The signatures were checked with these keys, unless they are nil.
@@ -29,7 +31,7 @@ func read(inscribed *store.Inscription) *reading {
 	if err != nil {
 		return &reading{err: err}
 	}
-	return &reading{document: document, id: document.ID()}
+	return &reading{document: document, id: document.ID(), digest: document.Digest()}
 }
 
 // verify reuses the early check only if it was made with exactly these keys.
@@ -100,6 +102,7 @@ func ReadAhead(ctx context.Context, keyring *Keyring, blocks <-chan []*Pending) 
 			for p := range work {
 				if ctx.Err() == nil {
 					p.prepare(keyring)
+					runtime.Gosched() // The judge sets the pace, and must not wait for a core after each database call.
 				}
 			}
 		})

@@ -58,8 +58,7 @@ func (e *missingError) Error() string {
 // document has an order of its own, no order of arrival can make many documents
 // wake many times. No verdict depends on it.
 func (h *hearing) ownOrder(references int) []int {
-	digest := h.document.Digest()
-	return rand.New(rand.NewPCG(binary.BigEndian.Uint64(digest[:]), 0)).Perm(references)
+	return rand.New(rand.NewPCG(binary.BigEndian.Uint64(h.digest[:]), 0)).Perm(references)
 }
 
 func (j *Judge) wake(need store.Need) {
