@@ -32,10 +32,14 @@ func plain(d *document) nodetest.Envelope {
 	return nodetest.Envelope{ContentType: d.ContentType(), Body: d.Bytes()}
 }
 
-func squeezed(body []byte) nodetest.Envelope {
+// squeezed starts a new meta-block for each part.
+func squeezed(parts ...[]byte) nodetest.Envelope {
 	var out bytes.Buffer
 	w := brotli.NewWriterOptions(&out, brotli.WriterOptions{Quality: 4, LGWin: 24})
-	chaintest.Must(w.Write(body))
+	for _, part := range parts {
+		w.Flush()
+		chaintest.Must(w.Write(part))
+	}
 	w.Close()
 	return nodetest.Envelope{ContentType: "application/atp.v1+json", ContentEncoding: "br", Body: out.Bytes()}
 }
@@ -53,7 +57,7 @@ func noise(size int) string {
 // Each returns whether its documents end up valid.
 var costlyBlocks = map[string]func(c *chaintest.Chain, size int) (valid bool){
 	"bombs": func(c *chaintest.Chain, size int) bool {
-		bomb := squeezed(make([]byte, 16<<20))
+		bomb := squeezed([]byte("{"), make([]byte, 16<<20))
 		fill(c, size, func(int) nodetest.Envelope { return bomb })
 		return false
 	},

@@ -3,12 +3,10 @@ package atp
 import (
 	"bytes"
 	"compress/gzip"
+	"errors"
 	"io"
-	"math/bits"
 	"strings"
 	"sync"
-
-	"github.com/andybalholm/brotli"
 )
 
 const (
@@ -56,11 +54,8 @@ func lowerASCII(text string) string {
 	}, text)
 }
 
-// The decoders are reused because each holds large buffers.
-var (
-	brotliReaders = sync.Pool{New: func() any { return brotli.NewReader(nil) }}
-	gzipReaders   = sync.Pool{New: func() any { return new(gzip.Reader) }}
-)
+// gzipReaders are reused because each holds large buffers.
+var gzipReaders = sync.Pool{New: func() any { return new(gzip.Reader) }}
 
 // MaxExpanded returns the most bytes that an inscribed body can yield as a document.
 func MaxExpanded(contentEncoding string, body []byte) int {
@@ -79,11 +74,7 @@ func expand(contentEncoding string, body []byte) ([]byte, *Error) {
 	case "":
 		expanded = body
 	case "br":
-		reader := brotliReaders.Get().(*brotli.Reader)
-		defer brotliReaders.Put(reader)
-		if err = reader.Reset(bytes.NewReader(narrowWindow(body, limit))); err == nil {
-			expanded, err = io.ReadAll(io.LimitReader(reader, int64(limit)+1))
-		}
+		expanded, err = expandBrotli(body, limit)
 	case "gzip":
 		reader := gzipReaders.Get().(*gzip.Reader)
 		defer gzipReaders.Put(reader)
@@ -94,30 +85,12 @@ func expand(contentEncoding string, body []byte) ([]byte, *Error) {
 		return nil, MalformedDocument.Errorf("The content encoding %s is neither br nor gzip.", quote(contentEncoding))
 	}
 	switch {
-	case len(expanded) > MaxSize:
+	case len(expanded) > MaxSize, errors.Is(err, errLongBlock) && limit == MaxSize:
 		return nil, SizeExceeded.Errorf("The document is larger than %d KiB.", MaxSize>>10)
-	case len(expanded) > limit:
+	case len(expanded) > limit, errors.Is(err, errLongBlock):
 		return nil, SizeExceeded.Errorf("The body expands to more than %d times its inscribed size.", maxExpansion)
 	case err != nil:
 		return nil, MalformedDocument.Errorf("The body is not the %s data that its content encoding says.", lowerASCII(contentEncoding))
 	}
 	return expanded, nil
-}
-
-// narrowWindow lowers the window that a brotli stream declares to what limit
-// bytes of output need. The decoder fills its window before it yields a byte,
-// so a tiny stream could otherwise cost 16 MiB of work. Output that fits in
-// both windows is the same under either (RFC 7932, sections 4 and 9.1).
-func narrowWindow(stream []byte, limit int) []byte {
-	// Windows of 2^18 to 2^24 bytes are spelled as a set bit and three bits of log - 17.
-	if len(stream) == 0 || stream[0]&1 == 0 {
-		return stream
-	}
-	needed := byte(max(bits.Len(uint(2*limit)), 18) - 17)
-	if declared := stream[0] >> 1 & 7; declared <= needed {
-		return stream
-	}
-	narrowed := bytes.Clone(stream)
-	narrowed[0] = stream[0]&0xf1 | needed<<1
-	return narrowed
 }

@@ -2,7 +2,6 @@ package atp
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -31,8 +30,11 @@ func Decode(contentType, contentEncoding string, body []byte) (*Document, error)
 // IsDocument reports, at a fraction of the cost of [Decode], whether an
 // inscription is ATP's, valid or not.
 func IsDocument(contentType, contentEncoding string, body []byte) bool {
+	if _, own := parseContentType(contentType); own {
+		return true
+	}
 	_, _, _, err := recognize(contentType, contentEncoding, body)
-	return !errors.Is(err, ErrNotDocument)
+	return err == nil
 }
 
 // recognize expands and outlines a body, and tells ATP's from everyone else's.

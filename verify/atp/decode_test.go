@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"runtime"
 	"slices"
@@ -151,6 +152,7 @@ func TestContentEncodings(t *testing.T) {
 			{"small", compressed(encoding, small), "as-inscribed", "as-inscribed"},
 			{"expands too far", compressed(encoding, bomb), "ignored", "ERROR_SIZE_EXCEEDED"},
 			{"cut short", compressed(encoding, small)[:50], "ignored", "ERROR_MALFORMED_DOCUMENT"},
+			{"more after it", append(compressed(encoding, small), 1, 2), "ignored", "ERROR_MALFORMED_DOCUMENT"},
 			{"large", compressed(encoding, large), "as-inscribed", "as-inscribed"},
 		} {
 			for contentType, want := range map[string]string{"application/json": test.generic, "application/atp.v1+json": test.own} {
@@ -196,6 +198,23 @@ func TestALongNameInMetadataIsNotCopiedForEachItem(t *testing.T) {
 	if allocated := after.TotalAlloc - before.TotalAlloc; got != "ERROR_MISSING_FIELD" || allocated > 200*uint64(len(body)) {
 		t.Errorf("%s, after allocating %d bytes", got, allocated)
 	}
+}
+
+// FuzzBrotli checks the guarded decoder against the plain one.
+func FuzzBrotli(f *testing.F) {
+	f.Add(compressed("br", withMembers("", "")))
+	f.Add(compressed("br", withMembers("Alder", strings.Repeat("the quick information ", 200))))
+	f.Fuzz(func(t *testing.T, stream []byte) {
+		const contentType = "application/atp.v1+json"
+		limit := atp.MaxExpanded("br", stream)
+		var want []byte
+		if body, err := io.ReadAll(io.LimitReader(brotli.NewReader(bytes.NewReader(stream)), int64(limit)+1)); err == nil && len(body) <= limit {
+			want = atp.Display(contentType, "", body)
+		}
+		if got := atp.Display(contentType, "br", stream); !bytes.Equal(got, want) {
+			t.Fatalf("got %q, want %q", got, want)
+		}
+	})
 }
 
 func FuzzJSON(f *testing.F) { fuzzDecode(f, atp.JSON) }

@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"errors"
 	"iter"
+	"runtime"
 	"slices"
+	"sync"
 
 	"github.com/atpx-project/atpx/verify/keys"
 )
@@ -113,14 +115,31 @@ func (d *Document) verifyFrom(first int, signatories []keys.Public) (Verified, e
 
 // verifyMessage returns the first signature that fails, and notes subkeys in signers.
 func (d *Document) verifyMessage(message []byte, signatures []Signature, signers []Signer) (failed int, err error) {
+	checks := make([]func() (keys.Fingerprint, error), len(signatures))
 	for i, signature := range signatures {
+		checks[i] = sync.OnceValues(func() (keys.Fingerprint, error) { return d.verifySignature(message, signature, signers[i].Key) })
 		// Repeats compress to nothing, so they must not cost a check each.
 		repeated := slices.IndexFunc(signatures[:i], func(earlier Signature) bool {
 			return earlier.Key == signature.Key && bytes.Equal(earlier.Bytes, signature.Bytes)
 		})
 		if repeated >= 0 && bytes.Equal(signers[repeated].Key.Bytes(), signers[i].Key.Bytes()) {
-			signers[i].Subkey = signers[repeated].Subkey
-		} else if signers[i].Subkey, err = d.verifySignature(message, signature, signers[i].Key); err != nil {
+			checks[i] = checks[repeated]
+		}
+	}
+	// Each check hashes the whole message, so a long one is worth all cores.
+	atOnce := 1
+	if len(message) > 16<<10 {
+		atOnce = runtime.GOMAXPROCS(0)
+	}
+	var ahead sync.WaitGroup
+	defer ahead.Wait()
+	for i, check := range checks {
+		if i%atOnce == 0 {
+			for _, later := range checks[i+1 : min(i+atOnce, len(checks))] {
+				ahead.Go(func() { _, _ = later() }) // Its result is kept for its turn.
+			}
+		}
+		if signers[i].Subkey, err = check(); err != nil {
 			return i, err
 		}
 	}

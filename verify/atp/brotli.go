@@ -1,0 +1,70 @@
+package atp
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"math/bits"
+	"reflect"
+	"sync"
+
+	"github.com/andybalholm/brotli"
+)
+
+// A block of the chain has room for 80,000 brotli streams that each announce
+// 16 MiB, and the decoder fills its window before it yields a byte. So a limit
+// on its output is not enough: it must not allocate that window, nor fill it.
+
+var brotliReaders = sync.Pool{New: func() any { return brotli.NewReader(nil) }}
+
+var errLongBlock = errors.New("the stream announces more than the limit")
+
+// expandBrotli returns at most limit+1 bytes.
+func expandBrotli(stream []byte, limit int) ([]byte, error) {
+	reader := brotliReaders.Get().(*brotli.Reader)
+	defer brotliReaders.Put(reader)
+	// The library does not export how much of the current meta-block is still to come.
+	announced := reflect.ValueOf(reader).Elem().FieldByName("meta_block_remaining_len")
+	if err := reader.Reset(&drip{stream: narrowWindow(stream, limit), announced: announced, limit: limit}); err != nil {
+		return nil, err
+	}
+	return io.ReadAll(io.LimitReader(reader, int64(limit)+1))
+}
+
+// A drip feeds the decoder byte by byte, to stop it between the header of an
+// overlong meta-block and its content.
+type drip struct {
+	stream    []byte
+	fed       int
+	announced reflect.Value
+	limit     int
+}
+
+func (d *drip) Read(into []byte) (int, error) {
+	switch {
+	case d.fed > 0 && d.announced.Int() > int64(d.limit): // Before the first byte, it is an earlier stream's.
+		return 0, errLongBlock
+	case d.fed == len(d.stream):
+		return 0, io.EOF
+	}
+	into[0] = d.stream[d.fed]
+	d.fed++
+	return 1, nil
+}
+
+// narrowWindow lowers the window that a stream declares to what limit bytes of
+// output need. Output that fits in both windows is the same under either
+// (RFC 7932, sections 4 and 9.1).
+func narrowWindow(stream []byte, limit int) []byte {
+	// Windows of 2^18 to 2^24 bytes are spelled as a set bit and three bits of log - 17.
+	if len(stream) == 0 || stream[0]&1 == 0 {
+		return stream
+	}
+	needed := byte(max(bits.Len(uint(2*limit)), 18) - 17)
+	if declared := stream[0] >> 1 & 7; declared <= needed {
+		return stream
+	}
+	narrowed := bytes.Clone(stream)
+	narrowed[0] = stream[0]&0xf1 | needed<<1
+	return narrowed
+}
