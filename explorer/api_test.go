@@ -199,6 +199,8 @@ func TestVerifyForetellsAndStoresNothing(t *testing.T) {
 			got := decodeReply[api.Preview](w, reply, http.StatusOK)
 			w.expect("verdict", got.Status+got.Error+got.Original, want)
 		}
+		asCurlSendsIt := w.send(http.MethodPost, api.Prefix+"/verify/batch", strings.NewReader(`{"documents":["e30="]}`), "Content-Type", "application/x-www-form-urlencoded")
+		decodeReply[api.List[api.Preview]](w, asCurlSendsIt, http.StatusOK)
 		batch, err := api.NewLocalClient(w.handler).Verify(w.t.Context(), vouch.Bytes(), []byte("{"), birch.Bytes(), birch.Bytes())
 		if err != nil {
 			w.t.Fatal(err)

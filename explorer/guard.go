@@ -40,6 +40,11 @@ func (s *server) guard(next http.Handler) http.Handler {
 		ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)
 		defer cancel()
 		r = r.WithContext(ctx)
+		if r.Method != http.MethodGet && strings.HasPrefix(r.URL.Path, api.Prefix) {
+			// Bodies are known by their content, whatever curl or a browser calls them.
+			r.Header = r.Header.Clone()
+			r.Header.Set("Content-Type", "application/json")
+		}
 		// One byte more lets the reader tell a body that is too long.
 		r.Body = http.MaxBytesReader(w, r.Body, maxBody+1)
 		next.ServeHTTP(w, r)

@@ -41,7 +41,7 @@ func (s *server) noSuchRoute(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	if allowed == nil {
-		writeError(w, notFound("There is no such route; /openapi.json lists them."))
+		writeError(w, notFound("There is no such route; /openapi.json, at the root, lists them."))
 		return
 	}
 	w.Header().Set("Allow", strings.Join(allowed, ", "))

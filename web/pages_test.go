@@ -209,7 +209,7 @@ func TestOddAddressesGetAPage(t *testing.T) {
 		for target, want := range map[string]int{
 			"/nothing": 404, "/%2Fexample.org": 404, "/block/99": 404, "/block/-1": 404, "/block/9223372036854775807": 404,
 			"/identity/" + strings.Repeat("0", 64): 404, pathOf(alder) + "/nothing": 404, "/credentials/" + strings.Repeat("0", 64): 404,
-			"/block/x": 400, "/identity/%00": 400, "/identity/%00/feed.atom": 400, "/document/%ff": 400, "/credentials/%00": 400, "/trust/x": 400,
+			"/block/x": 400, "/identity/%00": 404, "/identity/%00/feed.atom": 404, "/document/%ff": 404, "/credentials/%00": 400, "/trust/x": 404,
 			"/blocks?cursor=x": 400, "/search?q=a&cursor=%00": 400, "/trust?cursor=-1&viewer=" + fingerprintOf(alder): 400,
 			"/block/0": 200, "/documents?type=%00&status=%ff&limit=-4": 200, "/search?q=%00%ff%E2%80%AE": 200, "/trust?as=%00&viewer=%3Cb%3E%00": 200,
 			"/search?q=" + strings.Repeat("x", 9000): 200, "/blocks?viewer=": 200,

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"os"
 
 	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/internal/api"
@@ -12,7 +13,7 @@ import (
 // indexFlags name an index to ask. Commands embed them.
 type indexFlags struct {
 	DB       string `group:"Index" placeholder:"DB" help:"Index to ask: a SQLite file or a postgres:// URL."`
-	Explorer string `group:"Index" placeholder:"URL" help:"Explorer to ask, such as http://127.0.0.1:8336. It comes before --db."`
+	Explorer string `group:"Index" placeholder:"URL" help:"Explorer to ask, such as http://127.0.0.1:8336."`
 }
 
 // hasIndex reports whether the user named an index.
@@ -20,10 +21,16 @@ func (f indexFlags) hasIndex() bool {
 	return f.DB != "" || f.Explorer != ""
 }
 
+// asksExplorer prefers an explorer to a database, unless only the database was typed.
+func (f indexFlags) asksExplorer() bool {
+	typedDB, typedExplorer := f.DB != "" && f.DB != os.Getenv("ATPX_DB"), f.Explorer != os.Getenv("ATPX_EXPLORER")
+	return f.Explorer != "" && (typedExplorer || !typedDB)
+}
+
 // openIndex returns a client for the index, and a function to call when done with it.
 func (f indexFlags) openIndex(ctx context.Context) (client *api.Client, done func(), err error) {
 	switch {
-	case f.Explorer != "":
+	case f.asksExplorer():
 		client, err = api.NewClient(f.Explorer)
 		return client, func() {}, err
 	case f.DB == "":

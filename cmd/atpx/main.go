@@ -96,7 +96,9 @@ func run(ctx context.Context, args []string) error {
 		args = []string{"--help"}
 	}
 	command, err := parser.Parse(unflagFingerprints(args))
-	if err != nil {
+	if mistake, ok := errors.AsType[*kong.ParseError](err); ok && mistake.Context != nil && mistake.Context.Selected() != nil {
+		return fmt.Errorf("%w (see atpx %s --help)", err, mistake.Context.Selected().Path())
+	} else if err != nil {
 		return fmt.Errorf("%w (see atpx --help)", err)
 	}
 	command.BindTo(ctx, (*context.Context)(nil))

@@ -46,6 +46,13 @@ func (cmd signCommand) Run(ctx context.Context, c *console) error {
 			return err
 		}
 		w.show(document)
+		unchecked, err := w.CheckEarlier(document)
+		if err != nil {
+			return err
+		}
+		for _, i := range unchecked {
+			c.say("Signature %d was not checked; for that, pass its signer's --identity file.", i+1)
+		}
 		if cmd.BytesOut != "" {
 			return cmd.writeBytes(c, document)
 		}

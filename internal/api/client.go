@@ -53,7 +53,7 @@ func (c *Client) Open(ctx context.Context, method, path string, body []byte) (io
 		request.Header.Set("Content-Type", "application/json")
 		reply, err := c.http.Do(request)
 		if err != nil {
-			return nil, fmt.Errorf("asking the explorer: %w", err)
+			return nil, fmt.Errorf("the explorer is not answering; check --explorer or ATPX_EXPLORER: %w", err)
 		}
 		if reply.StatusCode/100 == 2 {
 			return reply.Body, nil

@@ -184,6 +184,23 @@ func (a *Author) publicKey(document *atp.Document, fingerprint keys.Fingerprint)
 	return keys.Public{}, false
 }
 
+// CheckEarlier refuses a draft that has changed since someone signed it. It
+// returns the indexes of the signatures whose keys are not known here.
+func (a *Author) CheckEarlier(document *atp.Document) (unchecked []int, err error) {
+	for i, signature := range document.Signatures {
+		if signature.Bytes == nil {
+			continue
+		}
+		key, known := a.publicKey(document, signature.Key)
+		if !known {
+			unchecked = append(unchecked, i)
+		} else if trial := *document; trial.AddSignature(key, signature.Bytes, i) != nil {
+			return nil, fmt.Errorf("signature %d does not hold: the draft changed after signing, or that key did not sign it; ask for a new draft", i+1)
+		}
+	}
+	return unchecked, nil
+}
+
 // check refuses a finished document that is known to be invalid.
 func (a *Author) check(document *atp.Document) error {
 	if len(a.Missing(document)) > 0 {

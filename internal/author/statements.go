@@ -11,6 +11,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/atpx-project/atpx/internal/directory"
+	"github.com/atpx-project/atpx/internal/keystore"
 	"github.com/atpx-project/atpx/internal/userfile"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -145,6 +146,9 @@ func (a *Author) Publish(from *directory.Agent, to []*directory.Agent, publicati
 		publication.To = append(publication.To, ref)
 	}
 
+	if publication.URI == "" && keystore.HoldsSecret(publication.Body) {
+		return nil, errors.New("the content holds a private key, and a publication is public for ever; check which file you named")
+	}
 	if err := setContent(&publication); err != nil {
 		return nil, err
 	}

@@ -16,8 +16,18 @@ var errGPGDamaged = errors.New("the gpg key is damaged or cut short; export it a
 
 // isBinaryGPG knows a key by its first packet, a secret key (tag 5) or a public one (tag 6).
 func isBinaryGPG(data []byte) bool {
+	tag, ok := firstGPGTag(data)
+	return ok && (tag == secretKeyTag || tag == publicKeyTag)
+}
+
+const secretKeyTag, publicKeyTag = 5, 6
+
+func firstGPGTag(data []byte) (tag uint8, ok bool) {
 	first, err := packet.NewOpaqueReader(bytes.NewReader(data)).Next()
-	return err == nil && (first.Tag == 5 || first.Tag == 6)
+	if err != nil {
+		return 0, false
+	}
+	return first.Tag, true
 }
 
 // Dearmor returns the bytes inside the one block of OpenPGP armor in text.

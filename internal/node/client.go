@@ -81,7 +81,7 @@ func New(config Config) (*Client, error) {
 	given := credentials{cmp.Or(config.User, user), cmp.Or(config.Password, password)}
 	switch {
 	case config.CookieFile != "" && given != credentials{}:
-		return nil, errors.New("give --rpc-cookie, or a user and password, but not both")
+		return nil, errors.New("give --rpc-cookie, or a user and password, but not both; they may also come from ATPX_ variables")
 	case config.CookieFile != "":
 		_ = c.login.readCookie() // A stopped node has no cookie. A running one answers 401, and then the fault is told.
 	case given != credentials{}:

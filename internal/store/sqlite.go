@@ -30,6 +30,11 @@ func openSQLite(path string) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
+	// A new file is private, as it will hold whole credentials. Closing one that
+	// SQLite has open would drop SQLite's locks, so no other is touched.
+	if file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o600); err == nil {
+		file.Close()
+	}
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target // All who share the file must share its locks.
 	}

@@ -34,7 +34,7 @@ func (j Judge) preview(ctx context.Context, document *atp.Document) (Verdict, er
 		verdict.Message = fmt.Sprintf("It is not inscribed, and would be valid on %s if it were mined now.", j.Directory.Network().Name)
 	}
 	if original := previews[0].Original; original != "" {
-		verdict.note(fmt.Sprintf("For the one that counts, run: atpx verify %s", original))
+		verdict.Message = "It is inscribed already, so another copy would have no effect. To see how it stands now, run: atpx verify " + original
 	}
 	return j.confirm(ctx, verdict, document)
 }
