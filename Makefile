@@ -7,6 +7,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo deve
 BINDIR ?= $(if $(PREFIX),$(PREFIX)/bin,$(or $(shell go env GOBIN),$(shell go env GOPATH)/bin))
 PACKAGE := atpx-$(VERSION)-$(shell go env GOOS)-$(shell go env GOARCH)
 LINTER := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+PACKAGES ?= ./...
 FUZZTIME ?= 2m
 
 .PHONY: build demo test lint generate bench fuzz install dist clean
@@ -18,7 +19,7 @@ demo: build
 	bin/atpx demo
 
 test:
-	go test -timeout 40m $(TESTFLAGS) ./...
+	go test -timeout 40m $(TESTFLAGS) $(PACKAGES)
 
 lint:
 	go vet ./...
@@ -35,7 +36,7 @@ bench:
 fuzz:
 	set -e; for package in $$(go list ./...); do \
 		for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
-			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 20x $$package; \
 		done; \
 	done
 
