@@ -1,6 +1,7 @@
 # Needs Go, make and a C compiler.
 
 export CGO_ENABLED := 1
+export RAPID_SEED ?= 1
 export GOFLAGS := $(shell go env GOFLAGS) -trimpath
 
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
