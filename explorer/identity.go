@@ -92,17 +92,13 @@ func (at *snapshot) addHeartbeat(identity *api.Identity, agent store.Agent) erro
 	return err
 }
 
-func (at *snapshot) addCounts(identity *api.Identity, agent store.Agent) (err error) {
-	identity.Trust, err = at.counts(agent)
-	return err
-}
-
-func (at *snapshot) counts(agent store.Agent) (api.TrustCounts, error) {
+func (at *snapshot) addCounts(identity *api.Identity, agent store.Agent) error {
 	counts, err := at.view.Counts(agent.ID, at.now.Unix(), at.state.MedianTime())
-	return api.TrustCounts{
+	identity.Trust = api.TrustCounts{
 		AttestationsReceived: counts.Received, AttestationsIssued: counts.Issued, Vouchers: counts.Vouchers,
 		Receipts: counts.Receipts, Disputes: counts.Disputes, Withdrawn: counts.Withdrawn,
-	}, err
+	}
+	return err
 }
 
 func (at *snapshot) addNamesakes(identity *api.Identity, agent store.Agent) error {

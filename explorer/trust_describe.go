@@ -19,8 +19,7 @@ func readInscriptionIDs(view *store.View, edges []trustgraph.Edge) (inscriptionI
 	for i, edge := range edges {
 		positions[i] = edge.Document
 	}
-	slices.Sort(positions)
-	return view.InscriptionIDs(slices.Compact(positions))
+	return view.InscriptionIDs(positions)
 }
 
 var evidenceKinds = map[atp.Kind]string{atp.KindAttestation: "attestation", atp.KindReceipt: "receipt"}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/store"
 )
 
@@ -40,7 +41,12 @@ func (f indexFlags) openIndex(ctx context.Context) (client *api.Client, done fun
 	if err != nil {
 		return nil, nil, err
 	}
-	return api.NewLocalClient(explorer.New(explorer.Config{Store: db, Version: programVersion()})), func() { db.Close() }, nil
+	return localClient(db, nil), func() { db.Close() }, nil
+}
+
+// localClient asks a database through an explorer in this process. Without a service, no issuer is trusted.
+func localClient(db *store.Store, service *credentials.Service) *api.Client {
+	return api.NewLocalClient(explorer.New(explorer.Config{Store: db, Credentials: service, Version: programVersion()}))
 }
 
 // databaseFlag names the database of a command that cannot do without one.

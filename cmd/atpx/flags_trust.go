@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 
-	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/issuers"
@@ -37,8 +36,7 @@ func (f trustedIndexFlags) openTrustedIndex(ctx context.Context, c *console) (cl
 		return nil, nil, errors.Join(err, db.Close())
 	}
 	fetchOnce(ctx, c, service.Watcher())
-	local := explorer.New(explorer.Config{Store: db, Credentials: service, Version: programVersion()})
-	return api.NewLocalClient(local), func() { db.Close() }, nil
+	return localClient(db, service), func() { db.Close() }, nil
 }
 
 // openForCredentials is openTrustedIndex for work that makes no sense without trust.

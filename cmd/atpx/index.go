@@ -6,9 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 
-	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/indexer"
-	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/store"
 )
 
@@ -59,7 +57,7 @@ func (cmd indexCommand) Run(ctx context.Context, c *console) error {
 
 // summarize prints where an index stands.
 func (c *console) summarize(ctx context.Context, db *store.Store) error {
-	info, err := api.NewLocalClient(explorer.New(explorer.Config{Store: db, Version: programVersion()})).Info(ctx)
+	info, err := localClient(db, nil).Info(ctx)
 	if err != nil {
 		return err
 	}

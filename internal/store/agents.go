@@ -30,28 +30,9 @@ func (v *View) Agents(status AgentStatus, before AgentID, limit int) ([]Agent, e
 
 // AgentsByID returns those of the agents that exist.
 func (v *View) AgentsByID(ids []AgentID) (map[AgentID]Agent, error) {
-	const perQuery = 32
-	query := selectAgents + `AND id IN ` + placeholders(perQuery, perQuery)
 	found := make(map[AgentID]Agent, len(ids))
-	args := make([]any, 0, perQuery)
-	for i, id := range ids {
-		if _, asked := found[id]; !asked {
-			args = append(args, int64(id))
-		}
-		if len(args) < perQuery && (i < len(ids)-1 || len(args) == 0) {
-			continue
-		}
-		// Filling up keeps this one statement, which stays prepared.
-		err := each(v, (*Agent).fields, func(agent Agent) error {
-			found[agent.ID] = agent
-			return nil
-		}, query, append(args, make([]any, perQuery-len(args))...)...)
-		if err != nil {
-			return nil, err
-		}
-		args = args[:0]
-	}
-	return found, nil
+	err := eachIn(v, (*Agent).fields, func(agent Agent) { found[agent.ID] = agent }, selectAgents+`AND id IN`, ids)
+	return found, err
 }
 
 // Claim returns the holding of the agent that owns a key or has reserved it.

@@ -1,8 +1,6 @@
 package store
 
 import (
-	"slices"
-
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/verify/atp"
 )
@@ -79,21 +77,9 @@ func (v *View) CountOf(agent AgentID, role Role) (int, error) {
 
 // InscriptionIDs returns the IDs of those of the documents that exist.
 func (v *View) InscriptionIDs(positions []Position) (map[Position]inscription.ID, error) {
-	const perQuery = 64
-	query := `SELECT position, txid, envelope FROM documents WHERE position IN ` + placeholders(perQuery, perQuery)
 	found := make(map[Position]inscription.ID, len(positions))
-	for chunk := range slices.Chunk(positions, perQuery) {
-		args := make([]any, perQuery) // Always as many, so that the statement stays prepared.
-		for i, position := range chunk {
-			args[i] = int64(position)
-		}
-		err := each(v, func(i *Inscription) []any { return []any{&i.Position, fixed(i.ID.TxID[:]), &i.ID.Index} }, func(i Inscription) error {
-			found[i.Position] = i.ID
-			return nil
-		}, query, args...)
-		if err != nil {
-			return nil, err
-		}
-	}
-	return found, nil
+	fields := func(i *Inscription) []any { return []any{&i.Position, fixed(i.ID.TxID[:]), &i.ID.Index} }
+	err := eachIn(v, fields, func(i Inscription) { found[i.Position] = i.ID },
+		`SELECT position, txid, envelope FROM documents WHERE position IN`, positions)
+	return found, err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"slices"
 	"sync"
 )
 
@@ -66,6 +67,26 @@ func each[T any](v *View, fields func(*T) []any, visit func(T) error, query stri
 		}
 	}
 	return rows.Err()
+}
+
+// eachIn is each for a query that ends in "IN", over any number of keys. It asks for each key once.
+func eachIn[T any, K ~int64](v *View, fields func(*T) []any, visit func(T), query string, keys []K) error {
+	const perQuery = 32
+	query += " " + placeholders(perQuery, perQuery)
+	for chunk := range slices.Chunk(slices.Compact(slices.Sorted(slices.Values(keys))), perQuery) {
+		args := make([]any, perQuery) // Always as many, so that the statement stays prepared.
+		for i, key := range chunk {
+			args[i] = int64(key)
+		}
+		err := each(v, fields, func(row T) error {
+			visit(row)
+			return nil
+		}, query, args...)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func all[T any](v *View, fields func(*T) []any, query string, args ...any) (found []T, err error) {
