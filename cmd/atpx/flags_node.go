@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"time"
 
 	"github.com/atpx-project/atpx/internal/node"
 )
@@ -13,6 +14,8 @@ type nodeFlags struct {
 	RPCPass   string `name:"rpc-pass" group:"Node" placeholder:"PASSWORD" help:"RPC password. Other users can see a command line, so prefer the variable."`
 	RPCCookie string `name:"rpc-cookie" group:"Node" placeholder:"FILE" type:"path" help:"Bitcoin Core's .cookie file, instead of a user and password."`
 	RPCCert   string `name:"rpc-cert" group:"Node" placeholder:"FILE" type:"path" help:"TLS certificate to trust, such as btcd's rpc.cert."`
+
+	Poll time.Duration `group:"Node" placeholder:"DURATION" help:"How often to ask the node for news, such as 1m (default: 10s, and 250ms on regtest and simnet)."`
 
 	// Every command takes it, so that a script can give them all the same node flags.
 	StartHeight *int `group:"Node" placeholder:"N" help:"Height at which a new index begins (default: 933916 on mainnet). Only serve and index use it."`
@@ -28,5 +31,8 @@ func (f nodeFlags) connect() (*node.Client, error) {
 	if !f.hasNode() {
 		return nil, errors.New("this needs a Bitcoin node: pass --rpc-url, with --rpc-cookie or with --rpc-user and --rpc-pass")
 	}
-	return node.New(node.Config{URL: f.RPCURL, User: f.RPCUser, Password: f.RPCPass, CookieFile: f.RPCCookie, CertFile: f.RPCCert})
+	return node.New(node.Config{
+		URL: f.RPCURL, User: f.RPCUser, Password: f.RPCPass, CookieFile: f.RPCCookie, CertFile: f.RPCCert,
+		Poll: f.Poll,
+	})
 }

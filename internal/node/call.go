@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"net/http"
 )
 
 const walletPrefix = "/wallet/"
@@ -61,13 +62,28 @@ func (c *Client) post(ctx context.Context, path string, request any, reply *byte
 	return c.exchange(ctx, path, body, reply)
 }
 
-// decodeReply looks at the body before the status, since Core sends refusals as HTTP errors.
 func (c *Client) decodeReply(status int, body []byte, method string, result any) error {
 	var a answer
-	if json.Unmarshal(body, &a) != nil || a.Result == nil && a.Error == nil || isOverload(status) {
-		return c.statusError(status, body)
+	if canAnswer(status) && json.Unmarshal(body, &a) == nil && a.isWhole() {
+		return a.decode(method, result)
 	}
-	return a.decode(method, result)
+	if status == http.StatusForbidden && !isRateLimit(status, body) {
+		return fmt.Errorf("%w %s at %s; add it to the user's rpcwhitelist or, if no call works, this address to rpcallowip", ErrForbidden, method, c)
+	}
+	return c.statusError(status, body)
+}
+
+// canAnswer reports whether a node sends answers with an HTTP status. Core sends refusals as errors.
+func canAnswer(status int) bool {
+	return status == http.StatusOK || status == http.StatusBadRequest || status == http.StatusNotFound || status == http.StatusInternalServerError
+}
+
+// isWhole tells an answer from the other JSON that gateways send.
+func (a answer) isWhole() bool {
+	if a.Error != nil {
+		return a.Error.Code != 0
+	}
+	return a.Result != nil
 }
 
 func (a answer) decode(method string, result any) error {

@@ -84,7 +84,7 @@ func TestLimitedUserOfBtcd(t *testing.T) {
 		t.Errorf("status %+v: %v", status, err)
 	}
 	check(t, client.Fetch(t.Context(), *chaincfg.RegressionNetParams.GenesisHash, new(node.Block)))
-	wantError(t, client.Call(t.Context(), "testmempoolaccept", nil), node.ErrLogin, "testmempoolaccept", "--rpclimituser")
+	wantError(t, client.Call(t.Context(), "testmempoolaccept", nil), node.ErrForbidden, "testmempoolaccept", "--rpclimituser")
 }
 
 func TestHashesInSeveralBatches(t *testing.T) {

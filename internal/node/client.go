@@ -18,6 +18,8 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
 )
 
 // Parallel is how many requests a client has in flight at most; more wait
@@ -40,6 +42,7 @@ type Client struct {
 	login   login
 	http    *http.Client
 	timeout time.Duration
+	poll    time.Duration
 	slots   chan struct{}
 	rest    restState
 }
@@ -49,6 +52,9 @@ func New(config Config) (*Client, error) {
 	address, user, password, err := config.address()
 	if err != nil {
 		return nil, err
+	}
+	if config.Poll < 0 {
+		return nil, errors.New("--poll cannot be negative; give a time such as 30s")
 	}
 	transport := &http.Transport{
 		DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
@@ -68,6 +74,7 @@ func New(config Config) (*Client, error) {
 		address: address,
 		login:   login{cookieFile: config.CookieFile},
 		timeout: cmp.Or(config.Timeout, 2*time.Minute),
+		poll:    config.Poll,
 		slots:   make(chan struct{}, Parallel),
 		http: &http.Client{
 			Transport:     transport,
@@ -93,6 +100,16 @@ func New(config Config) (*Client, error) {
 // String returns the node's address without its login or path, which can be secret too.
 func (c *Client) String() string {
 	return c.address.Scheme + "://" + c.address.Host
+}
+
+// Poll returns how long to wait between asks for news. Unless the user chose,
+// it is short where blocks are mined on demand, and elsewhere long enough for
+// a hosted node's free plan.
+func (c *Client) Poll(network *chaincfg.Params) time.Duration {
+	if network.Name == chaincfg.RegressionNetParams.Name || network.Name == chaincfg.SimNetParams.Name {
+		return cmp.Or(c.poll, 250*time.Millisecond)
+	}
+	return cmp.Or(c.poll, 10*time.Second)
 }
 
 // Close hangs up idle connections. The client stays usable.

@@ -22,7 +22,7 @@ import (
 // secret must not show in any error.
 const secret = "hunter2"
 
-var kinds = []error{node.ErrUnavailable, node.ErrBadReply, node.ErrLogin, node.ErrPruned, node.ErrNotFound, node.ErrAboveTip}
+var kinds = []error{node.ErrUnavailable, node.ErrBadReply, node.ErrLogin, node.ErrForbidden, node.ErrPruned, node.ErrNotFound, node.ErrAboveTip}
 
 func check(t testing.TB, err error) {
 	t.Helper()
@@ -118,6 +118,7 @@ func TestBadSettings(t *testing.T) {
 		{node.Config{URL: "http://127.0.0.1", CertFile: "rpc.cert"}, "https://"},
 		{node.Config{URL: "127.0.0.1", CertFile: filepath.Join(t.TempDir(), "none")}, "cannot read --rpc-cert"},
 		{node.Config{URL: "127.0.0.1", CertFile: writeFile(t, []byte(secret))}, "no certificate"},
+		{node.Config{URL: "127.0.0.1", Poll: -time.Second}, "--poll"},
 		{node.Config{URL: "127.0.0.1", CookieFile: ".cookie", Password: secret}, "not both"},
 	} {
 		_, err := node.New(c.config)
@@ -153,7 +154,7 @@ func TestRepliesThatAreNotAnswers(t *testing.T) {
 		"other JSON":       {nodetest.Raw(200, "{}"), node.ErrBadReply, "RPC port"},
 		"a null result":    {nodetest.Result(nil), node.ErrBadReply, "names no"},
 		"a wrong type":     {nodetest.Result(7), node.ErrBadReply, "the result of"},
-		"a forbidden call": {nodetest.Raw(403, ""), node.ErrLogin, "rpcallowip"},
+		"a forbidden call": {nodetest.Raw(403, ""), node.ErrForbidden, "getblockchaininfo"},
 		"a lonely proxy":   {nodetest.Raw(502, "Bad Gateway"), node.ErrUnavailable, "proxy"},
 		"a hang-up":        {nodetest.HangUp(), node.ErrUnavailable, "check that it runs"},
 	} {

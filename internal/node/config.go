@@ -21,6 +21,9 @@ type Config struct {
 	CookieFile     string // Bitcoin Core's .cookie, instead of a user and password
 	CertFile       string // a certificate to trust, such as btcd's rpc.cert
 
+	// Poll is the time between asks for news. Zero leaves it to [Client.Poll].
+	Poll time.Duration
+
 	// Timeout bounds a request whose context has no deadline. Zero means two minutes.
 	Timeout time.Duration
 }

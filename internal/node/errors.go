@@ -1,12 +1,15 @@
 package node
 
 import (
+	"bytes"
 	"crypto/tls"
 	"crypto/x509"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net"
 	"net/http"
+	"regexp"
 	"strings"
 
 	"github.com/atpx-project/atpx/internal/printable"
@@ -22,11 +25,19 @@ var (
 	// ErrBadReply is a reply that is damaged, or not what was asked for.
 	ErrBadReply = errors.New("the node's reply is unusable")
 
+	// ErrForbidden is a call that this user may not make. It also matches [ErrLogin].
+	ErrForbidden error = forbiddenError{}
+
 	ErrLogin    = errors.New("the node refused the login")
 	ErrPruned   = errors.New("the node has pruned the block")
 	ErrNotFound = errors.New("not found by the node")
 	ErrAboveTip = errors.New("the height is above the node's tip")
 )
+
+type forbiddenError struct{}
+
+func (forbiddenError) Error() string { return "the node forbids the call" }
+func (forbiddenError) Unwrap() error { return ErrLogin }
 
 // Error codes that the client itself acts on.
 const (
@@ -35,6 +46,8 @@ const (
 	codeInvalidParameter = -8
 	codeWarmingUp        = -28
 	codeInternal         = -32603
+	codeNotAllowed       = -32604 // from btc-rpc-proxy
+	codeLimitExceeded    = -32005 // from providers, which take it from Ethereum
 )
 
 // RPCError is the node's own refusal of a call.
@@ -73,9 +86,54 @@ func (e *RPCError) sorted() error {
 	case e.Code == codeWarmingUp:
 		return fmt.Errorf("%w while it starts: %w", ErrUnavailable, e)
 	case says(e, codeInternal, "limited user"):
-		return fmt.Errorf("%w: %w; log in as btcd's --rpcuser, not its --rpclimituser", ErrLogin, e)
+		return fmt.Errorf("%w: %w; log in as btcd's --rpcuser, not its --rpclimituser", ErrForbidden, e)
+	case e.Code == codeNotAllowed:
+		return fmt.Errorf("%w: %w; allow it in the proxy before the node", ErrForbidden, e)
+	case e.isRateLimit():
+		return fmt.Errorf("%w: %w; %s", ErrUnavailable, e, rateLimitRemedy)
+	case isPassing(e.Code), !e.isBitcoins() && outageWords.MatchString(e.Message):
+		return fmt.Errorf("%w behind its proxy: %w", ErrUnavailable, e)
 	}
 	return e
+}
+
+// Proxies and providers agree on no codes, so their words have to tell.
+var (
+	rateLimitWords = regexp.MustCompile(`(?i)rate.?limit|too many requests|(request|daily|monthly|usage) (limit|count|rate)|` +
+		`requests per|quota|throttl|compute units|\bcredits\b`)
+	outageWords = regexp.MustCompile(`(?i)connection (refused|reset|closed)|(trying|failed|unable) to connect|connect error|econn(refused|reset)|` +
+		`timed out|(gateway|request) time-?out|deadline exceeded|bad gateway|upstream|unreachable|(service|temporarily) unavailable|try again later`)
+)
+
+const rateLimitRemedy = "if this lasts, give a longer --poll or take a larger plan"
+
+// isBitcoins reports a code that only a node gives, whatever the words with it.
+func (e *RPCError) isBitcoins() bool {
+	return -100 < e.Code && e.Code < codeMisc
+}
+
+func (e *RPCError) isRateLimit() bool {
+	return e.Code == http.StatusTooManyRequests || e.Code == codeLimitExceeded || !e.isBitcoins() && rateLimitWords.MatchString(e.Message)
+}
+
+// isRateLimit reports whether a provider has turned a request away for now.
+func isRateLimit(status int, body []byte) bool {
+	if status == http.StatusTooManyRequests || status == http.StatusPaymentRequired {
+		return true
+	}
+	if len(body) > 4096 || bytes.HasPrefix(body, []byte("[")) {
+		return false
+	}
+	var a answer
+	if json.Unmarshal(body, &a) == nil && a.isWhole() {
+		return a.Error != nil && a.Error.isRateLimit()
+	}
+	return rateLimitWords.Match(body)
+}
+
+// isPassing reports an HTTP status that blames the server or the way to it.
+func isPassing(status int) bool {
+	return status/100 == 5 || status == http.StatusRequestTimeout
 }
 
 // statusError explains an HTTP reply that holds no JSON-RPC answer. It never
@@ -84,11 +142,11 @@ func (c *Client) statusError(status int, body []byte) error {
 	switch {
 	case status == http.StatusUnauthorized:
 		return fmt.Errorf("%w at %s: %s", ErrLogin, c, c.login.remedy())
-	case status == http.StatusForbidden:
-		return fmt.Errorf("%w at %s: it forbids this address or this call; check its rpcallowip and rpcwhitelist", ErrLogin, c)
+	case isRateLimit(status, body):
+		return fmt.Errorf("%w: %s limits its requests (HTTP %d); %s", ErrUnavailable, c, status, rateLimitRemedy)
 	case isOverload(status):
 		return fmt.Errorf("%w: %s is overloaded or stopping; if this lasts, raise rpcworkqueue (Bitcoin Core) or rpcmaxclients (btcd)", ErrUnavailable, c)
-	case status == http.StatusBadGateway, status == http.StatusGatewayTimeout:
+	case isPassing(status):
 		return fmt.Errorf("%w: the proxy at %s cannot reach it (HTTP %d)", ErrUnavailable, c, status)
 	case status == http.StatusBadRequest && strings.Contains(string(body), "HTTPS"):
 		return fmt.Errorf("%s expects TLS: start --rpc-url with https://, and for btcd pass its rpc.cert as --rpc-cert", c)
