@@ -20,7 +20,7 @@ type Exchange struct {
 	Status                   int `json:"http_status"`
 }
 
-// Recorded reads the recording from the project's testdata.
+// Recorded reads the recordings from the project's testdata.
 func Recorded(t testing.TB) Recording {
 	t.Helper()
 	root := "."
@@ -30,12 +30,17 @@ func Recorded(t testing.TB) Recording {
 		}
 	}
 	recording := Recording{}
-	for line := range bytes.Lines(testenv.File(t, filepath.Join(root, "testdata", "bitcoin-core-replies.jsonl"))) {
-		var exchange Exchange
-		if err := json.Unmarshal(line, &exchange); err != nil {
-			t.Fatal(err)
+	for _, file := range []string{"bitcoin-core-replies.jsonl", "bitcoin-core-replies-2.jsonl"} {
+		for line := range bytes.Lines(testenv.File(t, filepath.Join(root, "testdata", file))) {
+			var exchange Exchange
+			if err := json.Unmarshal(line, &exchange); err != nil {
+				t.Fatal(err)
+			}
+			if _, taken := recording[exchange.Case]; taken {
+				t.Fatalf("%s repeats the case %q", file, exchange.Case)
+			}
+			recording[exchange.Case] = exchange
 		}
-		recording[exchange.Case] = exchange
 	}
 	return recording
 }
