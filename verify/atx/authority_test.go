@@ -37,7 +37,7 @@ func TestDiscoveryKeepsToItsOwn(t *testing.T) {
 func TestDIDDocument(t *testing.T) {
 	named, embedded, registry := verdicttest.NewKey(t), verdicttest.NewKey(t), verdicttest.NewKey(t)
 	method := func(id string, key keys.Public) fields {
-		return fields{"id": subject + id, "publicKeyMultibase": strings.TrimPrefix(madeup.DIDKey(key), "did:key:")}
+		return fields{"id": subject + id, "controller": subject, "publicKeyMultibase": strings.TrimPrefix(madeup.DIDKey(key), "did:key:")}
 	}
 	document := fields{
 		"id": subject, "verificationMethod": []fields{method("#registry-key", registry), method("#key-1", named)},
@@ -130,7 +130,7 @@ func FuzzAuthorityDocuments(f *testing.F) {
 		proof, head, with(log.Discovery(), fields{"issuerKeySet": fields{"keyIds": []string{"#key-1"}, "threshold": 1}}),
 		{"fromSize": 1, "toSize": 3, "consistencyPath": proof["auditPath"], "fromSignedTreeHead": with(head, fields{"treeSize": 1}), "toSignedTreeHead": head},
 		{"revocations": []fields{{"agentDid": subject, "revokedAt": now, "reason": "manual", "revokedByKeyId": "a#b"}}, "nextSince": now},
-		{"id": subject, "authentication": []fields{{"publicKeyMultibase": madeup.DIDKey(verdicttest.NewKey(f))[len("did:key:"):]}}},
+		{"id": subject, "authentication": []fields{{"controller": subject, "publicKeyMultibase": madeup.DIDKey(verdicttest.NewKey(f))[len("did:key:"):]}}},
 	} {
 		f.Add(seed.JSON())
 	}

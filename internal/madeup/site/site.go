@@ -207,7 +207,7 @@ func (s *Site) didDocument(did string) madeup.Fields {
 	if !known {
 		return nil
 	}
-	method := madeup.Fields{"id": did + "#key-1", "publicKeyMultibase": strings.TrimPrefix(madeup.DIDKey(key), "did:key:")}
+	method := madeup.Fields{"id": did + "#key-1", "controller": did, "publicKeyMultibase": strings.TrimPrefix(madeup.DIDKey(key), "did:key:")}
 	return madeup.Fields{"id": did, "verificationMethod": []madeup.Fields{method}, "authentication": []string{"#key-1"}}
 }
 
