@@ -117,7 +117,8 @@ func (b *builder) pay(build api.Build, amount int64) string {
 	return paid.String()
 }
 
-// signAndMine signs as a wallet does: by key if the PSBT lets it, and else by script.
+// signAndMine signs as a wallet does: only if a derivation names its key, by
+// key if the PSBT lets it, and else by script.
 func (b *builder) signAndMine(encoded string) *wire.MsgTx {
 	b.Helper()
 	packet, err := psbt.NewFromRawBytes(strings.NewReader(encoded), true)
@@ -125,6 +126,9 @@ func (b *builder) signAndMine(encoded string) *wire.MsgTx {
 	input, tx := &packet.Inputs[0], packet.UnsignedTx
 	coin := input.WitnessUtxo
 	hashes := txscript.NewTxSigHashes(tx, txscript.NewCannedPrevOutputFetcher(coin.PkScript, coin.Value))
+	if len(input.TaprootBip32Derivation) != 1 || !bytes.Equal(input.TaprootBip32Derivation[0].XOnlyPubKey, schnorr.SerializePubKey(b.key.PubKey())) {
+		b.Fatalf("the derivations are %+v, and do not name the key", input.TaprootBip32Derivation)
+	}
 	if input.TaprootInternalKey != nil {
 		input.TaprootKeySpendSig, err = txscript.RawTxInTaprootSignature(tx, hashes, 0, coin.Value, coin.PkScript, input.TaprootMerkleRoot, input.SighashType, b.key)
 	} else {

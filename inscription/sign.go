@@ -138,6 +138,8 @@ func (d *Draft) PSBT() (*psbt.Packet, error) {
 			}
 		case c.owns(coin):
 			input.TaprootInternalKey, input.TaprootMerkleRoot = slices.Clone(c.key), slices.Clone(c.root)
+			// A wallet looks for its keys among the derivations alone.
+			input.TaprootBip32Derivation = []*psbt.TaprootBip32Derivation{{XOnlyPubKey: slices.Clone(c.key)}}
 		}
 	}
 	return packet, nil
