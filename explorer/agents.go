@@ -1,6 +1,8 @@
 package explorer
 
 import (
+	"cmp"
+	"errors"
 	"maps"
 	"slices"
 
@@ -27,6 +29,26 @@ type agentListQuery struct {
 type attestationsQuery struct {
 	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
 	Direction   string `query:"direction" enum:"received,issued" doc:"Both, if left out."`
+	From        string `query:"from" enum:"true,false" doc:"Whether to give those that it issued."`
+	To          string `query:"to" enum:"true,false" doc:"Whether to give those that it received."`
+	api.Paging
+}
+
+// roles has the directions that are asked for, or else those that are not ruled out.
+func (q attestationsQuery) roles() (roles []store.Role) {
+	issued, received := q.From == "true" || q.Direction == "issued", q.To == "true" || q.Direction == "received"
+	if q.From != "false" && (issued || !received) {
+		roles = append(roles, store.Author)
+	}
+	if q.To != "false" && (received || !issued) {
+		roles = append(roles, store.Subject)
+	}
+	return roles
+}
+
+type publicationsQuery struct {
+	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
+	Topic       string `query:"topic" doc:"Only those with exactly this topic."`
 	api.Paging
 }
 
@@ -36,10 +58,10 @@ type chainQuery struct {
 }
 
 var (
-	attestationRoles = map[string][]store.Role{"": {store.Subject, store.Author}, "received": {store.Subject}, "issued": {store.Author}}
 	receiptRoles     = []store.Role{store.Signer(atp.KindReceipt)}
 	publicationRoles = []store.Role{store.Signer(atp.KindPublication)}
-	allRoles         = slices.Concat(attestationRoles[""], receiptRoles, publicationRoles, []store.Role{
+	allRoles         = slices.Concat(receiptRoles, publicationRoles, []store.Role{
+		store.Subject, store.Author,
 		store.Signer(atp.KindIdentity), store.Signer(atp.KindSupersession), store.Signer(atp.KindRevocation),
 		store.Signer(atp.KindWithdrawal), store.Signer(atp.KindHeartbeat),
 	})
@@ -50,25 +72,37 @@ func (s *server) addAgentRoutes() {
 	read(s, operation("GET /identity/{fp}", "identity", "An agent"),
 		func(at *snapshot, in *agentQuery) (api.Identity, error) { return at.identity(in.Fingerprint) })
 	read(s, operation("GET /identity/{fp}/chain", "chain", "An agent's identity documents, oldest first"), (*snapshot).chain)
-	read(s, operation("GET /identity/{fp}/attestations", "attestations", "The attestations by and about an agent, newest first"),
-		func(at *snapshot, in *attestationsQuery) (api.List[api.Attestation], error) {
-			documents, err := at.documentsOf(in.Fingerprint, attestationRoles[in.Direction], in.Paging)
-			return details(documents, func(d api.Document) *api.Attestation { return d.Attestation }), err
-		})
+	read(s, operation("GET /identity/{fp}/attestations", "attestations", "The attestations by and about an agent, newest first"), (*snapshot).attestationList)
 	read(s, operation("GET /identity/{fp}/receipts", "receipts", "An agent's receipts, newest first"),
 		func(at *snapshot, in *agentListQuery) (api.List[api.Receipt], error) {
 			documents, err := at.documentsOf(in.Fingerprint, receiptRoles, in.Paging)
 			return details(documents, func(d api.Document) *api.Receipt { return d.Receipt }), err
 		})
-	read(s, operation("GET /identity/{fp}/publications", "publications", "An agent's publications, newest first"),
-		func(at *snapshot, in *agentListQuery) (api.List[api.Publication], error) {
-			documents, err := at.documentsOf(in.Fingerprint, publicationRoles, in.Paging)
-			return details(documents, func(d api.Document) *api.Publication { return d.Publication }), err
-		})
+	read(s, operation("GET /identity/{fp}/publications", "publications", "An agent's publications, newest first"), (*snapshot).publicationList)
 	read(s, operation("GET /identity/{fp}/documents", "agent-documents", "All valid documents by and about an agent, newest first"),
 		func(at *snapshot, in *agentListQuery) (api.List[api.Document], error) {
 			return at.documentsOf(in.Fingerprint, allRoles, in.Paging)
 		})
+}
+
+func (at *snapshot) attestationList(in *attestationsQuery) (none api.List[api.Attestation], err error) {
+	roles := in.roles()
+	if len(roles) == 0 {
+		return none, badRequest("The parameters from, to and direction rule out every attestation; give one of them.")
+	}
+	documents, err := at.documentsOf(in.Fingerprint, roles, in.Paging)
+	return details(documents, func(d api.Document) *api.Attestation { return d.Attestation }), err
+}
+
+func (at *snapshot) publicationList(in *publicationsQuery) (api.List[api.Publication], error) {
+	all := func(paging api.Paging) (api.List[api.Publication], error) {
+		documents, err := at.documentsOf(in.Fingerprint, publicationRoles, paging)
+		return details(documents, func(d api.Document) *api.Publication { return d.Publication }), err
+	}
+	if in.Topic == "" {
+		return all(in.Paging)
+	}
+	return filter(in.Paging, all, func(p api.Publication) (bool, error) { return p.Topic == in.Topic, nil })
 }
 
 // details keeps one detail of each document.
@@ -82,18 +116,30 @@ func details[T any](documents api.List[api.Document], pick func(api.Document) *T
 	return list
 }
 
-// agent finds the agent that owns a key.
+// agent finds the agent that owns a key, or whose first identity has that document ID.
 func (at *snapshot) agent(fingerprint string) (store.Agent, error) {
 	key, err := keys.ParseFingerprint(fingerprint)
 	if err != nil {
 		return store.Agent{}, notFound("That is not a fingerprint: one has 20, 32 or 48 bytes, in hex or base64url.")
 	}
 	agent, err := at.view.Owner(key)
+	if errors.Is(err, store.ErrNotFound) {
+		agent, err = at.agentBegunBy(fingerprint)
+	}
 	if err != nil {
 		return agent, missing(err, "No agent has the key %s.", fingerprint)
 	}
 	at.agents[agent.ID] = agent
 	return agent, nil
+}
+
+func (at *snapshot) agentBegunBy(documentID string) (store.Agent, error) {
+	first, err := at.view.WithDocumentID(documentID)
+	if err != nil || first.Kind != atp.KindIdentity {
+		return store.Agent{}, cmp.Or(err, store.ErrNotFound)
+	}
+	err = at.loadAgents(first.Agents)
+	return at.agents[first.Agents[0]], err
 }
 
 // loadAgents reads agents into at.agents, a few queries for all of them.

@@ -61,14 +61,14 @@ func New(config Config) http.Handler {
 	s.addChainRoutes()
 	s.addAgentRoutes()
 	s.addDocumentRoutes()
-	s.addSearchRoutes()
+	s.addSearchRoute()
 	s.addVerifyRoutes()
 	s.addCredentialRoutes()
 	s.addBuildRoutes()
 	s.addTrustRoutes()
 	s.addOperatorRoutes()
 	s.addPages()
-	allowNull(s.api.OpenAPI().Components.Schemas)
+	completeDescription(s.api.OpenAPI())
 	return s.observe(s.guard(s.limitRate(s.mux)))
 }
 

@@ -18,8 +18,8 @@ const (
 
 var listRoles = map[page.AgentList][]store.Role{
 	page.Everything:   allRoles,
-	page.Received:     attestationRoles["received"],
-	page.Issued:       attestationRoles["issued"],
+	page.Received:     {store.Subject},
+	page.Issued:       {store.Author},
 	page.Receipts:     receiptRoles,
 	page.Publications: publicationRoles,
 	page.Changes:      {store.Signer(atp.KindIdentity), store.Signer(atp.KindSupersession), store.Signer(atp.KindRevocation)},

@@ -18,13 +18,8 @@ import (
 func (v *visit) referencePage() (any, error) {
 	description := v.server.api.OpenAPI()
 	var reference page.Reference
-	for _, name := range slices.Sorted(maps.Keys(description.Paths)) {
-		item := description.Paths[name]
-		for _, op := range []*huma.Operation{item.Get, item.Post, item.Delete} {
-			if op != nil {
-				reference.Routes = append(reference.Routes, routeOf(op))
-			}
-		}
+	for _, op := range operations(description) {
+		reference.Routes = append(reference.Routes, routeOf(op))
 	}
 	schemas := description.Components.Schemas.Map()
 	for _, name := range slices.Sorted(maps.Keys(schemas)) {
@@ -66,7 +61,7 @@ func bodyOf(name string, content map[string]*huma.MediaType) page.Member {
 
 func memberOf(name string, schema *huma.Schema, required bool) page.Member {
 	member := page.Member{Name: name, Description: schema.Description, Required: required}
-	if len(schema.OneOf) > 0 { // See allowNull.
+	if len(schema.OneOf) > 0 { // See allowAbsence.
 		member.Type, schema = "null or ", schema.OneOf[0]
 	} else if schema.Nullable {
 		member.Type = "null or "
