@@ -76,7 +76,7 @@ func fetchBlocks(ctx context.Context, client *node.Client, from, to int, deliver
 					return errChainMoved
 				}
 			}
-			f := &fetch{block: &block{Block: store.Block{Height: next, Hash: hashes[0]}}, done: make(chan struct{})}
+			f := &fetch{block: &block{Block: store.Block{Height: next, Hash: hashes[0], Rules: rules.Version}}, done: make(chan struct{})}
 			ahead = append(ahead, f)
 			work <- f
 		}

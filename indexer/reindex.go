@@ -38,6 +38,7 @@ func Reindex(ctx context.Context, db *store.Store, progress func(height, tip int
 			}
 			progress(next-1, state.Tip.Height)
 		}
+		w.SetRules(rules.Version)
 		return replayStakes(w, state.Network)
 	})
 }

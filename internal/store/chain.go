@@ -21,9 +21,12 @@ type Origin struct {
 
 // Contact is the indexer's last word on the node.
 type Contact struct {
-	NodeHeight int
-	Seen       int64  // Unix time
-	Trouble    string // a sentence for the public, if indexing is held up
+	NodeHeight  int
+	NodeHeaders int    // the height of its best header, whose block it may lack
+	NodeSyncing bool   // it is in its first sync, and may lack headers too
+	Seen        int64  // Unix time
+	PollSeconds int64  // between the indexer's asks for news
+	Trouble     string // a sentence for the public, if indexing is held up
 }
 
 // MedianTime returns the tip's median time past, or 0.
@@ -45,8 +48,8 @@ func (s State) Next() int {
 // State returns where the index stands.
 func (v *View) State() (State, error) {
 	state, err := orZero(first(v, func(s *State) []any {
-		return []any{&s.Network, &s.NetworkName, &s.StartHeight, &s.Epoch, &s.NodeHeight, &s.Seen, &s.Trouble}
-	}, `SELECT network, network_name, start_height, epoch, node_height, node_seen, trouble FROM chain`))
+		return []any{&s.Network, &s.NetworkName, &s.StartHeight, &s.Epoch, &s.NodeHeight, &s.NodeHeaders, &s.NodeSyncing, &s.Seen, &s.PollSeconds, &s.Trouble}
+	}, `SELECT network, network_name, start_height, epoch, node_height, node_headers, node_syncing, node_seen, poll_seconds, trouble FROM chain`))
 	if err != nil {
 		return State{}, err
 	}

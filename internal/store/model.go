@@ -42,6 +42,8 @@ type Block struct {
 	Hash       chainhash.Hash
 	Time       int64
 	MedianTime int64
+	// Rules is the version of the rules that judged it. The tip's stands for the index.
+	Rules int
 }
 
 // An Inscription is a document as the chain holds it.

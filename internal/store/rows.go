@@ -20,7 +20,7 @@ func (t *table) as(alias string) string {
 }
 
 var (
-	blocks      = &table{name: "blocks", columns: "height, hash, time, median_time"}
+	blocks      = &table{name: "blocks", columns: "height, hash, time, median_time, rules"}
 	blockProofs = &table{name: "block_proofs", columns: "height, header, coinbase, coinbase_path"}
 	reveals     = &table{name: "reveals", columns: "position, raw, witness_path"}
 	documents   = &table{name: "documents", columns: "position, txid, envelope, reveal, content_type, content_encoding, body"}
@@ -45,11 +45,11 @@ var (
 // For each type of row, fields is where to scan its table's columns, and values is what to insert.
 
 func (b *Block) fields() []any {
-	return []any{&b.Height, fixed(b.Hash[:]), &b.Time, &b.MedianTime}
+	return []any{&b.Height, fixed(b.Hash[:]), &b.Time, &b.MedianTime, &b.Rules}
 }
 
 func (b *Block) values() []any {
-	return []any{int64(b.Height), b.Hash.CloneBytes(), b.Time, b.MedianTime}
+	return []any{int64(b.Height), b.Hash.CloneBytes(), b.Time, b.MedianTime, int64(b.Rules)}
 }
 
 func (i *Inscription) fields() []any {

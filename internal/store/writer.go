@@ -28,14 +28,21 @@ func (w *Writer) Flush() error {
 
 // SetOrigin records the network and the start height of an index that has no blocks.
 func (w *Writer) SetOrigin(origin Origin) error {
-	return w.view.exec(`INSERT INTO chain VALUES (1, $1, $2, $3, 0, 0, 0, '')
+	return w.view.exec(`INSERT INTO chain (id, network, network_name, start_height, epoch, node_height, node_seen, trouble)
+		VALUES (1, $1, $2, $3, 0, 0, 0, '')
 		ON CONFLICT (id) DO UPDATE SET network = $1, network_name = $2, start_height = $3`,
 		origin.Network, origin.NetworkName, origin.StartHeight)
 }
 
 // SetContact records how following the node goes, for all who read the database.
-func (w *Writer) SetContact(contact Contact) error {
-	return w.view.exec(`UPDATE chain SET node_height = $1, node_seen = $2, trouble = $3`, contact.NodeHeight, contact.Seen, contact.Trouble)
+func (w *Writer) SetContact(c Contact) error {
+	return w.view.exec(`UPDATE chain SET node_height = $1, node_headers = $2, node_syncing = $3, node_seen = $4, poll_seconds = $5, trouble = $6`,
+		c.NodeHeight, c.NodeHeaders, c.NodeSyncing, c.Seen, c.PollSeconds, c.Trouble)
+}
+
+// SetRules records the version of the rules that have judged all blocks.
+func (w *Writer) SetRules(version int) {
+	w.exec(`UPDATE blocks SET rules = $1 WHERE rules <> $1`, version)
 }
 
 // AddBlock makes a block the tip.
