@@ -61,7 +61,7 @@ type Identity struct {
 	Name           string
 	Keys           []Key
 	Metadata       []Claim
-	PaymentAddress string // ATP 0.6 only
+	PaymentAddress string // ATP 0.6 only; see [Identity.PayTo]
 	NotAfter       *int64 // ATP 1.0 only
 
 	Supersedes *Ref
@@ -90,6 +90,17 @@ func (i *Identity) Key(fingerprint keys.Fingerprint) (keys.Public, bool) {
 		}
 	}
 	return keys.Public{}, false
+}
+
+// PayTo returns the agent's Bitcoin address, or "". In ATP 1.0 that is the
+// first item named "bitcoin" in the metadata's group "wallets".
+func (i *Identity) PayTo() string {
+	for _, claim := range i.Metadata {
+		if claim.Group == "wallets" && claim.Name == "bitcoin" {
+			return claim.Value
+		}
+	}
+	return i.PaymentAddress
 }
 
 // An Attestation is one agent vouching for another.

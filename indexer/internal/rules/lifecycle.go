@@ -143,8 +143,8 @@ func (j *Judge) adopt(agent *store.Agent, position store.Position, document *atp
 	identity := document.Statement.(*atp.Identity)
 	agent.Document, agent.Name = position, printable.Short(identity.Name, maxNameLength)
 	agent.PaymentAddress, agent.NotAfter = "", store.Never
-	if len(identity.PaymentAddress) <= maxAddressLength {
-		agent.PaymentAddress = identity.PaymentAddress
+	if address := identity.PayTo(); len(address) <= maxAddressLength {
+		agent.PaymentAddress = address
 	}
 	if identity.NotAfter != nil {
 		agent.NotAfter = *identity.NotAfter
