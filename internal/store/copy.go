@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/atpx-project/atpx/internal/userfile"
 )
 
 // CopyTo copies a snapshot of the whole database to a new file or an empty
@@ -32,7 +34,7 @@ func (s *Store) CopyTo(ctx context.Context, location string) error {
 	if _, err := os.Stat(draft + "-wal"); err == nil {
 		return errors.New("the copy could not be made one file; check the free space")
 	}
-	return os.Link(draft, location)
+	return userfile.Publish(draft, location)
 }
 
 func (s *Store) copyInto(ctx context.Context, location string) (err error) {

@@ -49,7 +49,8 @@ const (
 	// Each temporary table would otherwise begin by reserving a page cache of its own.
 	readerSettings = `PRAGMA query_only = ON; PRAGMA cache_size = -8192; PRAGMA temp_store = MEMORY`
 	// The page size counts only for a new file. Larger pages halve the time that a commit of a large batch takes.
-	writerSettings = `PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -98304`
+	// Deleted passports are private, so what is freed is zeroed.
+	writerSettings = `PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -98304; PRAGMA secure_delete = ON`
 )
 
 // A sqliteConnector opens connections to a file, and runs some statements on each.

@@ -6,22 +6,36 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 )
+
+// A disk is the calls that FAT, shared folders and network mounts may lack.
+type disk struct {
+	link  func(from, to string) error
+	chmod func(*os.File, fs.FileMode) error
+	fsync func(*os.File) error
+}
+
+var realDisk = disk{os.Link, (*os.File).Chmod, (*os.File).Sync}
 
 // Create writes a new file, whole and synced to disk, or not at all. If the
 // path is taken, the error matches fs.ErrExist and that file is untouched.
 func Create(path string, data []byte, mode fs.FileMode) error {
-	err := write(path, data, mode, os.Link)
-	if errors.Is(err, fs.ErrExist) {
-		return fmt.Errorf("%s: %w; choose another name", path, fs.ErrExist)
-	}
-	return err
+	return realDisk.write(path, data, mode, realDisk.moveToNew)
 }
 
 // Replace writes a file so that after a crash it holds either its old content
 // or all of the new.
 func Replace(path string, data []byte, mode fs.FileMode) error {
-	return write(path, data, mode, os.Rename)
+	return realDisk.write(path, data, mode, os.Rename)
+}
+
+// Publish is [Create] for a draft that is on the same disk, and synced. The caller removes the draft.
+func Publish(draft, path string) error {
+	if err := realDisk.moveToNew(draft, path); err != nil {
+		return err
+	}
+	return realDisk.syncFolder(filepath.Dir(path))
 }
 
 // MakeFolder makes a private folder if it is missing, with its name and those
@@ -35,31 +49,62 @@ func MakeFolder(path string) error {
 		return err
 	}
 	for ; path != filepath.Dir(path); path = filepath.Dir(path) {
-		if parent, err := os.Open(filepath.Dir(path)); err == nil {
-			_ = parent.Sync() // A folder that we cannot read or sync is not one that we made.
-			parent.Close()
-		}
+		_ = realDisk.syncFolder(filepath.Dir(path)) // A folder that we cannot sync is not one that we made.
 	}
 	return nil
 }
 
-func write(path string, data []byte, mode fs.FileMode, publish func(from, to string) error) error {
-	folder, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return fmt.Errorf("cannot write %s: %w", path, err)
-	}
-	defer folder.Close()
-	draft, err := os.CreateTemp(folder.Name(), ".draft-*")
+func (d disk) write(path string, data []byte, mode fs.FileMode, publish func(from, to string) error) error {
+	draft, err := os.CreateTemp(filepath.Dir(path), ".draft-*")
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
 	defer os.Remove(draft.Name())
+	_ = d.chmod(draft, mode) // The draft starts out private, so a failure gives nothing away.
 	_, err = draft.Write(data)
-	if err = errors.Join(err, draft.Chmod(mode), draft.Sync(), draft.Close()); err != nil {
+	if err = errors.Join(err, unlessLacking(d.fsync(draft)), draft.Close()); err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
 	if err := publish(draft.Name(), path); err != nil {
 		return err
 	}
-	return folder.Sync()
+	return d.syncFolder(filepath.Dir(path))
+}
+
+// moveToNew gives a file a name that must be free.
+func (d disk) moveToNew(from, to string) error {
+	if d.link(from, to) == nil {
+		return nil
+	}
+	// Without hard links, an empty file holds the name for a moment.
+	placeholder, err := os.OpenFile(to, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o600)
+	if errors.Is(err, fs.ErrExist) {
+		return fmt.Errorf("%s: %w; choose another name", to, fs.ErrExist)
+	} else if err != nil {
+		return err
+	}
+	placeholder.Close()
+	if err := os.Rename(from, to); err != nil {
+		return errors.Join(err, os.Remove(to))
+	}
+	return nil
+}
+
+func (d disk) syncFolder(path string) error {
+	folder, err := os.Open(path)
+	if err == nil {
+		defer folder.Close()
+		err = d.fsync(folder)
+	}
+	return unlessLacking(err)
+}
+
+// unlessLacking drops the errors by which file systems say that they cannot sync. A failed sync stays an error.
+func unlessLacking(err error) error {
+	for _, lacking := range []error{errors.ErrUnsupported, fs.ErrPermission, syscall.EINVAL, syscall.EBADF} {
+		if errors.Is(err, lacking) {
+			return nil
+		}
+	}
+	return err
 }
