@@ -13,17 +13,18 @@ import (
 )
 
 type verifyCommand struct {
-	Target    string `arg:"" name:"file-or-id" help:"A document, a proof of inclusion, an inscription ID or a TXID."`
-	BlockHash string `placeholder:"HASH" help:"For a proof of inclusion: the hash of its block, from a source that you trust."`
+	Target         string `arg:"" name:"file-or-id" help:"A document, a proof of inclusion, an inscription ID or a TXID."`
+	BlockHash      string `placeholder:"HASH" help:"For a proof of inclusion: the hash of its block, from a source that you trust."`
+	RequireCurrent bool   `help:"Exit with 0 only if an index shows that the document is not superseded, withdrawn, expired, revoked or compromised."`
 	directoryFlags
 	nodeFlags
 }
 
 func (verifyCommand) Help() string {
 	return "Files and a node show that signatures hold. Only an index also sees supersession and revocation. " +
-		"The exit status is 0 only for a valid document.\n\nExamples:\n\n" +
+		"The exit status is 0 only for a valid document. That stays valid whatever becomes of it, so to rely on it, pass --require-current.\n\nExamples:\n\n" +
 		"\tatpx verify vouch.json --identity alder.json\n" +
-		"\tatpx verify TXIDi0 --explorer http://127.0.0.1:8336\n" +
+		"\tatpx verify TXIDi0 --require-current --explorer http://127.0.0.1:8336\n" +
 		"\tatpx verify proof.json --block-hash HASH"
 }
 
@@ -53,8 +54,27 @@ func (cmd verifyCommand) Run(ctx context.Context, c *console) (err error) {
 		if found.Scope == verdict.Chain {
 			found.Message = strings.TrimSpace(found.Message + " " + caveat)
 		}
-		return printVerdict(c, known, found)
+		if err := printVerdict(c, known, found); err != nil || !cmd.RequireCurrent {
+			return err
+		}
+		return requireCurrent(c, known, found)
 	})
+}
+
+func requireCurrent(c *console, known *directory.Directory, found verdict.Verdict) error {
+	switch {
+	case known.Index() == nil:
+		c.say("Only an index can show that a document is current; pass --explorer or --db.")
+	case found.Standing == nil:
+		c.say("It is valid, and not in effect yet.")
+	case !found.IsCurrent():
+		c.say("It is valid, and not current but %s.", *found.Standing)
+	case known.Info().Syncing:
+		return errors.New("the index is still catching up, so it cannot show that a document is current; try again later")
+	default:
+		return nil
+	}
+	return errNotValid
 }
 
 func printVerdict(c *console, known *directory.Directory, found verdict.Verdict) error {

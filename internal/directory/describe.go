@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/atpx-project/atpx/internal/reference"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
@@ -37,7 +38,7 @@ func (d *Directory) Describe(document *atp.Document) []string {
 	if document.Created != 0 {
 		t.time("dated", &document.Created)
 	}
-	if refs := Refs(document.Statement); len(refs) > 0 && document.Dialect != atp.V06 {
+	if refs := reference.All(document.Statement); len(refs) > 0 && document.Dialect != atp.V06 {
 		t.row("network", networkName(refs[0].Network))
 	}
 

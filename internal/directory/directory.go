@@ -20,9 +20,11 @@ import (
 // A Directory gathers documents as it is used. The zero value has no index and knows nothing.
 type Directory struct {
 	index        *api.Client      // nil without one
+	info         api.Info         // of the index
 	network      *chaincfg.Params // nil while unknown
 	agents       []*Agent
 	attestations []Record
+	offers       map[*atp.Document][]string // a cache
 }
 
 // A Record is a document with, if an index gave it, its place in the chain.
@@ -68,15 +70,21 @@ func (r Record) Identity() *atp.Identity {
 	return r.Statement.(*atp.Identity)
 }
 
-// isAt reports whether nothing known of the record contradicts a location.
-func (r Record) isAt(location atp.Location) bool {
-	if location.DocumentID != "" {
-		return location.DocumentID == r.ID()
-	}
-	return location.TXID == "" || r.Inscription == nil || location.TXID == r.Inscription.TxID.String()
+// isIn reports that the record is known to be in a transaction.
+func (r Record) isIn(txid string) bool {
+	return r.Inscription != nil && r.Inscription.TxID.String() == txid
 }
 
-// Add takes in an attestation, or an identity that its own keys signed.
+// records returns all known documents.
+func (d *Directory) records() []Record {
+	records := slices.Clone(d.attestations)
+	for _, agent := range d.agents {
+		records = append(records, agent.History...)
+	}
+	return records
+}
+
+// Add takes in an identity that its own keys signed, or an attestation, which is checked when it is named.
 func (d *Directory) Add(record Record) error {
 	if record.Statement.Kind() == atp.KindAttestation {
 		d.attestations = append(d.attestations, record)
@@ -178,29 +186,6 @@ func (d *Directory) Owner(key keys.Fingerprint) *Agent {
 	return nil
 }
 
-// Resolve returns the known identity that a reference of ATP 1.0 means, or nil.
-func (d *Directory) Resolve(ref atp.Ref) *atp.Identity {
-	for _, agent := range slices.Backward(d.agents) {
-		for _, record := range slices.Backward(agent.History) {
-			if ref.Fits(record.Identity()) && record.isAt(ref.Location) {
-				return record.Identity()
-			}
-		}
-	}
-	return nil
-}
-
-// Withdrawn returns the attestation that is known to be at a location, or
-// nil. A file cannot show its TXID, so only a document ID finds one.
-func (d *Directory) Withdrawn(location atp.Location) *atp.Document {
-	for _, record := range d.attestations {
-		if record.isAt(location) && (location.DocumentID != "" || record.Inscription != nil) {
-			return record.Document
-		}
-	}
-	return nil
-}
-
 // PublicKey finds a key in the known identity documents.
 func (d *Directory) PublicKey(fingerprint keys.Fingerprint) (keys.Public, bool) {
 	for _, agent := range slices.Backward(d.agents) {
@@ -211,51 +196,4 @@ func (d *Directory) PublicKey(fingerprint keys.Fingerprint) (keys.Public, bool) 
 		}
 	}
 	return keys.Public{}, false
-}
-
-// Verify checks a document's signatures with the known identities, as
-// [atp.Document.VerifyWith] does. Where the chain has shown which document a
-// signatory means, no file can stand in for it.
-func (d *Directory) Verify(document *atp.Document) (atp.Verified, error) {
-	var records []Record
-	for _, agent := range d.agents {
-		records = append(records, agent.History...)
-	}
-	var known []*atp.Document
-	switch statement := document.Statement.(type) {
-	case *atp.Withdrawal:
-		if withdrawn := d.Withdrawn(statement.Attestation); withdrawn != nil {
-			known = append(known, withdrawn)
-		}
-	case *atp.Revocation: // Any of the agent's documents may hold its key.
-	default:
-		for _, ref := range statement.Signatories() {
-			records = withoutRivals(records, ref)
-		}
-	}
-	for _, record := range records {
-		known = append(known, record.Document)
-	}
-	return document.VerifyWith(known...)
-}
-
-// withoutRivals drops the other identities that fit a reference, if one is known to be in its transaction.
-func withoutRivals(records []Record, ref atp.Ref) []Record {
-	isThere := func(r Record) bool { return r.Inscription != nil && r.isAt(ref.Location) && ref.Fits(r.Identity()) }
-	if ref.TXID == "" || !slices.ContainsFunc(records, isThere) {
-		return records
-	}
-	return slices.DeleteFunc(records, func(r Record) bool { return ref.Fits(r.Identity()) && !isThere(r) })
-}
-
-// Refs returns every reference in a statement, the signatories first.
-func Refs(statement atp.Statement) []atp.Ref {
-	refs := statement.Signatories()
-	switch s := statement.(type) {
-	case *atp.Attestation:
-		refs = append(refs, s.To)
-	case *atp.Publication:
-		refs = append(refs, s.To...)
-	}
-	return refs
 }

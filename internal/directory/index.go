@@ -9,6 +9,7 @@ import (
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/reference"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )
@@ -29,12 +30,15 @@ func (d *Directory) UseIndex(ctx context.Context, index *api.Client) (api.Info, 
 	if len(info.Chains) == 0 {
 		return info, errors.New("the index has not reached its node yet, so it knows nothing")
 	}
-	d.index = index
+	d.index, d.info = index, info
 	return info, d.SetNetwork(info.Chains[0])
 }
 
 // Index returns the index in use, or nil.
 func (d *Directory) Index() *api.Client { return d.index }
+
+// Info tells where the index stood when it was taken on.
+func (d *Directory) Info() api.Info { return d.info }
 
 // Fetch reads the document behind an index's entry.
 func (d *Directory) Fetch(ctx context.Context, entry api.Document) (Record, error) {
@@ -105,9 +109,12 @@ func (d *Directory) fetchAgent(ctx context.Context, key keys.Fingerprint) (*Agen
 	if err := d.fetchHistory(ctx, agent); err != nil {
 		return nil, err
 	}
+	if len(agent.History) > 0 && agent.History[0].ID() == key.Base64() { // It was named by its first document.
+		agent.Key = agent.History[0].Identity().Keys[0].Fingerprint()
+	}
 
 	// Checking the way from the key to the current identity keeps an explorer from passing off another agent.
-	public, own := agent.signedWith(key)
+	public, own := agent.signedWith(agent.Key)
 	if !own || !isUnbroken(agent.History) {
 		return nil, fmt.Errorf("the signatures do not bear out what the index says of the key %s; use another index", key.Hex())
 	}
@@ -174,7 +181,7 @@ func isUnbroken(history []Record) bool {
 
 // Learn looks up the first agents that a document names, if there is an index.
 func (d *Directory) Learn(ctx context.Context, document *atp.Document) error {
-	refs := Refs(document.Statement)
+	refs := reference.All(document.Statement)
 	if withdrawal, ok := document.Statement.(*atp.Withdrawal); ok {
 		location := withdrawal.Attestation
 		record, err := d.fetchRecord(ctx, cmp.Or(location.DocumentID, location.TXID))
@@ -182,7 +189,7 @@ func (d *Directory) Learn(ctx context.Context, document *atp.Document) error {
 			return err
 		}
 		d.attestations = append(d.attestations, *record)
-		refs = Refs(record.Statement)
+		refs = reference.All(record.Statement)
 	}
 	for _, ref := range refs[:min(len(refs), maxLearned)] {
 		if _, err := d.fetchAgent(ctx, ref.Key); err != nil {

@@ -9,6 +9,7 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/atpx-project/atpx/internal/network"
+	"github.com/atpx-project/atpx/internal/reference"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
@@ -50,7 +51,7 @@ func (d *Directory) CheckNetwork(document *atp.Document) (*chaincfg.Params, erro
 		return nil, nil
 	}
 	var named *chaincfg.Params
-	for _, ref := range Refs(document.Statement) {
+	for _, ref := range reference.All(document.Statement) {
 		expected := cmp.Or(d.network, named)
 		switch named = networkOf(ref.Network); {
 		case named == nil:

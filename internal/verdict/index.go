@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/verify/atp"
@@ -32,9 +33,14 @@ func (j Judge) preview(ctx context.Context, document *atp.Document) (Verdict, er
 	verdict := fromAPI(previews[0].Verdict)
 	if verdict.Status == Valid {
 		verdict.Message = fmt.Sprintf("It is not inscribed, and would be valid on %s if it were mined now.", j.Directory.Network().Name)
+		verdict.stand(standingIfMined(document.Statement, time.Now(), j.Directory.Info().MedianTime))
 	}
 	if original := previews[0].Original; original != "" {
-		verdict.Message = "It is inscribed already, so another copy would have no effect. To see how it stands now, run: atpx verify " + original
+		verdict.Message = "It is inscribed already, so another copy would have no effect."
+		if err := j.addOriginalsStanding(ctx, &verdict, original); err != nil {
+			return Verdict{}, err
+		}
+		verdict.note("For the verdict on the original, run: atpx verify " + original)
 	}
 	return j.confirm(ctx, verdict, document)
 }
@@ -54,12 +60,13 @@ func (j Judge) fromIndex(ctx context.Context, id string) (Verdict, api.Document,
 	}
 	verdict := fromAPI(entry.Verdict)
 	if verdict.ID = entry.ID; verdict.Status != Valid {
-		return verdict, entry, nil
+		err = j.addOriginalsStanding(ctx, &verdict, entry.Original)
+		return verdict, entry, err
 	}
 
 	verdict.Message = fmt.Sprintf("It was valid when mined, in block %d of %s (confirmations: %d).", entry.Block, network, entry.Confirmations)
-	if since := aftermath(entry); since != "" {
-		verdict.note(since)
+	if err := j.addStanding(ctx, &verdict, entry); err != nil {
+		return Verdict{}, entry, err
 	}
 	record, err := j.Directory.Fetch(ctx, entry)
 	if err == nil {
@@ -68,20 +75,16 @@ func (j Judge) fromIndex(ctx context.Context, id string) (Verdict, api.Document,
 	return verdict, entry, err
 }
 
-// aftermath tells what has become of a valid document, since its verdict never changes.
-func aftermath(entry api.Document) string {
-	change, attestation := entry.Change, entry.Attestation
-	switch {
-	case entry.Suspect:
-		return "A signer has since been revoked as key-compromised, so do not trust it."
-	case attestation != nil && !attestation.Active:
-		return fmt.Sprintf("It is now %s.", attestation.State)
-	case change != nil && change.Effect != "applied":
-		return fmt.Sprintf("Its effect is %s.", change.Effect)
-	case change != nil && change.Agent.Status != "active":
-		return fmt.Sprintf("The agent is now %s.", change.Agent.Status)
+// addOriginalsStanding takes the ID of a duplicate's original, or else "".
+func (j Judge) addOriginalsStanding(ctx context.Context, verdict *Verdict, original string) error {
+	if original == "" {
+		return nil
 	}
-	return ""
+	entry, err := j.Directory.Index().Document(ctx, original)
+	if err != nil {
+		return err
+	}
+	return j.addStanding(ctx, verdict, entry)
 }
 
 // confirm checks the signatures of what an index calls valid, as far as their keys can be had.

@@ -12,11 +12,9 @@ import (
 	"github.com/atpx-project/atpx/internal/directory"
 	"github.com/atpx-project/atpx/internal/network"
 	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/internal/reference"
 	"github.com/atpx-project/atpx/verify/atp"
 )
-
-// maxFetches has room for every party of a receipt, and bounds a walk through supersessions.
-const maxFetches = 300
 
 // inscribed is an ATP inscription: a document, or why it is none.
 type inscribed struct {
@@ -66,7 +64,7 @@ func (j Judge) inscription(ctx context.Context, one inscribed) (verdict Verdict,
 	if one.fault != nil {
 		verdict, err = refused(nil, one.fault)
 	} else {
-		verdict, err = j.signatures(ctx, one.document)
+		verdict, err = j.signatures(ctx, directory.Record{Document: one.document, Inscription: &one.id})
 	}
 	verdict.ID = one.id.String()
 	return verdict, err
@@ -81,64 +79,26 @@ func (j Judge) learnNetwork(ctx context.Context) error {
 	return j.Directory.SetNetwork(network.ID(params))
 }
 
-// fetchReferences gives the directory the documents that this one names by
-// TXID, if there is a node.
-func (j Judge) fetchReferences(ctx context.Context, document *atp.Document) error {
-	refs := directory.Refs(document.Statement)
-	if j.Node == nil || !slices.ContainsFunc(refs, func(ref atp.Ref) bool { return ref.Location != atp.Location{} }) {
-		return nil
+// verify checks a document by the files and, if it has a use for one, the node.
+func (j Judge) verify(ctx context.Context, record directory.Record) (atp.Verified, error) {
+	isLocated := func(ref atp.Ref) bool { return ref.Location != atp.Location{} }
+	if j.Node == nil || !slices.ContainsFunc(reference.All(record.Statement), isLocated) {
+		return j.Directory.Verify(record.Document)
 	}
 	if err := j.learnNetwork(ctx); err != nil {
-		return err
+		return atp.Verified{}, err
 	}
-	if _, err := j.Directory.CheckNetwork(document); err != nil {
-		return err
-	}
-
-	kind := document.Statement.Kind()
-	for i := 0; i < min(len(refs), maxFetches); i++ {
-		referred, err := j.follow(ctx, refs[i])
-		if err != nil {
-			return err
+	return j.Directory.VerifyOnChain(record, func(txid chainhash.Hash) ([]directory.Record, error) {
+		found, mined, err := j.fetch(ctx, txid)
+		if errors.Is(err, node.ErrNotFound) || err == nil && !mined {
+			return nil, nil
 		}
-		// These two can be signed by a key of an earlier document.
-		if referred != nil && (kind == atp.KindRevocation || kind == atp.KindWithdrawal) {
-			refs = append(refs, referred.Statement.Signatories()...)
+		records := []directory.Record{}
+		for _, one := range found {
+			if one.fault == nil {
+				records = append(records, directory.Record{Document: one.document, Inscription: &one.id})
+			}
 		}
-	}
-	return nil
-}
-
-// follow returns the first sound document that fits a reference, or nil if the node cannot show one.
-func (j Judge) follow(ctx context.Context, ref atp.Ref) (*atp.Document, error) {
-	if ref.TXID == "" {
-		return nil, nil
-	}
-	txid, err := chainhash.NewHashFromStr(ref.TXID)
-	if err != nil {
-		return nil, err
-	}
-	found, _, err := j.fetch(ctx, *txid)
-	if errors.Is(err, node.ErrNotFound) {
-		return nil, nil
-	} else if err != nil {
-		return nil, err
-	}
-	for _, one := range found {
-		if one.fault == nil && fits(ref, one.document) && j.Directory.Add(directory.Record{Document: one.document, Inscription: &one.id}) == nil {
-			return one.document, nil
-		}
-	}
-	return nil, atp.InvalidReference.Errorf("The document refers to the transaction %s, which holds no sound document that fits.", txid)
-}
-
-func fits(ref atp.Ref, document *atp.Document) bool {
-	if ref.DocumentID != "" && ref.DocumentID != document.ID() {
-		return false
-	}
-	if ref.Key == "" { // A withdrawal names no key.
-		return document.Statement.Kind() == atp.KindAttestation
-	}
-	identity, ok := document.Statement.(*atp.Identity)
-	return ok && ref.Fits(identity)
+		return records, err
+	})
 }

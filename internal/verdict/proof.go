@@ -62,7 +62,7 @@ func (j Judge) proof(ctx context.Context, text []byte) (Verdict, error) {
 	verdict, err := j.included(ctx, decode(proof.ID, envelope), block)
 	verdict.Inclusion, verdict.Message = &inclusion, finding+" "+verdict.Message
 	if !inclusion.Proven && verdict.Status != Invalid {
-		verdict.Status = Unproven
+		verdict.Status, verdict.Standing = Unproven, nil
 	}
 	return verdict, err
 }

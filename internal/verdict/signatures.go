@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/atpx-project/atpx/internal/directory"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
@@ -13,23 +14,17 @@ const signaturesHold = "The signatures hold. Supersession, revocation and expiry
 	"nor whether the identities count on the chain; that needs --explorer or --db."
 
 // signatures judges all that can be judged without an index.
-func (j Judge) signatures(ctx context.Context, document *atp.Document) (Verdict, error) {
-	if err := j.fetchReferences(ctx, document); err != nil {
-		return refused(document, err)
-	}
-	network, err := j.Directory.CheckNetwork(document)
-	if err != nil {
-		return refused(document, err)
-	}
-	verified, err := j.Directory.Verify(document)
+func (j Judge) signatures(ctx context.Context, record directory.Record) (Verdict, error) {
+	document := record.Document
+	verified, err := j.verify(ctx, record)
 	if errors.Is(err, atp.ErrUnknownSigner) {
-		return unknownSigner(document, err), nil
+		return j.undecided(document, err), nil
 	} else if err != nil {
 		return refused(document, err)
 	}
 
 	verdict := about(document, Valid, signaturesHold)
-	if network != nil && j.Directory.Network() == nil {
+	if network, _ := j.Directory.CheckNetwork(document); network != nil && j.Directory.Network() == nil {
 		verdict.note(fmt.Sprintf("The document counts only on %s.", network.Name))
 	}
 	verdict.Form = verified.Form
@@ -47,10 +42,10 @@ func (v *Verdict) addSigners(verified atp.Verified) {
 	}
 }
 
-func unknownSigner(document *atp.Document, err error) Verdict {
+func (j Judge) undecided(document *atp.Document, err error) Verdict {
 	cause := strings.TrimPrefix(err.Error(), atp.ErrUnknownSigner.Error()+": ")
-	verdict := about(document, Waiting, fmt.Sprintf("The signatures cannot be checked: %s.", cause))
-	if withdrawal, ok := document.Statement.(*atp.Withdrawal); ok && withdrawal.Attestation.DocumentID == "" {
+	verdict := about(document, Waiting, fmt.Sprintf("It cannot be judged here: %s.", cause))
+	if withdrawal, ok := document.Statement.(*atp.Withdrawal); ok && withdrawal.Attestation.DocumentID == "" && j.Node == nil {
 		verdict.note("It names the attestation by TXID alone, which no file can show; use a node, --explorer or --db.")
 	} else {
 		verdict.note("Pass that file with --identity, or use --explorer or --db.")

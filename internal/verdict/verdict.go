@@ -20,7 +20,7 @@ import (
 const (
 	Valid   = "valid"
 	Invalid = "invalid"
-	// Waiting means that a document that this one needs was not found.
+	// Waiting means that a document that this one needs was not found, or that only an index can tell which is meant.
 	Waiting = "waiting"
 	// Unproven is a sound proof for a block that is not known to be in the chain.
 	Unproven = "unproven"
@@ -39,6 +39,8 @@ type Verdict struct {
 	Message string    `json:"message"`
 	Type    *atp.Kind `json:"type"`
 	Scope   string    `json:"scope"`
+	// Standing is nil without an index, and for a document that is not in effect. A duplicate has its original's.
+	Standing *Standing `json:"standing"`
 
 	ID        string     `json:"id,omitempty"`
 	Form      atp.Form   `json:"form,omitempty"`
@@ -81,7 +83,7 @@ func (j Judge) File(ctx context.Context, data []byte) (Verdict, error) {
 	if j.Directory.Index() != nil {
 		return j.preview(ctx, document)
 	}
-	return j.signatures(ctx, document)
+	return j.signatures(ctx, directory.Record{Document: document})
 }
 
 // ErrNotID means that a text is neither an inscription ID nor a TXID.

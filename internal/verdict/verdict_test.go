@@ -89,7 +89,6 @@ func judgeWith(client *node.Client, files ...*atp.Document) verdict.Judge {
 
 // The chain's every document, the forged ones too, is offered as a file.
 func TestNodeAgreesWithTheIndexOnSignatures(t *testing.T) {
-	needChain := []atp.Code{atp.DuplicateKey, atp.KeySuperseded, atp.IdentityExpired, atp.IdentityRevoked, atp.StaleSequence}
 	for _, version := range []string{"0.6", "1.0"} {
 		blocks, documents := readChain(t, version)
 		_, client := startNode(t, blocks)

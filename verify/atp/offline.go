@@ -1,6 +1,7 @@
 package atp
 
 import (
+	"bytes"
 	"fmt"
 	"slices"
 
@@ -12,107 +13,162 @@ import (
 // withdrawal, the attestation. A file cannot show its TXID, nor that its keys
 // were not superseded or revoked since.
 //
-// The error matches [ErrUnknownSigner] if known lacks a document, and is an
-// [*Error] otherwise.
+// The error matches [ErrUnknownSigner] if known lacks a document, or has
+// several that fit and disagree. It is an [*Error] otherwise.
 func (d *Document) VerifyWith(known ...*Document) (Verified, error) {
-	if fault := d.checkComplete(); fault != nil {
-		return Verified{}, fault
-	}
-	var signers []keys.Public
-	var identities []*Document
-	for i, ref := range d.Statement.Signatories() {
-		identity, key, err := d.findSigner(ref, d.Signatures[i].Key, known)
-		if err != nil {
-			return Verified{}, err
-		}
-		signers, identities = append(signers, key), append(identities, identity)
-	}
-	verified, err := d.Verify(signers...)
-	if err != nil {
-		return Verified{}, err
-	}
-	for i := 1; i < len(identities); i++ {
-		for _, same := range lineage(identities[i], known) {
-			if slices.Contains(identities[:i], same) {
-				return Verified{}, SelfDealing.Errorf("The receipt names one agent as two of its parties.")
-			}
-		}
-	}
-	return verified, nil
+	return d.VerifyUsing(func(ref Ref) []*Document { return ref.Among(known) }, known...)
 }
 
-// findSigner returns the identity that ref names, and the key that signed for it.
-func (d *Document) findSigner(ref Ref, signer keys.Fingerprint, known []*Document) (*Document, keys.Public, error) {
-	kind := d.Statement.Kind()
-	if kind == KindWithdrawal {
-		i := slices.IndexFunc(known, func(k *Document) bool { return k.Statement.Kind() == KindAttestation && k.isAt(ref.Location) })
-		if i < 0 {
-			return nil, keys.Public{}, fmt.Errorf("%w: the withdrawn attestation, which names its author, was not given", ErrUnknownSigner)
-		}
-		ref = known[i].Statement.Signatories()[0]
-	}
-	named := identitiesOf(ref, known)
-	for _, identity := range named {
-		holders := []*Document{identity}
-		if kind == KindRevocation || kind == KindWithdrawal {
-			holders = lineage(identity, known)
-		}
-		for _, holder := range holders {
-			if key, ok := holder.Statement.(*Identity).Key(signer); ok {
-				return identity, key, nil
-			}
-		}
-	}
-	switch {
-	case len(named) == 0:
-		return nil, keys.Public{}, fmt.Errorf("%w: no soundly signed identity with the key %s was given", ErrUnknownSigner, d.Dialect.Spell(ref.Key))
-	case kind == KindRevocation || kind == KindWithdrawal:
-		return nil, keys.Public{}, fmt.Errorf("%w: no document of that agent with the key %s was given", ErrUnknownSigner, d.Dialect.Spell(signer))
-	}
-	return nil, keys.Public{}, KeyNotFound.Errorf("The signing key %s is not in the identity that the document names.", d.Dialect.Spell(signer))
-}
-
-func (d *Document) isAt(location Location) bool {
-	return location.DocumentID == "" || location.DocumentID == d.ID()
-}
-
-// identitiesOf returns the documents that ref may mean and whose own keys signed them.
-func identitiesOf(ref Ref, known []*Document) []*Document {
+// Among returns the documents that r may mean, to judge by what they say: the
+// identities with its key that their own keys signed or, if r has no key, the attestations.
+func (r Ref) Among(documents []*Document) []*Document {
+	isOwn := func(key Key) bool { return key.Fingerprint() == r.Key }
 	var found []*Document
-	for _, document := range known {
+	for _, document := range documents {
 		identity, ok := document.Statement.(*Identity)
-		if !ok || !ref.Fits(identity) || !document.isAt(ref.Location) || document.checkComplete() != nil {
-			continue
-		}
-		if _, err := document.verifyFrom(len(identity.Signatories()), nil); err == nil {
+		fits := ok && r.Fits(identity) || r.Key == "" && document.Statement.Kind() == KindAttestation
+		switch {
+		case !fits || r.DocumentID != "" && r.DocumentID != document.ID():
+		case ok && r.Location == Location{} && !slices.ContainsFunc(document.ownSigners(), isOwn): // Anyone can list a key.
+		case !ok || document.VerifyOwnKeys() == nil:
 			found = append(found, document)
 		}
 	}
 	return found
 }
 
-// lineage returns identity and the known documents that sound supersessions join to it.
-func lineage(identity *Document, known []*Document) []*Document {
-	var links [][2]*Document
-	for _, later := range known {
-		if later.Statement.Kind() != KindSupersession {
-			continue
+// VerifyUsing is [Document.VerifyWith] for those who can tell more than
+// [Ref.Among] of which documents a reference may mean. Known serves only to
+// find the later keys of an agent, which may sign a revocation or a withdrawal.
+func (d *Document) VerifyUsing(resolve func(Ref) []*Document, known ...*Document) (Verified, error) {
+	if fault := d.checkComplete(); fault != nil {
+		return Verified{}, fault
+	}
+	search := signerSearch{document: d, resolve: resolve, known: known, ancestors: map[*Document][]*Document{}}
+	var signers []keys.Public
+	for i, ref := range d.Statement.Signatories() {
+		key, err := search.key(ref, d.Signatures[i].Key)
+		if err != nil {
+			return Verified{}, err
 		}
-		for _, earlier := range identitiesOf(later.Statement.Signatories()[0], known) {
-			if key, ok := earlier.Statement.(*Identity).Key(later.Signatures[0].Key); ok {
-				if _, err := later.Verify(key); err == nil {
-					links = append(links, [2]*Document{earlier, later}, [2]*Document{later, earlier})
+		signers = append(signers, key)
+	}
+	verified, err := d.Verify(signers...)
+	if err == nil && d.Statement.Kind() == KindReceipt {
+		err = search.checkParties()
+	}
+	if err != nil {
+		return Verified{}, err
+	}
+	return verified, nil
+}
+
+type signerSearch struct {
+	document  *Document
+	resolve   func(Ref) []*Document
+	known     []*Document
+	ancestors map[*Document][]*Document
+}
+
+var errAmbiguous = fmt.Errorf("%w: several documents fit one reference, and the outcome depends on which of them counts", ErrUnknownSigner)
+
+// key returns the key that signed for ref, if it is the same whichever document is meant.
+func (s signerSearch) key(ref Ref, signer keys.Fingerprint) (key keys.Public, err error) {
+	named := s.resolve(ref)
+	switch {
+	case len(named) == 0 && ref.Key == "":
+		return key, fmt.Errorf("%w: the withdrawn attestation, which names its author, was not given", ErrUnknownSigner)
+	case len(named) == 0:
+		return key, fmt.Errorf("%w: no soundly signed identity with the key %s was given", ErrUnknownSigner, s.document.Dialect.Spell(ref.Key))
+	}
+	key, err = s.keyBy(named[0], signer)
+	for _, rival := range named[1:] {
+		if other, _ := s.keyBy(rival, signer); !bytes.Equal(other.Bytes(), key.Bytes()) {
+			return keys.Public{}, errAmbiguous
+		}
+	}
+	return key, err
+}
+
+func (s signerSearch) keyBy(named *Document, signer keys.Fingerprint) (keys.Public, error) {
+	if attestation, ok := named.Statement.(*Attestation); ok {
+		return s.key(attestation.From, signer)
+	}
+	if key, ok := named.key(signer); ok {
+		return key, nil
+	}
+	spelled := s.document.Dialect.Spell(signer)
+	if kind := s.document.Statement.Kind(); kind != KindRevocation && kind != KindWithdrawal {
+		return keys.Public{}, KeyNotFound.Errorf("The signing key %s is not in the identity that the document names.", spelled)
+	}
+	for _, holder := range slices.Concat(s.lineage(named), s.known) {
+		if key, ok := holder.key(signer); ok && s.isOneAgent(holder, named) {
+			return key, nil
+		}
+	}
+	return keys.Public{}, fmt.Errorf("%w: no document of that agent with the key %s was given", ErrUnknownSigner, spelled)
+}
+
+// key finds a key that the document lists, if it is an identity.
+func (d *Document) key(fingerprint keys.Fingerprint) (keys.Public, bool) {
+	if identity, ok := d.Statement.(*Identity); ok {
+		return identity.Key(fingerprint)
+	}
+	return keys.Public{}, false
+}
+
+func (s signerSearch) checkParties() (doubt error) {
+	var earlier [][]*Document
+	for _, ref := range s.document.Statement.Signatories() {
+		party := s.resolve(ref)
+		for _, other := range earlier {
+			switch same := s.countOneAgent(party, other); {
+			case same == len(party)*len(other):
+				return SelfDealing.Errorf("The receipt names one agent as two of its parties.")
+			case same > 0:
+				doubt = errAmbiguous
+			}
+		}
+		earlier = append(earlier, party)
+	}
+	return doubt
+}
+
+func (s signerSearch) countOneAgent(these, those []*Document) (pairs int) {
+	for _, a := range these {
+		for _, b := range those {
+			if s.isOneAgent(a, b) {
+				pairs++
+			}
+		}
+	}
+	return pairs
+}
+
+func (s signerSearch) isOneAgent(a, b *Document) bool {
+	return slices.ContainsFunc(s.lineage(a), func(ancestor *Document) bool {
+		return slices.ContainsFunc(s.lineage(b), func(other *Document) bool { return bytes.Equal(ancestor.canonical(), other.canonical()) })
+	})
+}
+
+// lineage returns identity and the documents that sound supersessions lead back to.
+func (s signerSearch) lineage(identity *Document) []*Document {
+	if found, ok := s.ancestors[identity]; ok {
+		return found
+	}
+	found := []*Document{identity}
+	for i := 0; i < len(found); i++ {
+		later := found[i]
+		for _, ref := range later.Statement.Signatories() {
+			for _, earlier := range s.resolve(ref) {
+				if key, ok := earlier.key(later.Signatures[0].Key); ok && !slices.Contains(found, earlier) {
+					if _, err := later.Verify(key); err == nil {
+						found = append(found, earlier)
+					}
 				}
 			}
 		}
 	}
-	joined := []*Document{identity}
-	for i := 0; i < len(joined); i++ {
-		for _, link := range links {
-			if link[0] == joined[i] && !slices.Contains(joined, link[1]) {
-				joined = append(joined, link[1])
-			}
-		}
-	}
-	return joined
+	s.ancestors[identity] = found
+	return found
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
+	"github.com/atpx-project/atpx/internal/reference"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -22,7 +23,7 @@ type signatory struct {
 // resolveReferences finds all that a document names. While one of them is
 // missing the document waits, whatever is wrong with the others.
 func (j *Judge) resolveReferences(h *hearing) error {
-	signatories, subjects := h.document.Statement.Signatories(), subjectsOf(h.document.Statement)
+	signatories, subjects := h.document.Statement.Signatories(), reference.Subjects(h.document.Statement)
 	refs := slices.Concat(signatories, subjects)
 	for _, ref := range refs {
 		if ref.KeyType == "" && ref.Network != j.network {
@@ -45,17 +46,6 @@ func (j *Judge) resolveReferences(h *hearing) error {
 	return cmp.Or(faults...)
 }
 
-// subjectsOf returns the agents that a statement names and that do not sign.
-func subjectsOf(statement atp.Statement) []atp.Ref {
-	switch statement := statement.(type) {
-	case *atp.Attestation:
-		return []atp.Ref{statement.To}
-	case *atp.Publication:
-		return statement.To
-	}
-	return nil
-}
-
 func (j *Judge) resolveSignatory(document *atp.Document, ref atp.Ref, signer keys.Fingerprint) (signatory, error) {
 	agent, named, err := j.resolve(ref)
 	if err != nil {
@@ -71,7 +61,7 @@ func (j *Judge) resolveSignatory(document *atp.Document, ref atp.Ref, signer key
 			return found, atp.KeyNotFound.Errorf("The signing key %s was never a key of the agent that must sign.", signer.Base64())
 		}
 	default:
-		if !slices.Contains(named.Offers, withKey(signer)) {
+		if !slices.Contains(named.Offers, reference.WithKey(signer)) {
 			return found, atp.KeyNotFound.Errorf("The signing key %s is not in the identity that the document names.", signer.Base64())
 		}
 	}
@@ -84,7 +74,7 @@ func (j *Judge) resolve(ref atp.Ref) (agent store.AgentID, named *store.Verdict,
 	if ref.Location == (atp.Location{}) {
 		owner := j.ledger.Claim(ref.Key)
 		if !owner.Owned {
-			return 0, nil, &missingError{store.Need{From: withKey(ref.Key)}, "an identity with the key " + ref.Key.Hex()}
+			return 0, nil, &missingError{store.Need{From: reference.WithKey(ref.Key)}, "an identity with the key " + ref.Key.Hex()}
 		}
 		agent = owner.Agent
 	} else {
@@ -94,75 +84,60 @@ func (j *Judge) resolve(ref atp.Ref) (agent store.AgentID, named *store.Verdict,
 		agent = named.Agents[0]
 	}
 	if ref.KeyType != "" {
-		if actual := j.ledger.Holding(agent, ref.Key).KeyType; actual != ref.KeyType {
-			return 0, nil, atp.InvalidReference.Errorf("The key %s is of type %s, not %s.", ref.Key.Hex(), actual, ref.KeyType)
-		}
+		err = reference.CheckKeyType(ref, j.ledger.Holding(agent, ref.Key).KeyType)
 	}
-	return agent, named, nil
-}
-
-// wantOf returns what a reference wants of the document at its location, also in words.
-func wantOf(ref atp.Ref) (want, what string) {
-	switch {
-	case ref.Key == "":
-		return anAttestation, "an attestation"
-	case ref.KeyType == "":
-		return withFirstKey(ref.Key), "an identity whose first key is " + ref.Key.Base64()
-	}
-	return withKey(ref.Key), "an identity with the key " + ref.Key.Hex()
+	return agent, named, err
 }
 
 // locate returns the valid document, or the duplicate, at a reference's location.
 func (j *Judge) locate(ref atp.Ref) (*store.Verdict, error) {
-	want, what := wantOf(ref)
-	named, err := j.candidate(ref, want, what)
-	if err == nil && !slices.Contains(named.Offers, want) {
-		return nil, atp.InvalidReference.Errorf("The document with the ID %s is not %s.", ref.DocumentID, what)
-	}
-	return named, err
-}
-
-func (j *Judge) candidate(ref atp.Ref, want, what string) (*store.Verdict, error) {
-	if ref.TXID == "" {
-		if named := j.ledger.WithDocumentID(ref.DocumentID); named != nil {
-			return named, nil
-		}
-		return nil, &missingError{store.Need{From: withID(ref.DocumentID)}, "the document with the ID " + ref.DocumentID}
-	}
-	var txid chainhash.Hash
-	if err := chainhash.Decode(&txid, ref.TXID); err != nil {
+	found, err := reference.Locate(judged{j}, ref)
+	switch missing, _ := errors.AsType[*reference.MissingError](err); {
+	case err == nil:
+		return found[0], nil
+	case missing == nil:
 		return nil, err
+	case missing.TXID == nil:
+		return nil, &missingError{store.Need{From: missing.Want}, missing.What}
+	default:
+		return nil, &missingError{needInTransaction(*missing.TXID, missing.Want), missing.What}
 	}
-	// The ID picks among the documents of a batch.
-	mayStillCome := j.isUnfinished(txid) || len(j.ledger.Offering(txid, anyDocument)) == 0
-	if ref.DocumentID != "" && (mayStillCome || len(j.ledger.Offering(txid, withID(ref.DocumentID))) > 0) {
-		return j.inTransaction(txid, withID(ref.DocumentID), what)
-	}
-	named, err := j.inTransaction(txid, want, what)
-	if err != nil || ref.DocumentID == "" {
-		return named, err
-	}
-	// The ID may be that of a copy, or of the original, in another transaction.
-	if other := j.ledger.WithDocumentID(ref.DocumentID); other != nil && other.Original == named.Original {
-		return named, nil
-	}
-	return nil, atp.InvalidReference.Errorf("The transaction %s does not hold the document with the ID %s.", txid, ref.DocumentID)
 }
 
-func (j *Judge) inTransaction(txid chainhash.Hash, want, what string) (*store.Verdict, error) {
-	if first := j.firstOffering(txid, want); first != nil && first.Status != store.Waiting {
-		return first, nil
-	}
-	holdsOthersOnly := len(j.ledger.Offering(txid, want)) == 0 && j.firstOffering(txid, anyDocument) != nil
-	if holdsOthersOnly && !j.isUnfinished(txid) {
-		return nil, atp.InvalidReference.Errorf("The transaction %s does not hold %s.", txid, what)
-	}
-	return nil, &missingError{needInTransaction(txid, want), what + " in the transaction " + txid.String()}
+// judged is all that has a verdict so far, as a [reference.Chain].
+type judged struct{ *Judge }
+
+func (j judged) Offering(txid chainhash.Hash, want string) []*store.Verdict {
+	return j.ledger.Offering(txid, want)
 }
 
-func (j *Judge) isUnfinished(txid chainhash.Hash) bool {
+func (j judged) IsUnfinished(txid chainhash.Hash) bool {
 	return j.unfinished != nil && *j.unfinished == txid
 }
+
+func (j judged) WithID(id string) (*store.Verdict, bool) {
+	found := j.ledger.WithDocumentID(id)
+	return found, found != nil
+}
+
+func (j judged) Copy(id string, of *store.Verdict) reference.Status {
+	if other := j.ledger.WithDocumentID(id); other != nil && other.Original == of.Original {
+		return reference.Counts
+	}
+	return reference.Invalid
+}
+
+func (judged) Status(verdict *store.Verdict) reference.Status {
+	switch verdict.Status {
+	case store.Waiting:
+		return reference.Undecided
+	case store.Invalid:
+		return reference.Invalid
+	}
+	return reference.Counts
+}
+
+func (judged) Offers(verdict *store.Verdict) []string { return verdict.Offers }
 
 func (j *Judge) signingKeys(h *hearing) []keys.Public {
 	signers := make([]keys.Public, len(h.signatories))

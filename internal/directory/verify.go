@@ -1,0 +1,217 @@
+package directory
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/atpx-project/atpx/internal/reference"
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+// maxFetches has room for every party of a receipt, and bounds a walk through supersessions.
+const maxFetches = 300
+
+// Reveals returns the documents of a mined transaction, in order, or nil if it cannot show them.
+type Reveals func(txid chainhash.Hash) ([]Record, error)
+
+// Verify checks a document's references and signatures by the known documents.
+// The error matches [atp.ErrUnknownSigner] where they cannot tell, and is an
+// [*atp.Error] if the document can never be valid.
+func (d *Directory) Verify(document *atp.Document) (atp.Verified, error) {
+	return d.newView(nil).verify(document)
+}
+
+// VerifyOnChain is Verify with transactions too. No file stands in for one
+// that can be shown. The directory keeps the sound documents that it met.
+func (d *Directory) VerifyOnChain(record Record, reveals Reveals) (atp.Verified, error) {
+	v := d.newView(reveals)
+	if record.Inscription != nil && len(record.Statement.Signatories()) > 0 {
+		v.transaction(record.Inscription.TxID) // A batch names its own documents by their IDs.
+	}
+	verified, err := v.verify(record.Document)
+	for _, met := range v.fetched {
+		if v.statuses[met.Document] == reference.Counts {
+			_ = d.Add(met) // It takes only the kinds that can be named.
+		}
+	}
+	return verified, cmp.Or(v.failure, err)
+}
+
+// Resolve returns the known identity that a reference means, or nil.
+func (d *Directory) Resolve(ref atp.Ref) *atp.Identity {
+	if found, _ := d.newView(nil).resolve(ref); found != nil {
+		return found[len(found)-1].Identity()
+	}
+	return nil
+}
+
+// Withdrawn returns the attestation that is known to be at a location, or nil.
+func (d *Directory) Withdrawn(location atp.Location) *atp.Document {
+	if found, _ := d.newView(nil).resolve(atp.Ref{Location: location}); found != nil {
+		return found[0].Document
+	}
+	return nil
+}
+
+// A view is the part of the chain that one check sees, as a [reference.Chain].
+// A document in it counts if its references and signatures hold. The
+// directory's own count unless they are seen to fail.
+type view struct {
+	*Directory
+	given   []Record
+	reveals Reveals // nil without a node
+
+	transactions map[chainhash.Hash][]Record
+	fetched      []Record
+	statuses     map[*atp.Document]reference.Status
+	failure      error // of the node
+}
+
+func (d *Directory) newView(reveals Reveals) *view {
+	return &view{
+		Directory: d, given: d.records(), reveals: reveals,
+		transactions: map[chainhash.Hash][]Record{}, statuses: map[*atp.Document]reference.Status{},
+	}
+}
+
+// verify goes in the index's order: what is missing, then references, then signatures.
+func (v *view) verify(document *atp.Document) (atp.Verified, error) {
+	if _, err := v.CheckNetwork(document); err != nil {
+		return atp.Verified{}, err
+	}
+	// Those who give files ask who signed. A node alone must bear out the subjects too.
+	needed := len(document.Statement.Signatories())
+	nodeAlone := v.reveals != nil && len(v.given) == 0
+	var fault error
+	var guessed bool
+	for i, ref := range reference.All(document.Statement) {
+		found, err := v.resolve(ref)
+		if missing, ok := errors.AsType[*reference.MissingError](err); !ok {
+			fault = cmp.Or(fault, err)
+			guessed = guessed || i < needed && err == nil && ref.DocumentID == "" && !found[0].isIn(ref.TXID)
+		} else if i < needed || nodeAlone {
+			return atp.Verified{}, fmt.Errorf("%w: it names %s, which was not found, or could not be checked", atp.ErrUnknownSigner, missing.What)
+		}
+	}
+	if fault != nil {
+		return atp.Verified{}, fault
+	}
+	verified, err := document.VerifyUsing(func(ref atp.Ref) []*atp.Document {
+		found, _ := v.resolve(ref)
+		return documentsOf(found)
+	}, documentsOf(v.given)...)
+	if refusal, ok := errors.AsType[*atp.Error](err); ok && refusal.Code == atp.KeyNotFound && guessed {
+		err = fmt.Errorf("%w: the identity that was given lacks the signing key, and the document may name another of that agent's", atp.ErrUnknownSigner)
+	}
+	return verified, err
+}
+
+// resolve returns all documents that a reference may mean, or else an error as [reference.Locate] does.
+func (v *view) resolve(ref atp.Ref) (found []Record, err error) {
+	var txid chainhash.Hash
+	shown := ref.TXID != "" && chainhash.Decode(&txid, ref.TXID) == nil && v.transaction(txid) != nil
+	switch {
+	case shown || ref.TXID == "" && ref.DocumentID != "":
+		found, err = reference.Locate(v, ref)
+	default:
+		found, err = v.guess(ref)
+	}
+	key, known := v.PublicKey(ref.Key)
+	if found != nil && ref.Key != "" {
+		key, known = found[0].Identity().Key(ref.Key)
+	}
+	if known {
+		err = cmp.Or(reference.CheckKeyType(ref, key.Type()), err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return slices.DeleteFunc(slices.Clone(found), func(r Record) bool { return v.Status(r) == reference.Invalid }), nil
+}
+
+// guess takes the user's word that a given document which fits is the one that is meant.
+func (v *view) guess(ref atp.Ref) ([]Record, error) {
+	fitting := ref.Among(documentsOf(v.given))
+	found := slices.DeleteFunc(slices.Clone(v.given), func(r Record) bool {
+		return !slices.Contains(fitting, r.Document) || v.Status(r) != reference.Counts
+	})
+	// Any attestation would fit a withdrawal that gives only a TXID.
+	isThere := func(r Record) bool { return r.isIn(ref.TXID) }
+	if slices.ContainsFunc(found, isThere) || ref.Key == "" && ref.DocumentID == "" {
+		found = slices.DeleteFunc(found, func(r Record) bool { return !isThere(r) })
+	}
+	if len(found) == 0 {
+		return nil, reference.Missing(ref)
+	}
+	return found, nil
+}
+
+func (v *view) transaction(txid chainhash.Hash) []Record {
+	records, asked := v.transactions[txid]
+	if !asked && v.reveals != nil && v.failure == nil && len(v.transactions) < maxFetches {
+		records, v.failure = v.reveals(txid)
+		v.transactions[txid], v.fetched = records, append(v.fetched, records...)
+	}
+	return records
+}
+
+func (v *view) Offering(txid chainhash.Hash, want string) []Record {
+	return v.meeting(v.transaction(txid), want)
+}
+
+func (v *view) meeting(records []Record, want string) []Record {
+	return slices.DeleteFunc(slices.Clone(records), func(r Record) bool { return !slices.Contains(v.Offers(r), want) })
+}
+
+func (*view) IsUnfinished(chainhash.Hash) bool { return false }
+
+func (v *view) WithID(id string) (Record, bool) {
+	for _, record := range v.meeting(slices.Concat(v.given, v.fetched), reference.WithID(id)) {
+		if v.Status(record) == reference.Counts {
+			return record, true
+		}
+	}
+	return Record{}, false
+}
+
+// Copy is never decided, since only an index knows which copies were inscribed, and when.
+func (*view) Copy(string, Record) reference.Status { return reference.Undecided }
+
+func (v *view) Status(record Record) reference.Status {
+	status, seen := v.statuses[record.Document]
+	if seen {
+		return status
+	}
+	v.statuses[record.Document] = reference.Undecided // No document can rest on itself.
+	_, err := v.verify(record.Document)
+	switch {
+	case err != nil && !errors.Is(err, atp.ErrUnknownSigner):
+		status = reference.Invalid
+	case err == nil || len(v.meeting(v.given, reference.WithID(record.ID()))) > 0:
+		status = reference.Counts
+	}
+	v.statuses[record.Document] = status
+	return status
+}
+
+func (v *view) Offers(record Record) []string {
+	if v.offers == nil {
+		v.offers = map[*atp.Document][]string{}
+	}
+	if v.offers[record.Document] == nil {
+		v.offers[record.Document] = reference.Offers(record.Statement, record.ID())
+	}
+	return v.offers[record.Document]
+}
+
+func documentsOf(records []Record) []*atp.Document {
+	documents := make([]*atp.Document, len(records))
+	for i, record := range records {
+		documents[i] = record.Document
+	}
+	return documents
+}

@@ -1,0 +1,129 @@
+// Package reference decides which inscribed document a reference means. The
+// indexer asks it of the whole chain, and the commands of the part that they see.
+package reference
+
+import (
+	"slices"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+// A Status is what is known of whether a document counts.
+type Status int
+
+// The statuses. A duplicate counts, since it stands for its original.
+const (
+	Undecided Status = iota
+	Counts
+	Invalid
+)
+
+// A Chain is what is known of inscribed documents, each of which is a D.
+type Chain[D any] interface {
+	// Offering returns the documents of a transaction that meet a want, in order.
+	Offering(txid chainhash.Hash, want string) []D
+	// IsUnfinished reports that the transaction has documents that are yet to be judged.
+	IsUnfinished(txid chainhash.Hash) bool
+	// WithID returns a document that counts and has that document ID.
+	WithID(id string) (D, bool)
+	// Copy says whether a document with that ID counts, and says the same as another.
+	Copy(id string, of D) Status
+
+	Status(D) Status
+	// Offers returns the document's [Offers].
+	Offers(D) []string
+}
+
+// A MissingError says what a reference waits for.
+type MissingError struct {
+	TXID *chainhash.Hash // nil if any transaction will do
+	Want string
+	What string // in words
+}
+
+func (e *MissingError) Error() string {
+	return e.What + " is missing"
+}
+
+// Locate returns the document at a reference's location, and after it those
+// that would be meant in turn if it were invalid. The error is a
+// [*MissingError] or an [*atp.Error].
+func Locate[D any](chain Chain[D], ref atp.Ref) ([]D, error) {
+	want, what := wantOf(ref)
+	found, err := candidates(chain, ref, want, what)
+	if err == nil && !slices.Contains(chain.Offers(found[0]), want) {
+		return nil, atp.InvalidReference.Errorf("The document with the ID %s is not %s.", ref.DocumentID, what)
+	}
+	return found, err
+}
+
+func candidates[D any](chain Chain[D], ref atp.Ref, want, what string) ([]D, error) {
+	id := ref.DocumentID
+	if ref.TXID == "" {
+		if named, ok := chain.WithID(id); ok {
+			return []D{named}, nil
+		}
+		return nil, missingID(id)
+	}
+	var txid chainhash.Hash
+	if err := chainhash.Decode(&txid, ref.TXID); err != nil {
+		return nil, err
+	}
+	// The ID picks among the documents of a batch.
+	mayStillCome := chain.IsUnfinished(txid) || len(chain.Offering(txid, anyDocument)) == 0
+	if id != "" && (mayStillCome || len(chain.Offering(txid, WithID(id))) > 0) {
+		return inTransaction(chain, txid, WithID(id), what)
+	}
+	found, err := inTransaction(chain, txid, want, what)
+	if err != nil || id == "" {
+		return found, err
+	}
+	// The ID may be that of a copy, or of the original, in another transaction.
+	switch chain.Copy(id, found[0]) {
+	case Counts:
+		return found[:1], nil
+	case Undecided:
+		return nil, missingID(id)
+	}
+	return nil, atp.InvalidReference.Errorf("The transaction %s does not hold the document with the ID %s.", txid, id)
+}
+
+func missingID(id string) error {
+	return &MissingError{Want: WithID(id), What: "the document with the ID " + id}
+}
+
+// Missing is the error for a reference that leads nowhere, if nothing more is known.
+func Missing(ref atp.Ref) error {
+	want, what := wantOf(ref)
+	return &MissingError{Want: want, What: what}
+}
+
+func inTransaction[D any](chain Chain[D], txid chainhash.Hash, want, what string) ([]D, error) {
+	if found := Meeting(chain, txid, want); found != nil {
+		return found, nil
+	}
+	holdsOthersOnly := len(chain.Offering(txid, want)) == 0 && skipInvalid(chain, chain.Offering(txid, anyDocument)) != nil
+	if holdsOthersOnly && !chain.IsUnfinished(txid) {
+		return nil, atp.InvalidReference.Errorf("The transaction %s does not hold %s.", txid, what)
+	}
+	return nil, &MissingError{TXID: &txid, Want: want, What: what + " in the transaction " + txid.String()}
+}
+
+// Meeting returns the documents of a transaction that meet a want, from the
+// first that is not invalid. It returns nil unless that one counts.
+func Meeting[D any](chain Chain[D], txid chainhash.Hash, want string) []D {
+	if found := skipInvalid(chain, chain.Offering(txid, want)); found != nil && chain.Status(found[0]) == Counts {
+		return found
+	}
+	return nil
+}
+
+// skipInvalid keeps a forgery from hiding the real document after it.
+func skipInvalid[D any](chain Chain[D], documents []D) []D {
+	if i := slices.IndexFunc(documents, func(d D) bool { return chain.Status(d) != Invalid }); i >= 0 {
+		return documents[i:]
+	}
+	return nil
+}
