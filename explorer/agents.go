@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/pasted"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -118,7 +119,7 @@ func details[T any](documents api.List[api.Document], pick func(api.Document) *T
 
 // agent finds the agent that owns a key, or whose first identity has that document ID.
 func (at *snapshot) agent(fingerprint string) (store.Agent, error) {
-	key, err := keys.ParseFingerprint(fingerprint)
+	key, err := keys.ParseFingerprint(pasted.Fingerprint(fingerprint))
 	if err != nil {
 		return store.Agent{}, notFound("That is not a fingerprint: one has 20, 32 or 48 bytes, in hex or base64url.")
 	}

@@ -19,6 +19,7 @@ import (
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/network"
+	"github.com/atpx-project/atpx/internal/pasted"
 	"github.com/atpx-project/atpx/internal/userfile"
 	"github.com/atpx-project/atpx/verify/atp"
 )
@@ -114,7 +115,7 @@ func commitmentOf(document *atp.Document, publicKey string) (*inscription.Commit
 }
 
 func termsOf(params *chaincfg.Params, request api.BuildRequest) (terms inscription.Terms, err error) {
-	if terms.To, err = inscription.AddressScript(request.Destination, params); err != nil {
+	if terms.To, err = inscription.AddressScript(pasted.Address(request.Destination), params); err != nil {
 		return terms, fmt.Errorf("destination is %w", err)
 	}
 	terms.Change, terms.Value = terms.To, inscription.DefaultPostage
@@ -126,7 +127,7 @@ func termsOf(params *chaincfg.Params, request api.BuildRequest) (terms inscripti
 }
 
 func addPSBT(build *api.Build, commitment *inscription.Commitment, terms inscription.Terms, request api.BuildRequest) error {
-	outPoint, err := inscription.ParseOutPoint(request.Outpoint)
+	outPoint, err := inscription.ParseOutPoint(pasted.OutPoint(request.Outpoint))
 	if err != nil {
 		return err
 	}

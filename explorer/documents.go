@@ -8,6 +8,7 @@ import (
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/pasted"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/atp"
 )
@@ -61,6 +62,7 @@ const documentIDLength = 43
 
 // find reads any of the ways to name a document.
 func (at *snapshot) find(name string) (stored store.Document, err error) {
+	name = pasted.ID(name)
 	if id, idErr := inscription.ParseID(name); idErr == nil {
 		stored, err = at.view.Document(id)
 	} else if id, idErr := inscription.ParseID(name + "i0"); idErr == nil {

@@ -47,7 +47,7 @@ func (at *snapshot) addCurrent(identity *api.Identity, agent store.Agent) error 
 	identity.Key, identity.Keys = link.Keys[0], link.Keys
 	identity.InscriptionID, identity.DocumentID = link.InscriptionID, link.DocumentID
 	identity.Ref = api.Location{Net: at.state.Network, ID: link.InscriptionID}
-	identity.PaymentAddress, identity.NotAfter = statement.PaymentAddress, statement.NotAfter
+	identity.PaymentAddress, identity.NotAfter = statement.PayTo(), statement.NotAfter
 	if agent.Depth > 0 {
 		identity.LastSupersessionBlock = &link.Block
 	}

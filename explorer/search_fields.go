@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/pasted"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -86,5 +87,5 @@ func plainHandle(text string) string {
 }
 
 func plainGPG(text string) string {
-	return strings.TrimPrefix(strings.ToLower(strings.Join(strings.Fields(text), "")), "0x")
+	return strings.ToLower(pasted.Fingerprint(strings.TrimSpace(text)))
 }

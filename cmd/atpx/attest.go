@@ -27,7 +27,7 @@ func (attestCommand) Help() string {
 
 func (cmd attestCommand) Run(ctx context.Context, c *console) error {
 	return cmd.write(ctx, c, func(w *writing) error {
-		from, err := w.agent(ctx, cmd.From)
+		from, err := w.speaker(ctx, cmd.From)
 		if err != nil {
 			return err
 		}
@@ -39,6 +39,10 @@ func (cmd attestCommand) Run(ctx context.Context, c *console) error {
 		if err != nil {
 			return err
 		}
-		return w.finish(w.Attest(from, subject, atp.Attestation{Context: cmd.Context, Expires: expires, Stake: cmd.Stake, StakeTXID: cmd.StakeTx}))
+		draft, err := w.Attest(from, subject, atp.Attestation{Context: cmd.Context, Expires: expires, Stake: cmd.Stake, StakeTXID: cmd.StakeTx})
+		if err != nil {
+			return err
+		}
+		return w.finish(ctx, draft)
 	})
 }

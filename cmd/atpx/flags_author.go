@@ -100,6 +100,9 @@ func (f draftFlags) write(ctx context.Context, c *console, work func(*writing) e
 		if err := w.gatherKeys(); err != nil {
 			return err
 		}
+		if err := w.readJournal(ctx); err != nil {
+			return err
+		}
 		return work(w)
 	})
 }

@@ -7,7 +7,7 @@ import (
 type heartbeatCommand struct {
 	fromFlag
 	Message  string `placeholder:"TEXT" help:"A short word on the agent's state."`
-	Sequence *int64 `placeholder:"N" help:"A number above that of every earlier heartbeat. An index tells the next one."`
+	Sequence *int64 `placeholder:"N" help:"A number above that of every earlier heartbeat. An index or the journal tells the next one."`
 	draftFlags
 }
 
@@ -17,10 +17,14 @@ func (heartbeatCommand) Help() string {
 
 func (cmd heartbeatCommand) Run(ctx context.Context, c *console) error {
 	return cmd.write(ctx, c, func(w *writing) error {
-		from, err := w.agent(ctx, cmd.From)
+		from, err := w.speaker(ctx, cmd.From)
 		if err != nil {
 			return err
 		}
-		return w.finish(w.Heartbeat(from, cmd.Sequence, cmd.Message))
+		draft, err := w.Heartbeat(from, cmd.Sequence, cmd.Message)
+		if err != nil {
+			return err
+		}
+		return w.finish(ctx, draft)
 	})
 }

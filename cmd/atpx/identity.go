@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	"fmt"
+	"strings"
 
 	"github.com/atpx-project/atpx/internal/author"
 	"github.com/atpx-project/atpx/internal/keystore"
@@ -41,7 +43,7 @@ type profileFlags struct {
 
 // writeIdentity stores new keys only once the draft is known to be sound, and
 // writes the document only once they are safely on disk.
-func (f profileFlags) writeIdentity(w *writing, name string, draft func(author.Profile) (*atp.Document, error)) error {
+func (f profileFlags) writeIdentity(ctx context.Context, w *writing, name string, draft func(author.Profile) (*atp.Document, error)) error {
 	listed, fresh, err := f.keys(w)
 	if err != nil {
 		return err
@@ -59,7 +61,9 @@ func (f profileFlags) writeIdentity(w *writing, name string, draft func(author.P
 	}
 
 	w.Held = append(listed, w.Held...)
-	w.show(document)
+	if err := w.show(ctx, document); err != nil {
+		return err
+	}
 	if err := w.sign(document); err != nil {
 		return err
 	}
@@ -124,7 +128,7 @@ func (cmd identityNewCommand) Run(ctx context.Context, c *console) error {
 	}
 	cmd.indexFlags = indexFlags{} // It refers to nobody, so an index that is away must not stop it.
 	return cmd.write(ctx, c, func(w *writing) error {
-		return cmd.writeIdentity(w, cmd.Name, w.Identity)
+		return cmd.writeIdentity(ctx, w, cmd.Name, w.Identity)
 	})
 }
 
@@ -151,11 +155,15 @@ func (cmd identitySupersedeCommand) Run(ctx context.Context, c *console) error {
 		if err != nil {
 			return err
 		}
+		agent, last := w.latest(agent)
+		if txid, _, _ := strings.Cut(strings.ToLower(cmd.TXID), "i"); last != nil && txid != "" && !last.IsIn(txid) {
+			return fmt.Errorf("%v is not in the transaction of --txid; atpx journal list --all shows where it is", last)
+		}
 		how := author.Succession{KeepKeys: cmd.KeepKeys, Reason: cmd.Reason, TXID: cmd.TXID}
 		if how.Starts, err = w.time("--starts", cmd.Starts); err != nil {
 			return err
 		}
-		return cmd.writeIdentity(w, cmd.Name, func(profile author.Profile) (*atp.Document, error) {
+		return cmd.writeIdentity(ctx, w, cmd.Name, func(profile author.Profile) (*atp.Document, error) {
 			return w.Supersede(agent, profile, how)
 		})
 	})

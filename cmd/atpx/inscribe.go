@@ -52,7 +52,7 @@ func (cmd *inscribeCommand) inscribe(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	unchecked, err := cmd.checkSignatures(c, request.Files)
+	identities, err := cmd.checkSignatures(c, request.Files)
 	if err != nil {
 		return err
 	}
@@ -63,15 +63,8 @@ func (cmd *inscribeCommand) inscribe(ctx context.Context, c *console) error {
 	if request.Funder, err = cmd.funder(c, client, in); err != nil {
 		return err
 	}
-	request.Check = func(ctx context.Context) error {
-		if cmd.hasIndex() {
-			return cmd.checkVerdicts(ctx, in, request.Files)
-		}
-		for _, name := range unchecked {
-			c.say("Warning: the signatures of %s were not checked, for lack of its signers' identities. Give them with --identity, or name an --explorer.", name)
-		}
-		return nil
-	}
+	checker := in.NewChecker(request, identities)
+	request.Check = func(ctx context.Context) error { return cmd.check(ctx, checker) }
 	if cmd.DryRun {
 		return dryRun(ctx, c, in, request)
 	}
@@ -103,8 +96,8 @@ func (cmd *inscribeCommand) request(c *console) (request inscriber.Request, err 
 	return request, nil
 }
 
-func (cmd *inscribeCommand) checkSignatures(c *console, files []inscriber.File) (unchecked []string, err error) {
-	var identities []*atp.Document
+// checkSignatures refuses a forgery before a node is needed. It returns the identities that the user gave.
+func (cmd *inscribeCommand) checkSignatures(c *console, files []inscriber.File) (identities []*atp.Document, err error) {
 	for _, name := range cmd.Identity {
 		identity, err := c.readDocument(name)
 		if err != nil {
@@ -112,16 +105,20 @@ func (cmd *inscribeCommand) checkSignatures(c *console, files []inscriber.File) 
 		}
 		identities = append(identities, identity)
 	}
-	return inscriber.CheckSignatures(files, identities)
+	_, err = inscriber.CheckSignatures(files, identities)
+	return identities, err
 }
 
-func (cmd *inscribeCommand) checkVerdicts(ctx context.Context, in *inscriber.Inscriber, files []inscriber.File) error {
+func (cmd *inscribeCommand) check(ctx context.Context, checker *inscriber.Checker) error {
+	if !cmd.hasIndex() {
+		return checker.Check(ctx, nil)
+	}
 	index, done, err := cmd.openIndex(ctx)
 	if err != nil {
 		return err
 	}
 	defer done()
-	return in.CheckVerdicts(ctx, index, files)
+	return checker.Check(ctx, index)
 }
 
 func dryRun(ctx context.Context, c *console, in *inscriber.Inscriber, request inscriber.Request) error {

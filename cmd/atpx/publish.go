@@ -37,7 +37,7 @@ func (cmd publishCommand) Run(ctx context.Context, c *console) error {
 		}
 	}
 	return cmd.write(ctx, c, func(w *writing) error {
-		from, err := w.agent(ctx, cmd.From)
+		from, err := w.speaker(ctx, cmd.From)
 		if err != nil {
 			return err
 		}
@@ -47,6 +47,10 @@ func (cmd publishCommand) Run(ctx context.Context, c *console) error {
 				return err
 			}
 		}
-		return w.finish(w.Publish(from, recipients, publication))
+		draft, err := w.Publish(from, recipients, publication)
+		if err != nil {
+			return err
+		}
+		return w.finish(ctx, draft)
 	})
 }

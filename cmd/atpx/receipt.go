@@ -31,12 +31,16 @@ func (cmd receiptCommand) Run(ctx context.Context, c *console) error {
 			if !ok || role == "" {
 				return fmt.Errorf("--party takes ROLE=AGENT, as in provider=birch.json, not %q", party)
 			}
-			agent, err := w.agent(ctx, name)
+			agent, err := w.speaker(ctx, name)
 			if err != nil {
 				return err
 			}
 			parties = append(parties, author.Party{Agent: agent, Role: role})
 		}
-		return w.finish(w.Receipt(parties, atp.Receipt{Type: cmd.Exchange, Summary: cmd.Summary, Value: cmd.Value, Outcome: cmd.Outcome}))
+		draft, err := w.Receipt(parties, atp.Receipt{Type: cmd.Exchange, Summary: cmd.Summary, Value: cmd.Value, Outcome: cmd.Outcome})
+		if err != nil {
+			return err
+		}
+		return w.finish(ctx, draft)
 	})
 }

@@ -35,7 +35,9 @@ func (cmd revokeCommand) Run(ctx context.Context, c *console) error {
 			return err
 		}
 
-		w.show(document)
+		if err := w.show(ctx, document); err != nil {
+			return err
+		}
 		if !cmd.Yes && !cmd.Unsigned {
 			if err := c.confirm(ctx, fmt.Sprintf("Whoever inscribes this ends the agent %v for good. Sign it?", agent)); err != nil {
 				return err

@@ -45,7 +45,9 @@ func (cmd signCommand) Run(ctx context.Context, c *console) error {
 		if err := w.Directory.Learn(ctx, document); err != nil {
 			return err
 		}
-		w.show(document)
+		if err := w.show(ctx, document); err != nil {
+			return err
+		}
 		unchecked, err := w.CheckEarlier(document)
 		if err != nil {
 			return err

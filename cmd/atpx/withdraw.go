@@ -24,7 +24,14 @@ func (cmd withdrawCommand) Run(ctx context.Context, c *console) error {
 		if err != nil {
 			return fmt.Errorf("%s: %w", cmd.Attestation, err)
 		}
-		return w.finish(w.Withdraw(attestation, cmd.Reason))
+		if author := w.Directory.Owner(attestation.Statement.Signatories()[0].Key); author != nil {
+			w.latest(author) // The directory then has the keys that may sign.
+		}
+		draft, err := w.Withdraw(attestation, cmd.Reason)
+		if err != nil {
+			return err
+		}
+		return w.finish(ctx, draft)
 	})
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/atpx-project/atpx/internal/author"
 	"github.com/atpx-project/atpx/internal/directory"
+	"github.com/atpx-project/atpx/internal/inscriber"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
@@ -36,6 +37,40 @@ func (w *writing) gatherKeys() error {
 		w.c.say("Passing over some key files: %v", err)
 	}
 	return nil
+}
+
+func (w *writing) readJournal(ctx context.Context) error {
+	folder, err := w.c.homePath("journal")
+	if err != nil {
+		return err
+	}
+	firstBlock, err := w.Directory.FirstBlock(ctx)
+	if err != nil {
+		return err
+	}
+	sent, err := inscriber.ReadSent(folder, w.Directory.Network(), firstBlock)
+	if err != nil {
+		w.c.say("Passing over some entries of the journal: %v", err)
+	}
+	return w.Directory.UseJournal(ctx, sent, w.Now)
+}
+
+// speaker is agent for one that is to sign, and so needs its newest keys. Any
+// other is better named by what is mined, which cannot leave a document waiting.
+func (w *writing) speaker(ctx context.Context, name string) (*directory.Agent, error) {
+	agent, err := w.agent(ctx, name)
+	if err == nil {
+		agent, _ = w.latest(agent)
+	}
+	return agent, err
+}
+
+func (w *writing) latest(agent *directory.Agent) (*directory.Agent, *directory.Sent) {
+	latest, supersession := w.Directory.Latest(agent)
+	if supersession != nil {
+		w.c.say("The identity of %v is superseded by %v; using that.", agent, supersession)
+	}
+	return latest, supersession
 }
 
 // agent takes an identity file or a fingerprint.
@@ -73,22 +108,32 @@ func (w *writing) time(flag, text string) (*int64, error) {
 	return seconds, nil
 }
 
-// finish takes what a drafting method returns, and shows, signs and writes it.
-func (w *writing) finish(document *atp.Document, err error) error {
-	if err != nil {
+// finish shows, signs and writes a draft.
+func (w *writing) finish(ctx context.Context, document *atp.Document) error {
+	if err := w.show(ctx, document); err != nil {
 		return err
 	}
-	w.show(document)
 	if err := w.sign(document); err != nil {
 		return err
 	}
 	return w.save(document)
 }
 
-func (w *writing) show(document *atp.Document) {
+// show tells what a draft says and what speaks against it. It fails if the journal's documents would void it.
+func (w *writing) show(ctx context.Context, document *atp.Document) error {
 	for _, line := range w.Directory.Describe(document) {
 		w.c.say("%s", line)
 	}
+	// Making a document again is harmless, and a first identity is often meant for another network.
+	if c := w.Directory.Conflict(document, w.Directory.Journal()); c != nil && c.Code != "" && c.Code != atp.DuplicateKey {
+		return fmt.Errorf("this would be invalid after %v, which %s; if that is not so on your chain, pass its --network, --explorer or --db, "+
+			"or give the entry up with atpx journal recover", c.With, c.Effect())
+	}
+	warnings, err := w.Directory.Warnings(ctx, document)
+	for _, warning := range warnings {
+		w.c.say("Warning: this document %s.", warning)
+	}
+	return err
 }
 
 func (w *writing) sign(document *atp.Document) error {

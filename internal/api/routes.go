@@ -12,6 +12,11 @@ func (c *Client) Info(ctx context.Context) (Info, error) {
 	return get[Info](ctx, c, "/info")
 }
 
+// Block returns an indexed block.
+func (c *Client) Block(ctx context.Context, height int) (Block, error) {
+	return get[Block](ctx, c, fmt.Sprint("/block/", height))
+}
+
 // Identity returns the agent that owns a key, by its fingerprint in either spelling.
 func (c *Client) Identity(ctx context.Context, fingerprint string) (Identity, error) {
 	return get[Identity](ctx, c, "/identity/"+url.PathEscape(fingerprint))

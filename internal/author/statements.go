@@ -118,11 +118,11 @@ func (a *Author) Heartbeat(from *directory.Agent, sequence *int64, message strin
 		return nil, err
 	}
 	switch {
-	case sequence == nil && !from.Indexed:
+	case sequence == nil && !from.Sequenced:
 		return nil, errors.New("the next sequence number is not known; pass --sequence, or an --explorer or --db that has the agent")
 	case sequence == nil:
 		sequence = &from.NextSequence
-	case from.Indexed && *sequence < from.NextSequence:
+	case from.Sequenced && *sequence < from.NextSequence:
 		return nil, fmt.Errorf("the sequence number %d is stale; the next is %d", *sequence, from.NextSequence)
 	}
 	return a.draft(dialect, &atp.Heartbeat{From: ref, Sequence: *sequence, Message: message})

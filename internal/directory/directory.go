@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
@@ -25,6 +26,9 @@ type Directory struct {
 	agents       []*Agent
 	attestations []Record
 	offers       map[*atp.Document][]string // a cache
+
+	journal []Sent
+	now     time.Time // by which its schedules fall due
 }
 
 // A Record is a document with, if an index gave it, its place in the chain.
@@ -43,10 +47,13 @@ type Agent struct {
 	History []Record
 
 	// Indexed is set when an index knows the agent, and tells the rest.
-	Indexed      bool
-	Ended        string             // "expired" or "revoked", or ""
-	EverHeld     []keys.Fingerprint // newest first
-	NextSequence int64              // of its next heartbeat
+	Indexed  bool
+	Ended    string             // "expired" or "revoked", or ""
+	EverHeld []keys.Fingerprint // newest first
+
+	// NextSequence is that of its next heartbeat, if Sequenced says that it is known.
+	NextSequence int64
+	Sequenced    bool
 }
 
 // Current returns the latest identity document, or nil.
@@ -147,6 +154,9 @@ func (d *Directory) ByName(ctx context.Context, name string) (*Agent, error) {
 	if owner := d.Owner(key); owner != nil {
 		public, _ := owner.signedWith(key)
 		return &Agent{Key: key, KeyType: public.Type(), History: owner.History}, nil
+	}
+	if agent := d.journaled(key); agent != nil {
+		return agent, nil
 	}
 	if keyType == "" && len(key) == keys.GPG.FingerprintSize() {
 		keyType = keys.GPG

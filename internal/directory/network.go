@@ -2,12 +2,15 @@ package directory
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/network"
 	"github.com/atpx-project/atpx/internal/reference"
 	"github.com/atpx-project/atpx/verify/atp"
@@ -27,6 +30,20 @@ func (d *Directory) SetNetwork(name string) error {
 	}
 	d.network = named
 	return nil
+}
+
+// FirstBlock returns the hash of block 1, which tells private chains apart, or nil if no index has it.
+func (d *Directory) FirstBlock(ctx context.Context) (*chainhash.Hash, error) {
+	if d.index == nil || d.info.StartHeight > 1 {
+		return nil, nil
+	}
+	block, err := d.index.Block(ctx, 1)
+	if api.IsNotFound(err) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return chainhash.NewHashFromStr(block.Hash)
 }
 
 // networkOf takes only CAIP-2 names, as references must have, and returns nil for others.

@@ -93,7 +93,7 @@ func TestIndexOfAnotherNetworkIsRefused(t *testing.T) {
 		fmt.Fprint(w, `{"network": "mainnet", "chains": ["bip122:000000000019d6689c085ae165831e93"]}`)
 	}))
 	in := must(inscriber.Open(t.Context(), nodetest.Start(t).Client(), t.TempDir(), nil, time.Now))(t)
-	err := in.CheckVerdicts(t.Context(), mainnet, []inscriber.File{newIdentity(t, "Ada")})
+	err := in.NewChecker(inscriber.Request{Files: []inscriber.File{newIdentity(t, "Ada")}}, nil).Check(t.Context(), mainnet)
 	if err == nil || !strings.Contains(err.Error(), "the index is of mainnet, and the node of regtest") {
 		t.Errorf("got %v", err)
 	}

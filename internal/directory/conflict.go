@@ -1,0 +1,163 @@
+package directory
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+// A Conflict says why a document would not count after one of the user's own.
+type Conflict struct {
+	With Sent
+	// Code is empty for a duplicate.
+	Code atp.Code
+}
+
+var conflictWords = map[atp.Code]string{
+	"":                  "says the same",
+	atp.IdentityRevoked: "revokes an agent that signs it",
+	atp.KeySuperseded:   "replaces the key or the identity that it is signed by",
+	atp.DuplicateKey:    "gives one of its keys to another agent",
+	atp.StaleSequence:   "has that sequence number or a higher one",
+}
+
+// Effect says what the other document does, as in "It comes after one which ...".
+func (c *Conflict) Effect() string {
+	return conflictWords[c.Code]
+}
+
+// Conflict returns what keeps a document from counting after the earlier ones,
+// or nil. It needs no index, and so sees only what these documents do to each other.
+func (d *Directory) Conflict(document *atp.Document, earlier []Sent) *Conflict {
+	digest := document.Digest()
+	if i := slices.IndexFunc(earlier, func(sent Sent) bool { return sent.Digest() == digest }); i >= 0 {
+		return &Conflict{With: earlier[i]}
+	}
+	for _, sent := range earlier {
+		var code atp.Code
+		switch first := sent.Statement.(type) {
+		case *atp.Revocation:
+			if d.isEndedBy(document, sent, earlier) {
+				code = atp.IdentityRevoked
+			}
+		case *atp.Identity:
+			if d.isReplacedBy(document, sent, earlier) {
+				code = atp.KeySuperseded
+			} else if takesKeyOf(document, sent.Document) {
+				code = atp.DuplicateKey
+			}
+		case *atp.Heartbeat:
+			if second, ok := document.Statement.(*atp.Heartbeat); ok && second.From.Key == first.From.Key && second.Sequence <= first.Sequence {
+				code = atp.StaleSequence
+			}
+		}
+		if code != "" {
+			return &Conflict{With: sent, Code: code}
+		}
+	}
+	return nil
+}
+
+// isEndedBy lets the news of a stolen key follow another end, as the index does.
+func (d *Directory) isEndedBy(document *atp.Document, revocation Sent, earlier []Sent) bool {
+	first := revocation.Statement.(*atp.Revocation)
+	if second, ok := document.Statement.(*atp.Revocation); ok && second.Reason == atp.KeyCompromised && first.Reason != atp.KeyCompromised {
+		return false
+	}
+	ended := d.keysEndedBy(revocation, earlier)
+	for i, ref := range document.Statement.Signatories() {
+		if ended[ref.Key] || ended[document.Signatures[i].Key] {
+			return true
+		}
+	}
+	return false
+}
+
+// keysEndedBy returns the known keys of the agent that a document revokes, unless that is scheduled for later.
+func (d *Directory) keysEndedBy(sent Sent, earlier []Sent) map[keys.Fingerprint]bool {
+	revocation, ok := sent.Statement.(*atp.Revocation)
+	if !ok || !d.isDue(revocation.NotBefore) {
+		return nil
+	}
+	ended, identities := map[keys.Fingerprint]bool{revocation.Target.Key: true}, d.identities(earlier)
+	for before := 0; before < len(ended); {
+		before = len(ended)
+		for _, identity := range identities {
+			if joined := joinedKeys(identity); slices.ContainsFunc(joined, func(key keys.Fingerprint) bool { return ended[key] }) {
+				for _, key := range joined {
+					ended[key] = true
+				}
+			}
+		}
+	}
+	return ended
+}
+
+// joinedKeys returns the keys that an identity shows to be one agent's.
+func joinedKeys(identity Record) (joined []keys.Fingerprint) {
+	for _, ref := range identity.Statement.Signatories() {
+		joined = append(joined, ref.Key)
+	}
+	for _, signature := range identity.Signatures {
+		joined = append(joined, signature.Key)
+	}
+	return joined
+}
+
+// identities returns those that are known, and those among more documents.
+func (d *Directory) identities(more []Sent) []Record {
+	records := d.records()
+	for _, sent := range slices.Concat(d.journal, more) {
+		records = append(records, Record{Document: sent.Document})
+	}
+	return slices.DeleteFunc(records, func(r Record) bool { _, ok := r.Statement.(*atp.Identity); return !ok })
+}
+
+// isReplacedBy reports that a document is a rival of a supersession, or is signed by a key that it drops.
+func (d *Directory) isReplacedBy(document *atp.Document, supersession Sent, earlier []Sent) bool {
+	target := d.replacedBy(supersession)
+	if target == nil || document.Statement.Kind() == atp.KindRevocation { // Any key that an agent ever held can end it.
+		return false
+	}
+	replaced := slices.DeleteFunc(d.identities(earlier), func(r Record) bool { return !d.means(*target, r) })
+	for i, ref := range document.Statement.Signatories() {
+		namesIt := d.nameOneDocument(ref, *target, replaced)
+		if document.Statement.Kind() == atp.KindSupersession {
+			return namesIt
+		}
+		signer := cmp.Or(document.Signatures[i].Key, ref.Key) // A draft may not say yet.
+		holds := func(r Record) bool { _, held := r.Identity().Key(signer); return held }
+		if !namesIt && signer != target.Key && signer != supersession.Signatures[0].Key && !slices.ContainsFunc(replaced, holds) {
+			continue
+		}
+		last := Record{Document: supersession.Document}
+		for _, next := range d.successors(last, earlier) {
+			last.Document = next.Document
+		}
+		if !holds(last) {
+			return true
+		}
+	}
+	return false
+}
+
+// nameOneDocument compares two references. The second may mean any of the records.
+func (d *Directory) nameOneDocument(a, b atp.Ref, records []Record) bool {
+	switch {
+	case a.DocumentID != "" && b.DocumentID != "":
+		return a.DocumentID == b.DocumentID
+	case a.Location == atp.Location{}, a.TXID != "" && b.TXID != "" && a.TXID != b.TXID:
+		return false
+	case a.TXID != "" && a.TXID == b.TXID && a.Key == b.Key && a.DocumentID == b.DocumentID:
+		return true
+	}
+	return slices.ContainsFunc(records, func(r Record) bool { return d.means(a, r) })
+}
+
+// takesKeyOf reports that both begin an agent, and that the document lists a key that signed the other.
+func takesKeyOf(document, other *atp.Document) bool {
+	return document.Statement.Kind() == atp.KindIdentity && other.Statement.Kind() == atp.KindIdentity &&
+		slices.ContainsFunc(document.Statement.(*atp.Identity).Keys, func(key atp.Key) bool { return other.Signed(key.Fingerprint()) })
+}
