@@ -59,6 +59,39 @@ func TestAnExpiredKeyCannotRevokeALivingAgent(t *testing.T) {
 	})
 }
 
+func TestAScheduledRevocationNeedsAKeyThatHasNotExpired(t *testing.T) {
+	for name, medianTimes := range map[string][]int64{"in one leap": {3000}, "step by step": {1500, 2000, 3000}} {
+		t.Run(name, func(t *testing.T) {
+			tell(t, func(s *story) {
+				stolen := func(d *document) *document { return d.Revoke(atp.KeyCompromised, after(2000)) }
+				alder, birch := mortal("Alder", after(1000)), mortal("Birch", after(1000))
+				cedar, elm := mortal("Cedar", after(2500)), mortal("Elm", after(2500))
+				s.mine("valid",
+					alder, stolen(alder), alder.Revoke(atp.Defunct, nil),
+					birch, birch.Supersede(atp.V10, atp.Identity{Name: "Birch II"}, key(1)), stolen(birch),
+					cedar, stolen(cedar), cedar.Revoke(atp.Defunct, nil),
+					elm, elm.Supersede(atp.V10, atp.Identity{Name: "Thief", NotAfter: after(-1)}, key(2)), stolen(elm))
+				for _, seconds := range medianTimes {
+					s.Reach(*after(seconds))
+				}
+				s.expectOwner(key("Alder"), "Alder revoked")
+				s.expectOwner(key("Birch"), "Birch II active")
+				s.expectOwner(key("Cedar"), "Cedar compromised")
+				s.expectOwner(key("Elm"), "Thief compromised")
+			})
+		})
+	}
+}
+
+func TestAScheduledRevocationComesBeforeTheExpiryInItsBlock(t *testing.T) {
+	tell(t, func(s *story) {
+		alder := mortal("Alder", after(1000))
+		s.mine("valid", alder, alder.Revoke(atp.KeyCompromised, after(2000)))
+		s.Reach(*after(3000))
+		s.expectOwner(key("Alder"), "Alder compromised")
+	})
+}
+
 func TestTheFirstSupersessionToTakeEffectWins(t *testing.T) {
 	tell(t, func(s *story) {
 		alder, birch := mortal("Alder", after(900)), agent(atp.V06, "Birch")

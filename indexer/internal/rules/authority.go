@@ -9,7 +9,8 @@ import (
 // checkAuthority asks whether the keys that signed could say this, now.
 func (j *Judge) checkAuthority(h *hearing) *atp.Error {
 	if revocation, ok := h.document.Statement.(*atp.Revocation); ok {
-		return j.checkRevocation(h.signatories[0].key, revocation)
+		key := h.signatories[0].key
+		return j.checkRevocation(j.ledger.Agent(key.Agent), key, revocation, j.medianTime)
 	}
 	for _, s := range h.signatories {
 		if fault := checkActive(j.ledger.Agent(s.key.Agent)); fault != nil {
@@ -82,19 +83,17 @@ func (j *Judge) checkCurrent(key store.Holding) *atp.Error {
 	return j.checkFree(key.Fingerprint, key.Agent)
 }
 
-// checkRevocation lets any key that the agent ever held end it.
-func (j *Judge) checkRevocation(key store.Holding, revocation *atp.Revocation) *atp.Error {
-	agent := j.ledger.Agent(key.Agent)
+// checkRevocation says whether a key can end its agent at a time: when the
+// revocation is inscribed, and again when its schedule falls due. Any key that
+// the agent ever held can, until it expires. The news of a stolen key may follow
+// any other end, so that a thief cannot get in first.
+func (j *Judge) checkRevocation(agent store.Agent, key store.Holding, revocation *atp.Revocation, at int64) *atp.Error {
+	isNews := revocation.Reason == atp.KeyCompromised && !agent.Compromised
 	switch {
-	case !canRevoke(agent, revocation):
+	case agent.Status != store.Active && !isNews:
 		return checkActive(agent)
-	case j.medianTime > key.NotAfter:
+	case at > key.NotAfter:
 		return atp.IdentityExpired.Errorf("Every identity that holds the signing key %s had expired.", key.Spelling)
 	}
 	return j.checkFree(key.Fingerprint, key.Agent)
-}
-
-// canRevoke lets the news of a stolen key follow any other end, so that a thief cannot get in first.
-func canRevoke(agent store.Agent, revocation *atp.Revocation) bool {
-	return agent.Status == store.Active || revocation.Reason == atp.KeyCompromised && !agent.Compromised
 }

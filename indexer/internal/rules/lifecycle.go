@@ -71,8 +71,11 @@ func (j *Judge) advance(agent store.Agent) {
 			return
 		}
 		if revocation, ok := document.Statement.(*atp.Revocation); ok {
-			keyExpired := agent.Status == store.Expired && j.medianTime > j.ledger.Holding(agent.ID, document.Signatures[0].Key).NotAfter
-			if canRevoke(agent, revocation) && !keyExpired {
+			key, at := j.ledger.Holding(agent.ID, document.Signatures[0].Key), schedule.NotBefore
+			if agent.Status == store.Active && key.Document == agent.Document {
+				at = min(at, agent.NotAfter) // The agent's own expiry comes after its schedules.
+			}
+			if j.checkRevocation(agent, key, revocation, at) == nil {
 				j.revoke(&agent, schedule.Document, revocation)
 			}
 		} else if agent.Status == store.Active {
