@@ -78,6 +78,12 @@ func TestGnuPGKeyThatHasSinceExpired(t *testing.T) {
 	_, err := verify(keys.GPG, gpg("--export"), signature)
 	check(t, err)
 
-	_, err = must(keys.ParsePrivate(keys.GPG, gpg("--export-secret-keys"))).Sign(message)
-	wantError(t, err, "expired")
+	inscribed := gpg("--export")
+	private := must(keys.ParsePrivate(keys.GPG, gpg("--export-secret-keys")))
+	_, err = verify(keys.GPG, inscribed, must(private.Sign(message)))
+	check(t, err)
+
+	gpg("--quick-set-expire", private.Public().Fingerprint().Hex(), "2y")
+	_, err = verify(keys.GPG, inscribed, gpg("--output", "-", "--detach-sign", tempFile(t, message)))
+	check(t, err)
 }

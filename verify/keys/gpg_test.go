@@ -71,10 +71,10 @@ func signWith(t testing.TB, key *packet.PrivateKey, change func(*packet.Signatur
 	return export(t, signature)
 }
 
-func TestGPGExpiryIsJudgedAtSigning(t *testing.T) {
+func TestGPGExpiryPlaysNoPart(t *testing.T) {
 	entity := newEntity(t, func(c *packet.Config) { c.KeyLifetimeSecs = 2 * day })
 	subkey := addSubkey(t, entity)
-	subkey.Sig.KeyLifetimeSecs = new(uint32(day))
+	subkey.Sig.KeyLifetimeSecs, subkey.Sig.SigLifetimeSecs = new(uint32(day)), new(uint32(day))
 	check(t, subkey.Sig.SignKey(subkey.PublicKey, entity.PrivateKey, at(0)))
 	lasting := addSubkey(t, entity).PrivateKey
 	verifyAt := func(key *packet.PrivateKey, seconds int) error {
@@ -82,15 +82,9 @@ func TestGPGExpiryIsJudgedAtSigning(t *testing.T) {
 		return err
 	}
 
-	check(t, verifyAt(entity.PrivateKey, 2*day-1))
-	check(t, verifyAt(subkey.PrivateKey, day-1))
 	wantError(t, verifyAt(entity.PrivateKey, -1), "newer than the signature")
-	wantError(t, verifyAt(entity.PrivateKey, 2*day), "key had expired")
-	wantError(t, verifyAt(subkey.PrivateKey, day), "subkey had expired")
-	wantError(t, verifyAt(lasting, 2*day), "gpg key had expired")
-
-	// The newest self-signature counts, and a date in the future is no fault.
-	check(t, entity.AddUserId("Birch", "", "", at(5)))
+	check(t, verifyAt(subkey.PrivateKey, day))
+	check(t, verifyAt(lasting, 2*day))
 	check(t, verifyAt(entity.PrivateKey, 60*365*day))
 }
 

@@ -84,6 +84,8 @@ func (k *gpgKey) issuer(signature *packet.Signature) *gpgSigner {
 }
 
 // maySign says why signer had no right to sign at that time, if it had none.
+// Expiry plays no part: the signer chooses the date, and an inscribed key cannot
+// be extended, so it would stop only honest owners.
 func (k *gpgKey) maySign(signer *gpgSigner, at time.Time) error {
 	if err := k.primary.inForce(at); err != nil {
 		return fmt.Errorf("the gpg key %w", err)
@@ -112,14 +114,7 @@ func (s *gpgSigner) inForce(at time.Time) error {
 	if at.Before(s.key.CreationTime) {
 		return errors.New("is newer than the signature")
 	}
-	if expired(s.key.CreationTime, s.binding.KeyLifetimeSecs, at) || expired(s.binding.CreationTime, s.binding.SigLifetimeSecs, at) {
-		return errors.New("had expired at the time of signing")
-	}
 	return nil
-}
-
-func expired(start time.Time, lifetime *uint32, at time.Time) bool {
-	return lifetime != nil && *lifetime != 0 && at.Unix() >= start.Unix()+int64(*lifetime)
 }
 
 func (k *gpgKey) checkPrimary() error {

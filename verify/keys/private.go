@@ -91,7 +91,7 @@ func (p *Private) Public() Public { return p.public }
 func (p *Private) Secret() []byte { return p.secret() }
 
 // Sign signs in the encoding that every version of ATP accepts. A gpg
-// signature carries the present time, so an expired gpg key cannot sign.
+// signature carries the present time.
 func (p *Private) Sign(message []byte) ([]byte, error) { return p.sign(message) }
 
 // String names the key without its secret.
