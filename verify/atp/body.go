@@ -74,7 +74,7 @@ func expand(contentEncoding string, body []byte) ([]byte, *Error) {
 	case "":
 		expanded = body
 	case "br":
-		expanded, err = expandBrotli(body, limit)
+		expanded, err = expandBrotli(body, limit, announcedField)
 	case "gzip":
 		reader := gzipReaders.Get().(*gzip.Reader)
 		defer gzipReaders.Put(reader)

@@ -19,13 +19,30 @@ var brotliReaders = sync.Pool{New: func() any { return brotli.NewReader(nil) }}
 
 var errLongBlock = errors.New("the stream announces more than the limit")
 
-// expandBrotli returns at most limit+1 bytes.
-func expandBrotli(stream []byte, limit int) ([]byte, error) {
+// announcedField holds how much of the current meta-block is still to come. The
+// library does not export that, and a program may be built with another version of it.
+var announcedField = findReaderField("meta_block_remaining_len")
+
+// findReaderField returns the index of an int in the brotli reader, or nil.
+func findReaderField(name string) []int {
+	field, ok := reflect.TypeFor[brotli.Reader]().FieldByName(name)
+	if !ok || len(field.Index) != 1 || field.Type.Kind() != reflect.Int {
+		return nil
+	}
+	return field.Index
+}
+
+// expandBrotli returns at most limit+1 bytes. Without the field it refuses the
+// same streams, but a bomb first fills the narrowed window.
+func expandBrotli(stream []byte, limit int, announced []int) ([]byte, error) {
 	reader := brotliReaders.Get().(*brotli.Reader)
 	defer brotliReaders.Put(reader)
-	// The library does not export how much of the current meta-block is still to come.
-	announced := reflect.ValueOf(reader).Elem().FieldByName("meta_block_remaining_len")
-	if err := reader.Reset(&drip{stream: narrowWindow(stream, limit), announced: announced, limit: limit}); err != nil {
+	stream = narrowWindow(stream, limit)
+	var source io.Reader = bytes.NewReader(stream)
+	if announced != nil {
+		source = &drip{stream: stream, announced: reflect.ValueOf(reader).Elem().FieldByIndex(announced), limit: limit}
+	}
+	if err := reader.Reset(source); err != nil {
 		return nil, err
 	}
 	return io.ReadAll(io.LimitReader(reader, int64(limit)+1))
