@@ -19,7 +19,9 @@ type snapshot struct {
 	agents map[store.AgentID]store.Agent
 }
 
-// look returns what answer makes of a snapshot.
+// look returns what answer makes of a snapshot. Since answer holds a connection,
+// it may wait only for locks on memory, whose holders never wait for a
+// connection: not for a second snapshot, a write or a slot.
 func look[T any](ctx context.Context, s *server, answer func(*snapshot) (T, error)) (T, error) {
 	return store.Read(ctx, s.Store, func(view *store.View) (none T, err error) {
 		state, err := view.State()

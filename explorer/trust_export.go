@@ -182,7 +182,7 @@ func (e *export) readIDs(view *store.View, edges []trustgraph.Edge) (inscription
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		return nil, err
 	}
-	if block != *e.tip {
+	if block.Hash != e.tip.Hash {
 		return nil, errors.New("a reorganisation replaced its tip")
 	}
 	return readInscriptionIDs(view, edges)

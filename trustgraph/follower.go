@@ -21,12 +21,15 @@ import (
 
 // A Follower keeps up with one store, by reading what changed whenever it is
 // asked. It needs no indexer, and is safe for concurrent use.
+//
+// Locks are taken in this order: loading, a connection to the store, turn or scoring.
 type Follower struct {
 	db     *store.Store
 	latest atomic.Pointer[edition]
 	// scoring leaves half of the cores to those whose views are kept.
 	scoring *semaphore.Weighted
 
+	loading *semaphore.Weighted // held for the first read
 	turn    *semaphore.Weighted // guards history
 	history history.History
 	loaded  atomic.Bool
@@ -49,31 +52,28 @@ type chainMark struct {
 
 // NewFollower returns a follower that has read nothing yet.
 func NewFollower(db *store.Store) *Follower {
-	f := &Follower{db: db, turn: semaphore.NewWeighted(1), scoring: semaphore.NewWeighted(int64(max(runtime.GOMAXPROCS(0)/2, 1)))}
+	f := &Follower{
+		db: db, loading: semaphore.NewWeighted(1), turn: semaphore.NewWeighted(1),
+		scoring: semaphore.NewWeighted(int64(max(runtime.GOMAXPROCS(0)/2, 1))),
+	}
 	f.latest.Store(new(edition))
 	return f
 }
 
-// Load does the first, long read, unless it is done. Calling it before taking a
-// snapshot keeps those who wait from holding the database's connections. If ctx
+// Load does the first, long read, unless it is done. Call it before taking a
+// snapshot, which keeps those who wait from holding the database's connections. If ctx
 // ends first, the read goes on for the next caller.
 func (f *Follower) Load(ctx context.Context) error {
 	if f.loaded.Load() {
 		return nil
 	}
-	if err := f.turn.Acquire(ctx, 1); err != nil {
+	if err := f.loading.Acquire(ctx, 1); err != nil {
 		return err
 	}
 	done := make(chan error, 1)
 	go func() {
-		defer f.turn.Release(1)
-		done <- f.db.View(context.WithoutCancel(ctx), func(view *store.View) error {
-			state, err := view.State()
-			if err != nil || f.loaded.Load() {
-				return err
-			}
-			return f.follow(view, state)
-		})
+		defer f.loading.Release(1)
+		done <- f.load(context.WithoutCancel(ctx))
 	}()
 	select {
 	case err := <-done:
@@ -81,6 +81,23 @@ func (f *Follower) Load(ctx context.Context) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+}
+
+func (f *Follower) load(ctx context.Context) error {
+	if f.loaded.Load() {
+		return nil
+	}
+	return f.db.View(ctx, func(view *store.View) error {
+		if err := f.turn.Acquire(ctx, 1); err != nil {
+			return err
+		}
+		defer f.turn.Release(1)
+		state, err := view.State()
+		if err != nil {
+			return err
+		}
+		return f.follow(view, state)
+	})
 }
 
 func (f *Follower) follow(view *store.View, state store.State) error {

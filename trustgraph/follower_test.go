@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/atpx-project/atpx/indexer"
 	"github.com/atpx-project/atpx/internal/chaintest"
 	"github.com/atpx-project/atpx/internal/credentials"
@@ -219,6 +221,52 @@ func TestKeptViewsDoNotWaitForNewOnes(t *testing.T) {
 	}
 	if _, err := g.View(ctx, []Node{a}); err == nil {
 		t.Error("a new view did not wait its turn")
+	}
+}
+
+// Those who ask for a graph hold a connection while they wait for the turn.
+func TestLoadingWaitsForAConnectionWithoutTheTurn(t *testing.T) {
+	s := newStory(t, storetest.SQLite(t))
+	const crowd = 40 // more than there are connections
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	loading := make(chan struct{})
+	var group errgroup.Group
+	for range crowd {
+		group.Go(func() error {
+			return s.DB.View(ctx, func(view *store.View) error {
+				<-loading
+				_, err := s.follower.Graph(ctx, view, chaintest.Must(view.State()), credentials.Vouches{}, time.Now())
+				return err
+			})
+		})
+	}
+	// The pauses only make the worst order likely. Any order must do.
+	time.Sleep(200 * time.Millisecond)
+	group.Go(func() error { return s.follower.Load(ctx) })
+	time.Sleep(200 * time.Millisecond)
+	close(loading)
+	if err := group.Wait(); err != nil {
+		t.Error(err)
+	}
+}
+
+// An epoch and a block more look like a reorganisation, seen from the older snapshot.
+func TestASnapshotFromBeforeNewRulesKeepsItsOwnGraph(t *testing.T) {
+	s := newStory(t, storetest.SQLite(t))
+	s.add(s.agents[0].Vouch(s.agents[1], ""))
+	storetest.Exec(t, s.Location, `DELETE FROM attestations; UPDATE blocks SET rules = 1`)
+	s.graph()
+	err := s.DB.View(t.Context(), func(older *store.View) error {
+		chaintest.Must(older.State())
+		s.add()
+		if edges := slices.Collect(s.graph().Edges()); len(edges) != 1 {
+			t.Errorf("by the new rules the edges are %v", edges)
+		}
+		return s.expectFresh(older)
+	})
+	if err != nil {
+		t.Fatal(err)
 	}
 }
 
