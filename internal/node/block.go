@@ -15,6 +15,10 @@ import (
 	"github.com/atpx-project/atpx/inscription"
 )
 
+// ErrNotDownloaded is a block of the best chain that the node is yet to get, as
+// below an assumeutxo snapshot. It also matches [ErrNotFound].
+var ErrNotDownloaded = fmt.Errorf("%w, which has not downloaded it yet", ErrNotFound)
+
 // Block is a scanned block with the reply that it refers to. The zero value is
 // ready for [Client.Fetch]. Fetch into the same few again, and memory stays flat.
 type Block struct {
@@ -26,9 +30,13 @@ type Block struct {
 // Whatever came from the block's earlier content is void. A node also serves
 // blocks of losing branches.
 func (c *Client) Fetch(ctx context.Context, hash chainhash.Hash, block *Block) error {
-	served, err := c.fetchByREST(ctx, hash, block)
-	if !served && err == nil {
+	served, failed := c.fetchByREST(ctx, hash, block)
+	var err error
+	if !served {
 		err = c.fetchByRPC(ctx, hash, block)
+	}
+	if failed && err == nil {
+		c.rest.skips.Store(restRetry) // A proxy may pass on only RPC.
 	}
 	if err == nil && block.Header.BlockHash() != hash {
 		return fmt.Errorf("%w: it is not block %s", ErrBadReply, hash)
@@ -46,33 +54,33 @@ func (c *Client) RESTWouldHelp() bool {
 type restState struct {
 	isCore atomic.Pointer[bool] // nil until asked
 	off    atomic.Bool
-	skips  atomic.Int64 // fetches since it was first seen off
+	skips  atomic.Int64 // fetches to go until it is tried again
 }
 
 // restRetry is how many blocks come by RPC before REST is tried again, in case the user has turned it on.
 const restRetry = 100
 
-// fetchByREST leaves it to RPC to explain why a block was not served.
-func (c *Client) fetchByREST(ctx context.Context, hash chainhash.Hash, block *Block) (served bool, err error) {
-	if isCore, err := c.isCore(ctx); !isCore {
-		return false, err
+// fetchByREST leaves it to RPC to explain why a block was not served. To have
+// failed is to have got no word on whether REST is on.
+func (c *Client) fetchByREST(ctx context.Context, hash chainhash.Hash, block *Block) (served, failed bool) {
+	if c.rest.skips.Add(-1) > 0 {
+		return false, false
 	}
-	if c.rest.off.Load() && c.rest.skips.Add(1)%restRetry != 0 {
-		return false, nil
+	if isCore, err := c.isCore(ctx); !isCore {
+		return false, err != nil
 	}
 	status, err := c.exchange(ctx, "/rest/block/"+hash.String()+".bin", nil, &block.reply)
-	switch {
-	case err != nil:
-		return false, err
-	case isOverload(status):
-		return false, c.statusError(status, nil)
-	case status == http.StatusOK && block.Scan(block.reply.Bytes()) == nil:
-		c.rest.off.Store(false)
-		return true, nil
+	if err != nil || isOverload(status) {
+		return false, true
 	}
+	served = status == http.StatusOK && block.Scan(block.reply.Bytes()) == nil
 	missingBlock := status == http.StatusNotFound && bytes.HasPrefix(block.reply.Bytes(), []byte(hash.String()))
-	c.rest.off.Store(!missingBlock)
-	return false, nil
+	off := !served && !missingBlock
+	c.rest.off.Store(off)
+	if off {
+		c.rest.skips.Store(restRetry)
+	}
+	return served, false
 }
 
 // isCore spares btcd the requests for REST, which it has not got.
@@ -142,13 +150,11 @@ func (c *Client) explainMissing(ctx context.Context, hash chainhash.Hash, refusa
 	if err != nil && !errors.Is(err, ErrNotFound) {
 		return err
 	}
-	prunedByBtcd := info.Pruned && HasCode(refusal, codeNotFound)
-	if err != nil || !pruned && !prunedByBtcd {
-		return fmt.Errorf("block %s was %w", hash, ErrNotFound)
+	switch {
+	case err == nil && (pruned || info.Pruned && HasCode(refusal, codeNotFound)):
+		return fmt.Errorf("%w at height %d", ErrPruned, height)
+	case err == nil && HasCode(refusal, codeMisc):
+		return fmt.Errorf("block %s was %w", hash, ErrNotDownloaded)
 	}
-	remedy := "use a node that has it, or a later --start-height"
-	if info.PruneHeight > 0 {
-		remedy = fmt.Sprintf("use a node that has it, or --start-height %d or later", info.PruneHeight)
-	}
-	return fmt.Errorf("%w at height %d; %s", ErrPruned, height, remedy)
+	return fmt.Errorf("block %s was %w", hash, ErrNotFound)
 }

@@ -3,6 +3,7 @@ package node_test
 import (
 	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"runtime"
 	"sync/atomic"
 	"testing"
@@ -54,7 +55,7 @@ func TestRestartWithANewCookie(t *testing.T) {
 func TestPrunedBlock(t *testing.T) {
 	eachWay(t, func(t *testing.T, core *nodetest.Node, fetch func(int) error) {
 		core.Prune(20)
-		wantError(t, fetch(19), node.ErrPruned, "height 19", "--start-height 20")
+		wantError(t, fetch(19), node.ErrPruned, "height 19")
 		check(t, fetch(20))
 		if status, err := core.Client().Status(t.Context()); status.PrunedHeight != 20 {
 			t.Errorf("status %+v: %v", status, err)
@@ -62,12 +63,41 @@ func TestPrunedBlock(t *testing.T) {
 	})
 }
 
+func TestBlockBelowASnapshot(t *testing.T) {
+	eachWay(t, func(t *testing.T, core *nodetest.Node, fetch func(int) error) {
+		core.SetSnapshot(20)
+		if err := fetch(20); !errors.Is(err, node.ErrNotDownloaded) || !errors.Is(err, node.ErrNotFound) {
+			t.Errorf("got %v", err)
+		}
+		check(t, fetch(21))
+	})
+}
+
+func TestAProxyThatPassesOnOnlyRPC(t *testing.T) {
+	for _, broken := range []string{nodetest.RESTBlock, "getnetworkinfo"} {
+		core := nodetest.Start(t)
+		core.Intercept(func(call nodetest.Call) *nodetest.Reply {
+			if call.Method == broken {
+				return nodetest.HangUp()
+			}
+			return nil
+		})
+		client, hash := core.Client(), core.Mine()
+		for range 20 {
+			check(t, client.Fetch(t.Context(), hash, new(node.Block)))
+		}
+		if tries := core.Calls(broken); tries > 2 { // net/http repeats a GET once.
+			t.Errorf("%s was tried %d times", broken, tries)
+		}
+	}
+}
+
 func TestBlockPrunedByBtcd(t *testing.T) {
 	core := nodetest.Start(t)
 	hash := core.Mine()
 	byMethod := replies{"getblock": nodetest.Refuse(-5, "Block not found"), "getblockchaininfo": chainInfo(object{"pruned": true})}
 	core.Intercept(func(call nodetest.Call) *nodetest.Reply { return byMethod[call.Method] })
-	wantError(t, core.Client().Fetch(t.Context(), hash, new(node.Block)), node.ErrPruned, "height 1;")
+	wantError(t, core.Client().Fetch(t.Context(), hash, new(node.Block)), node.ErrPruned, "height 1")
 }
 
 func TestOverload(t *testing.T) {

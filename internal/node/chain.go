@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
@@ -50,6 +51,7 @@ func (c *Client) signet(ctx context.Context) (*chaincfg.Params, error) {
 type Status struct {
 	Height       int
 	Hash         chainhash.Hash
+	HeadersAhead int  // how many blocks beyond the tip it knows only by their headers
 	PrunedHeight int  // the lowest block that a pruning node still has; 0 from btcd, which does not tell
 	Syncing      bool // it is still in its first sync
 }
@@ -57,13 +59,16 @@ type Status struct {
 // Status asks for the node's tip.
 func (c *Client) Status(ctx context.Context) (Status, error) {
 	info, err := c.chainInfo(ctx)
-	return Status{Height: info.Blocks, Hash: info.BestBlockHash, PrunedHeight: info.PruneHeight, Syncing: info.syncing(time.Now())}, err
+	return Status{
+		Height: info.Blocks, Hash: info.BestBlockHash, HeadersAhead: max(info.Headers-info.Blocks, 0),
+		PrunedHeight: info.PruneHeight, Syncing: info.syncing(time.Now()),
+	}, err
 }
 
 // chainInfo leaves out what it does not need, such as warnings, whose type varies.
 type chainInfo struct {
 	Chain                string
-	Blocks               int
+	Blocks, Headers      int
 	BestBlockHash        chainhash.Hash
 	MedianTime           int64
 	InitialBlockDownload *bool
@@ -100,6 +105,23 @@ func (c *Client) chainInfo(ctx context.Context) (chainInfo, error) {
 	return info, err
 }
 
+// HasInvalidated reports whether the node holds a branch to be invalid that
+// leaves its chain after the height fork, and reaches the height top. A node
+// that will not list its branches is taken to have none.
+func (c *Client) HasInvalidated(ctx context.Context, fork, top int) (bool, error) {
+	type branch struct {
+		Height, BranchLen int
+		Status            string
+	}
+	var branches []branch
+	if err := c.Call(ctx, "getchaintips", &branches); err != nil && !declined(err) {
+		return false, err
+	}
+	return slices.ContainsFunc(branches, func(b branch) bool {
+		return b.Status == "invalid" && b.Height-b.BranchLen == fork && b.Height >= top
+	}), nil
+}
+
 // Hash returns the hash at a height of the node's best chain, or [ErrAboveTip].
 func (c *Client) Hash(ctx context.Context, height int) (chainhash.Hash, error) {
 	var hash chainhash.Hash
@@ -118,7 +140,8 @@ func hashError(err error, hash chainhash.Hash, height int) error {
 }
 
 // Hashes returns the hashes of count heights in a row; fewer, or none, when
-// the tip comes first. The node can reorganise between any two of them.
+// the tip comes first. The node can reorganise between any two of them. With
+// an error come those that were given before it.
 func (c *Client) Hashes(ctx context.Context, from, count int) ([]chainhash.Hash, error) {
 	const batchSize = 500
 	var hashes []chainhash.Hash
@@ -129,7 +152,7 @@ func (c *Client) Hashes(ctx context.Context, from, count int) ([]chainhash.Hash,
 		}
 		answers, err := c.batch(ctx, requests)
 		if err != nil {
-			return nil, err
+			return hashes, err
 		}
 		for _, a := range answers {
 			var hash chainhash.Hash
@@ -137,7 +160,7 @@ func (c *Client) Hashes(ctx context.Context, from, count int) ([]chainhash.Hash,
 			if err = hashError(err, hash, from+len(hashes)); errors.Is(err, ErrAboveTip) {
 				return hashes, nil
 			} else if err != nil {
-				return nil, err
+				return hashes, err
 			}
 			hashes = append(hashes, hash)
 		}

@@ -133,6 +133,11 @@ func (n *Node) Rewind(height int) {
 	n.locked(func() { n.best = n.best[:height+1] })
 }
 
+// Invalidate drops the block at a height and those above it, as invalidateblock does.
+func (n *Node) Invalidate(height int) {
+	n.locked(func() { n.invalid, n.best = append(n.invalid, n.tip()), n.best[:height] })
+}
+
 // Submit makes a serialised block the tip, even if that shortens the chain.
 // Its parent must be known. Only its header is read, so the rest may be damaged.
 func (n *Node) Submit(raw []byte) (hash chainhash.Hash) {

@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"net/http"
+	"slices"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
@@ -22,6 +23,9 @@ func (n *Node) method(call Call) *Reply {
 	if call.Method == RESTBlock {
 		return n.restBlock(call)
 	}
+	if n.whitelist != nil && !slices.Contains(n.whitelist, call.Method) {
+		return Raw(http.StatusForbidden, "")
+	}
 	if n.warmingUp {
 		return Refuse(-28, warmUpMessage)
 	}
@@ -32,6 +36,8 @@ func (n *Node) method(call Call) *Reply {
 		return Result(n.tip().hash)
 	case "getblockchaininfo":
 		return n.getBlockchainInfo()
+	case "getchaintips":
+		return n.getChainTips()
 	case "getnetworkinfo":
 		return Result(object{"version": 299900, "subversion": "/Satoshi:29.99.0/"})
 	case "getblockhash":
@@ -51,7 +57,7 @@ func (n *Node) getBlockchainInfo() *Reply {
 	info := object{
 		"chain":                "regtest",
 		"blocks":               tip.height,
-		"headers":              tip.height,
+		"headers":              max(tip.height, n.headers),
 		"bestblockhash":        tip.hash,
 		"time":                 tip.header.Timestamp.Unix(),
 		"mediantime":           tip.medianTime(),
@@ -63,6 +69,21 @@ func (n *Node) getBlockchainInfo() *Reply {
 		info["pruneheight"] = n.prunedHeight
 	}
 	return Result(info)
+}
+
+// getChainTips leaves out the branches that have merely lost.
+func (n *Node) getChainTips() *Reply {
+	tips := []object{{"height": n.tip().height, "hash": n.tip().hash, "branchlen": 0, "status": "active"}}
+	for _, tip := range n.invalid {
+		fork := tip
+		for !n.isBest(fork) {
+			fork = fork.parent
+		}
+		if fork != tip {
+			tips = append(tips, object{"height": tip.height, "hash": tip.hash, "branchlen": tip.height - fork.height, "status": "invalid"})
+		}
+	}
+	return Result(tips)
 }
 
 func (n *Node) getBlockHash(call Call) *Reply {
@@ -120,6 +141,8 @@ func (n *Node) getBlock(call Call) *Reply {
 		return Refuse(-5, "Block not found")
 	case b.height < n.prunedHeight:
 		return Refuse(-1, "Block not available (pruned data)")
+	case 0 < b.height && b.height <= n.snapshot:
+		return Refuse(-1, "Block not available (not fully downloaded)")
 	case !call.Param(1, &verbosity) || verbosity != 0:
 		return Refuse(-8, "The fake node serves only raw blocks")
 	default:
@@ -137,6 +160,8 @@ func (n *Node) restBlock(call Call) *Reply {
 		return Raw(http.StatusNotFound, hash.String()+" not found\r\n")
 	case b.height < n.prunedHeight:
 		return Raw(http.StatusNotFound, hash.String()+" not available (pruned data)\r\n")
+	case 0 < b.height && b.height <= n.snapshot:
+		return Raw(http.StatusNotFound, hash.String()+" not available (not fully downloaded)\r\n")
 	default:
 		return &Reply{status: http.StatusOK, body: [][]byte{Serialize(&b.header), b.body.raw}}
 	}

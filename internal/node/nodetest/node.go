@@ -43,6 +43,10 @@ type Node struct {
 	rest          bool
 	warmingUp     bool
 	syncing       bool
+	headers       int
+	snapshot      int
+	invalid       []*block // the tips of such branches
+	whitelist     []string
 	prunedHeight  int
 	overloadEvery int
 	requests      int
@@ -131,6 +135,16 @@ func (n *Node) SetWarmingUp(on bool) { n.locked(func() { n.warmingUp = on }) }
 // SetSyncing sets whether the node says that it is in its first sync.
 func (n *Node) SetSyncing(on bool) { n.locked(func() { n.syncing = on }) }
 
+// SetHeaders makes the node know headers up to a height, beyond its blocks.
+func (n *Node) SetHeaders(height int) { n.locked(func() { n.headers = height }) }
+
+// SetSnapshot makes the node lack the blocks from 1 up to a height, as after
+// loadtxoutset. Zero ends that.
+func (n *Node) SetSnapshot(height int) { n.locked(func() { n.snapshot = height }) }
+
+// Whitelist forbids all other methods, as rpcwhitelist does. With none, all are allowed.
+func (n *Node) Whitelist(methods ...string) { n.locked(func() { n.whitelist = methods }) }
+
 // Prune withholds the blocks below a height. Zero brings them back.
 func (n *Node) Prune(height int) { n.locked(func() { n.prunedHeight = height }) }
 
@@ -145,6 +159,16 @@ func (n *Node) Intercept(hook func(Call) *Reply) { n.locked(func() { n.hook = ho
 // Calls returns how often a method was called. Requests for a block by REST count as [RESTBlock].
 func (n *Node) Calls(method string) (count int) {
 	n.locked(func() { count = n.calls[method] })
+	return count
+}
+
+// AllCalls returns how many calls there have been, counting each one in a batch.
+func (n *Node) AllCalls() (count int) {
+	n.locked(func() {
+		for _, calls := range n.calls {
+			count += calls
+		}
+	})
 	return count
 }
 

@@ -60,7 +60,25 @@ func TestRepliesMatchBitcoinCore(t *testing.T) {
 	n.Rewind(101)
 	match("header of a stale block", Password, "merkleroot", "nonce")
 
-	n.MineEmpty(1200 - 101)
+	n.MineEmpty(110 - 101)
+	n.SetSyncing(true)
+	n.SetHeaders(305)
+	match("chain, first sync", Password, "warnings", "bestblockhash", "time", "mediantime")
+	n.SetSyncing(false)
+
+	rename(n.best[83], hashIn("block below an assumeutxo snapshot"))
+	n.SetSnapshot(110)
+	match("block below an assumeutxo snapshot", Password)
+	match("REST, block below an assumeutxo snapshot", Password)
+	n.SetSnapshot(0)
+
+	match("unknown transaction, txindex", Password)
+	n.Whitelist("getblockchaininfo")
+	match("not in rpcwhitelist", Password)
+	match("stake, not in rpcwhitelist", Password)
+	n.Whitelist()
+
+	n.MineEmpty(1200 - 110)
 	n.Prune(762)
 	match("pruned node", Password, "warnings", "bestblockhash", "time", "mediantime")
 	match("pruned block", Password)
