@@ -5,13 +5,14 @@ import (
 	"encoding/hex"
 	"time"
 
+	"github.com/atpx-project/atpx/indexer"
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/network"
 	"github.com/atpx-project/atpx/internal/store"
 )
 
 const (
-	// staleAfter is three missed reports of the indexer.
+	// staleAfter is three missed reports of an indexer that polls often. Two polls are added to it.
 	staleAfter = 30 * time.Second
 	// syncedWithin is how many blocks an index may lag and still count as caught up.
 	syncedWithin = 2
@@ -35,10 +36,10 @@ func (at *snapshot) info(version string) api.Info {
 	info := api.Info{
 		Name: "atpx", Version: version, Chains: []string{}, Network: state.NetworkName,
 		StartHeight: state.StartHeight, PartialHistory: at.isPartial(),
-		NodeHeight: state.NodeHeight, Syncing: at.lag() > syncedWithin, Trouble: at.trouble(),
+		NodeHeight: state.NodeHeight, NodeHeaders: at.nodeHeaders(), Syncing: at.isSyncing(), Trouble: at.trouble(),
 		IndexedIdentities: tally.Agents, IndexedDocuments: tally.Documents(),
 		Verdicts: api.VerdictCounts{Valid: tally.Valid, Invalid: tally.Invalid, Waiting: tally.Waiting, Duplicate: tally.Duplicate},
-		Digest:   hex.EncodeToString(tally.Digest[:]),
+		Digest:   hex.EncodeToString(tally.Digest[:]), Rules: indexer.RulesVersion,
 	}
 	info.Stale = info.Trouble != ""
 	if state.Network != "" {
@@ -46,7 +47,7 @@ func (at *snapshot) info(version string) api.Info {
 	}
 	if tip := state.Tip; tip != nil {
 		info.LatestBlock, info.LatestBlockHash = &tip.Height, new(tip.Hash.String())
-		info.LatestBlockTime, info.MedianTime = tip.Time, tip.MedianTime
+		info.LatestBlockTime, info.MedianTime, info.Rules = tip.Time, tip.MedianTime, tip.Rules
 	}
 	return info
 }
@@ -56,9 +57,18 @@ func (at *snapshot) isPartial() bool {
 	return err == nil && at.state.StartHeight > network.DefaultStart(params)
 }
 
-// lag is how many of the node's blocks are not indexed yet.
+// nodeHeaders allows for an older indexer, which records only the node's tip.
+func (at *snapshot) nodeHeaders() int {
+	return max(at.state.NodeHeaders, at.state.NodeHeight)
+}
+
+// lag is how many of the blocks that the node knows of are not indexed yet.
 func (at *snapshot) lag() int {
-	return max(at.state.NodeHeight+1-at.state.Next(), 0)
+	return max(at.nodeHeaders()+1-at.state.Next(), 0)
+}
+
+func (at *snapshot) isSyncing() bool {
+	return at.lag() > syncedWithin || at.state.NodeSyncing
 }
 
 // trouble says why the index is stale, if it is.
@@ -66,7 +76,7 @@ func (at *snapshot) trouble() string {
 	switch {
 	case at.state.Seen == 0:
 		return cmp.Or(at.state.Trouble, "No node has answered yet.")
-	case at.now.Sub(time.Unix(at.state.Seen, 0)) > staleAfter:
+	case at.now.Sub(time.Unix(at.state.Seen, 0)) > staleAfter+2*time.Duration(at.state.PollSeconds)*time.Second:
 		return cmp.Or(at.state.Trouble, "No indexer has heard from a node lately.")
 	}
 	return at.state.Trouble

@@ -21,12 +21,12 @@ func (s *server) addOperatorRoutes() {
 
 // ready holds for a stale index too: when the node is away, old answers beat none.
 func (s *server) ready(w http.ResponseWriter, r *http.Request) {
-	caughtUp, err := look(r.Context(), s, func(at *snapshot) (bool, error) { return at.state.Seen != 0 && at.lag() <= syncedWithin, nil })
+	caughtUp, err := look(r.Context(), s, func(at *snapshot) (bool, error) { return at.state.Seen != 0 && !at.isSyncing(), nil })
 	switch {
 	case err != nil:
 		http.Error(w, s.explain(err).Error(), http.StatusServiceUnavailable)
 	case !caughtUp:
-		http.Error(w, "The index has not caught up with the node.", http.StatusServiceUnavailable)
+		http.Error(w, "The index has not caught up with the chain.", http.StatusServiceUnavailable)
 	default:
 		_, _ = io.WriteString(w, "ok\n")
 	}
@@ -39,7 +39,7 @@ type indexMetrics struct {
 
 var (
 	heightMetric   = prometheus.NewDesc("atpx_index_height", "Height of the last indexed block.", nil, nil)
-	lagMetric      = prometheus.NewDesc("atpx_index_lag_blocks", "Blocks that the node has and the index lacks.", nil, nil)
+	lagMetric      = prometheus.NewDesc("atpx_index_lag_blocks", "Blocks that the node knows of and the index lacks.", nil, nil)
 	contactMetric  = prometheus.NewDesc("atpx_node_last_seen_seconds", "Unix time at which the indexer last heard from the node.", nil, nil)
 	agentsMetric   = prometheus.NewDesc("atpx_agents", "Agents in the index.", nil, nil)
 	verdictsMetric = prometheus.NewDesc("atpx_verdicts", "Documents in the index, by status.", []string{"status"}, nil)

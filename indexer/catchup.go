@@ -8,8 +8,10 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/indexer/internal/rules"
+	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/keys"
 )
@@ -26,10 +28,10 @@ func batchBytes(documents int) int {
 // errChainMoved ends a catch-up during which the node changed branch.
 var errChainMoved = errors.New("the node's chain changed during the fetch")
 
-// catchUp indexes the blocks from the tip up to a height, or as far as they
+// catchUp indexes the blocks from the index's tip up to the node's, or as far as they
 // come without a gap. Three stages run at once: fetching, reading documents
 // ahead, and judging and storing them.
-func (s *session) catchUp(ctx context.Context, nodeHeight int) error {
+func (s *session) catchUp(ctx context.Context, status node.Status) error {
 	ctx, cancel := context.WithCancel(ctx)
 	var stages sync.WaitGroup
 	defer stages.Wait()
@@ -42,15 +44,15 @@ func (s *session) catchUp(ctx context.Context, nodeHeight int) error {
 	stages.Go(func() {
 		defer close(batches)
 		defer close(toRead)
-		fetchErr = s.fetchBatches(ctx, state, nodeHeight, toRead, batches)
+		fetchErr = s.fetchBatches(ctx, state, status.Height, toRead, batches)
 	})
 	for batch := range batches {
-		if err := s.storeBatch(ctx, batch, nodeHeight); err != nil {
+		if err := s.storeBatch(ctx, batch, status); err != nil {
 			return err
 		}
 	}
 	if errors.Is(fetchErr, errChainMoved) {
-		return sleep(ctx, pollInterval)
+		return sleep(ctx, min(s.poll, longestPause))
 	}
 	return fetchErr
 }
@@ -101,7 +103,7 @@ func send[T any](ctx context.Context, to chan<- T, value T) error {
 	}
 }
 
-func (s *session) storeBatch(ctx context.Context, batch []*block, nodeHeight int) error {
+func (s *session) storeBatch(ctx context.Context, batch []*block, status node.Status) error {
 	err := s.write(ctx, func(w *store.Writer) error {
 		judge := rules.NewJudge(w.Ledger, s.state.Network, s.keyring)
 		for _, b := range batch {
@@ -111,16 +113,16 @@ func (s *session) storeBatch(ctx context.Context, batch []*block, nodeHeight int
 			}
 			judge.Block(b.Block, b.pending)
 		}
-		return w.SetContact(contactAt(nodeHeight))
+		return w.SetContact(s.contactWith(status))
 	})
 	if err != nil {
 		return err
 	}
-	s.worked()
+	s.lastWorked = time.Now()
 	if s.Progress != nil {
-		s.Progress(s.state.Tip.Height, nodeHeight)
+		s.Progress(s.state.Tip.Height, status.Height)
 	}
-	if !s.saidREST && s.Node.RESTWouldHelp() && s.state.Tip.Height < nodeHeight {
+	if !s.saidREST && s.Node.RESTWouldHelp() && s.state.Tip.Height < status.Height {
 		s.saidREST = true
 		s.Log.Info("Bitcoin Core serves blocks about ten times as fast with rest=1 in bitcoin.conf; atpx uses that as soon as it is on")
 	}
@@ -158,7 +160,7 @@ func (s *session) timesBefore(ctx context.Context, height int, parent chainhash.
 	}
 	times = make(recentTimes, needed)
 	for i := needed - 1; i >= 0; i-- {
-		header, err := s.Node.Header(ctx, parent)
+		header, err := retry(ctx, func() (wire.BlockHeader, error) { return s.Node.Header(ctx, parent) })
 		if err != nil {
 			return nil, err
 		}

@@ -4,14 +4,19 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
 	"runtime"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
+	"github.com/atpx-project/atpx/indexer"
 	"github.com/atpx-project/atpx/internal/chaintest"
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/node/nodetest"
@@ -28,17 +33,35 @@ func (s *story) populate(branch string, blocks int) {
 	}
 }
 
-// follow runs an indexer until the test ends.
-func (s *story) follow() {
-	ctx, stop := context.WithCancel(s.t.Context())
+// follow runs an indexer until it is stopped, or the test ends.
+func (s *story) follow(ix *indexer.Indexer) (stop func()) {
+	ctx, cancel := context.WithCancel(s.t.Context())
 	done := make(chan error)
-	go func() { done <- s.Indexer().Follow(ctx) }()
-	s.t.Cleanup(func() {
-		stop()
+	go func() { done <- ix.Follow(ctx) }()
+	stop = sync.OnceFunc(func() {
+		cancel()
 		if err := <-done; err != nil {
 			s.t.Error(err)
 		}
 	})
+	s.t.Cleanup(stop)
+	return stop
+}
+
+// polling returns an indexer that asks for news at that interval.
+func (s *story) polling(poll time.Duration) *indexer.Indexer {
+	ix := s.Indexer()
+	ix.Node = chaintest.Must(node.New(node.Config{URL: s.Node.URL, CookieFile: s.Node.CookieFile, Poll: poll}))
+	s.t.Cleanup(ix.Node.Close)
+	return ix
+}
+
+// listen returns a function that gives what an indexer has logged so far.
+func (s *story) listen(ix *indexer.Indexer) func() string {
+	file := chaintest.Must(os.Create(filepath.Join(s.t.TempDir(), "log")))
+	s.t.Cleanup(func() { file.Close() })
+	ix.Log = slog.New(slog.NewTextHandler(file, nil))
+	return func() string { return string(testenv.File(s.t, file.Name())) }
 }
 
 func (s *story) waitForTip() {
@@ -46,6 +69,54 @@ func (s *story) waitForTip() {
 	_, tip := s.Node.Tip()
 	testenv.WaitFor(s.t, "the tip", func() bool { return s.State().Tip != nil && s.State().Tip.Hash == tip })
 }
+
+// expectTrouble takes some of its words, or "" for none.
+func (s *story) expectTrouble(words string) {
+	s.t.Helper()
+	if trouble := s.State().Trouble; !strings.Contains(trouble, words) || words == "" && trouble != "" {
+		s.t.Errorf("the trouble is %q, want %q", trouble, words)
+	}
+}
+
+// One lease lasts throughout, and with it what the ledger remembers.
+func TestAgentsAndKeysOfLostBlocksAreForgotten(t *testing.T) {
+	tell(t, func(s *story) {
+		alder := agent(atp.V10, "Alder")
+		s.Mine(alder)
+		height, _ := s.Node.Tip()
+		s.Mine(alder.Revoke(atp.Defunct, nil), agent(atp.V10, "Birch"))
+		s.follow(s.Indexer())
+		s.waitForTip()
+		s.Node.Rewind(height)
+		beat, heir := alder.Beat(1), chaintest.Identity(atp.V10, atp.Identity{Name: "Heir"}, key("Birch"))
+		s.Mine(beat, heir)
+		s.expect("valid", beat, heir)
+	})
+}
+
+func TestInvalidatedBlocksAreUndone(t *testing.T) {
+	tell(t, func(s *story) {
+		height, _ := s.Node.Tip()
+		s.populate("a", 5)
+		s.Sync()
+		s.populate("b", 2)
+		s.Node.Invalidate(height + 3)
+		s.expectOwner(key("a2"), "nobody")
+		s.expectOwner(key("a1"), "a1 active")
+		s.expectTrouble("")
+
+		s.Node.Whitelist(indexingCalls...)
+		s.Node.Invalidate(height + 2)
+		s.expectOwner(key("a1"), "a1 active")
+		s.expectTrouble("in doubt")
+		s.Mine()
+		s.expectOwner(key("a1"), "nobody")
+		s.expectTrouble("")
+	})
+}
+
+// indexingCalls are the least that a whitelist must allow.
+var indexingCalls = []string{"getblockchaininfo", "getblockhash", "getblockheader", "getblock"}
 
 func TestAReplacedTipOfEqualOrGreaterHeight(t *testing.T) {
 	tell(t, func(s *story) {
@@ -89,7 +160,10 @@ func TestANodeThatIsOnlyBehindIsWaitedFor(t *testing.T) {
 		last := s.Node.Raw(height)
 		s.Node.Rewind(height - 3)
 		s.expectOwner(key("a4"), "a4 active")
+		s.expectTrouble("in doubt")
 		s.Node.Submit(last)
+		s.Sync()
+		s.expectTrouble("")
 	})
 }
 
@@ -141,8 +215,8 @@ func TestTheTipNeverPassesAGap(t *testing.T) {
 					failures.Add(1)
 					return reply(s.Node.Raw(gap))
 				})
-				s.follow()
-				testenv.WaitFor(s.t, "a third try", func() bool { return failures.Load() >= 3 })
+				s.follow(s.Indexer())
+				testenv.WaitFor(s.t, "several tries", func() bool { return failures.Load() >= 7 })
 				if state := s.State(); state.Next() != gap {
 					s.t.Errorf("the next block is %d, and the gap is at %d", state.Next(), gap)
 				}
@@ -155,7 +229,7 @@ func TestTheTipNeverPassesAGap(t *testing.T) {
 
 func TestANodeThatRestartsWithANewCookie(t *testing.T) {
 	tell(t, func(s *story) {
-		s.follow()
+		s.follow(s.Indexer())
 		s.waitForTip()
 		s.Node.Stop()
 		testenv.WaitFor(s.t, "word of the trouble", func() bool { return s.State().Trouble == "The node is not answering." })
@@ -190,6 +264,47 @@ func TestAPrunedBlockStopsIndexingAndIsNotSkipped(t *testing.T) {
 			s.t.Errorf("stopped before block %d with: %v", s.State().Next(), err)
 		}
 		s.Node.Prune(0)
+	})
+}
+
+func TestTheRemedyForAPrunedBlockWorks(t *testing.T) {
+	for _, hasBlocks := range []bool{false, true} {
+		c := chaintest.New(t, storetest.SQLite(t))
+		if hasBlocks {
+			c.Sync()
+		}
+		c.Node.MineEmpty(30)
+		c.Node.Prune(20)
+		advice := fmt.Sprint(c.Indexer().Once(t.Context()))
+		if !strings.Contains(advice, "--start-height 20 ") || strings.Contains(advice, "new database") != hasBlocks {
+			t.Errorf("with blocks in the index (%v) the advice is: %s", hasBlocks, advice)
+		}
+		advised := c.Indexer()
+		if advised.StartHeight = new(20); hasBlocks {
+			advised.Store = storetest.Open(t, storetest.SQLite(t))
+		}
+		if err := advised.Once(t.Context()); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+func TestBlocksBelowASnapshotAreWaitedFor(t *testing.T) {
+	tell(t, func(s *story) {
+		s.Sync()
+		s.populate("a", 20)
+		s.Node.SetSnapshot(25)
+		ix := s.Indexer()
+		log := s.listen(ix)
+		s.follow(ix)
+		testenv.WaitFor(s.t, "a warning", func() bool { return strings.Contains(log(), "assumeutxo") })
+		s.expectTrouble("not yet downloaded")
+		if state := s.State(); state.NodeHeight != 31 || state.Next() != 12 {
+			s.t.Errorf("the index stands at %+v", state)
+		}
+		s.Node.SetSnapshot(0)
+		s.waitForTip()
+		s.expectTrouble("")
 	})
 }
 

@@ -1,6 +1,7 @@
 package indexer
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -58,7 +59,7 @@ func fetchBlocks(ctx context.Context, client *node.Client, from, to int, deliver
 		workers.Go(func() {
 			var buffer node.Block
 			for f := range work {
-				f.err = f.block.fill(ctx, client, &buffer)
+				_, f.err = retry(ctx, func() (any, error) { return nil, f.block.fill(ctx, client, &buffer) })
 				close(f.done)
 			}
 		})
@@ -70,10 +71,8 @@ func fetchBlocks(ctx context.Context, client *node.Client, from, to int, deliver
 		for ; next <= to && len(ahead) < cap(work); next, hashes = next+1, hashes[1:] {
 			if len(hashes) == 0 {
 				var err error
-				if hashes, err = client.Hashes(ctx, next, min(hashesPerRequest, to-next+1)); err != nil {
+				if hashes, err = fetchHashes(ctx, client, next, min(hashesPerRequest, to-next+1)); err != nil {
 					return err
-				} else if len(hashes) == 0 {
-					return errChainMoved
 				}
 			}
 			f := &fetch{block: &block{Block: store.Block{Height: next, Hash: hashes[0], Rules: rules.Version}}, done: make(chan struct{})}
@@ -91,6 +90,17 @@ func fetchBlocks(ctx context.Context, client *node.Client, from, to int, deliver
 			return err
 		}
 	}
+}
+
+// fetchHashes returns at least one. It makes do with the first few, when a provider's limit falls within a batch.
+func fetchHashes(ctx context.Context, client *node.Client, from, count int) ([]chainhash.Hash, error) {
+	return retry(ctx, func() ([]chainhash.Hash, error) {
+		hashes, err := client.Hashes(ctx, from, count)
+		if len(hashes) == 0 {
+			return nil, cmp.Or(err, errChainMoved)
+		}
+		return hashes, nil
+	})
 }
 
 // fill fetches the block, and copies its documents and their proofs out of the buffer.

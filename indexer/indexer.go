@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/atpx-project/atpx/indexer/internal/rules"
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/store"
 )
@@ -31,14 +32,20 @@ type Indexer struct {
 
 	nodeErrors atomic.Int64
 	hasMetNode bool
+	poll       time.Duration // known once the node is met
+	stakes     stakeSweep
 	lastWorked time.Time
 	trouble    string // the last that was logged
 	saidREST   bool
 }
 
+// RulesVersion numbers the rules by which this atpx judges.
+const RulesVersion = rules.Version
+
+// Tries that fail are this far apart, unless the node is polled more rarely.
 const (
-	pollInterval = 250 * time.Millisecond
-	longestPause = 4 * time.Second
+	shortestPause = 250 * time.Millisecond
+	longestPause  = 4 * time.Second
 )
 
 // NodeErrors counts the times that the node has interrupted indexing. It is safe for concurrent use.
@@ -78,8 +85,30 @@ func (ix *Indexer) run(ctx context.Context, once bool) error {
 			return err
 		}
 		ix.report(err)
-		if err := sleep(ctx, min(pollInterval+time.Since(ix.lastWorked)/8, longestPause)); err != nil {
+		if err := sleep(ctx, ix.pause(err)); err != nil {
 			return err
+		}
+	}
+}
+
+// pause grows while nothing works, until the node is asked no more often than when all is well.
+func (ix *Indexer) pause(err error) time.Duration {
+	if errors.Is(err, store.ErrLocked) {
+		return shortestPause
+	}
+	first := min(max(ix.poll/10, shortestPause), longestPause)
+	return min(first+time.Since(ix.lastWorked)/8, max(ix.poll, longestPause))
+}
+
+// retry asks the node again at once after a failure that may pass, so that a
+// stray one does not end a session. A call that took long has waited enough.
+func retry[T any](ctx context.Context, ask func() (T, error)) (T, error) {
+	const tries, pause = 3, 100 * time.Millisecond
+	started := time.Now()
+	for try := 1; ; try++ {
+		answer, err := ask()
+		if try == tries || !errors.Is(err, node.ErrUnavailable) || time.Since(started) > longestPause || sleep(ctx, pause) != nil {
+			return answer, err
 		}
 	}
 }
@@ -108,7 +137,7 @@ func (ix *Indexer) patience(err error) time.Duration {
 
 func isNodeError(err error) bool {
 	_, refused := errors.AsType[*node.RPCError](err)
-	for _, kind := range []error{node.ErrUnavailable, node.ErrBadReply, node.ErrLogin, node.ErrPruned, node.ErrNotFound} {
+	for _, kind := range []error{node.ErrUnavailable, node.ErrBadReply, node.ErrLogin, node.ErrPruned, node.ErrNotFound, node.ErrAboveTip} {
 		refused = refused || errors.Is(err, kind)
 	}
 	return refused
@@ -123,8 +152,14 @@ func troubleOf(err error) string {
 		return "The node has pruned a block that the index needs."
 	case errors.Is(err, store.ErrFull):
 		return "The database's disk is full."
-	case isNodeError(err):
+	case errors.Is(err, node.ErrNotDownloaded):
+		return "The node has not yet downloaded a block that the index needs."
+	case errors.Is(err, node.ErrLogin):
+		return "The node refuses the indexer's login, or one of its calls."
+	case errors.Is(err, node.ErrUnavailable):
 		return "The node is not answering."
+	case isNodeError(err):
+		return "The node does not give what the index needs."
 	}
 	return "Indexing is interrupted."
 }

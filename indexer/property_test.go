@@ -82,15 +82,20 @@ func tangle(random *rand.Rand) []*document {
 	return all
 }
 
-// wander mines a tangle in a loose order and on several branches, and indexes now and then.
+// wander mines a tangle in a loose order and on several branches. It indexes now
+// and then or, for some seeds, all along under one lease, as a server does.
 func wander(t *testing.T, location string, seed uint64) {
 	random := rand.New(rand.NewPCG(seed, 0))
 	c, documents := chaintest.New(t, location), tangle(random)
+	sync, rewind, stop := c.Sync, c.Node.Rewind, func() {}
+	if s := (&story{Chain: c, t: t}); seed%4 == 1 {
+		sync, rewind, stop = s.waitForTip, func(height int) { c.Node.Invalidate(height + 1) }, s.follow(s.polling(5*time.Millisecond))
+	}
 	var blocks [][]*document // by height, from 1
 	for range 30 {
 		if len(blocks) > 0 && random.IntN(6) == 0 {
 			blocks = blocks[:len(blocks)-1-random.IntN(1+random.IntN(len(blocks)))]
-			c.Node.Rewind(len(blocks))
+			rewind(len(blocks))
 		}
 		mined := slices.Concat(blocks...)
 		left := slices.DeleteFunc(slices.Clone(documents), func(d *document) bool { return slices.Contains(mined, d) })
@@ -100,23 +105,22 @@ func wander(t *testing.T, location string, seed uint64) {
 
 		c.Time = chaintest.Start + int64(len(blocks))*600 + random.Int64N(3000)
 		if random.IntN(2) == 0 {
-			mineAsPreviewed(t, c, block)
+			mineAsPreviewed(t, c, sync, block)
 		} else {
 			c.Mine(block...)
 		}
 		blocks = append(blocks, block)
 	}
-	c.Sync()
+	sync()
+	stop()
 	c.ExpectFresh()
-	if err := indexer.Reindex(t.Context(), c.DB, func(int, int) {}); err != nil {
-		t.Fatal(err)
-	}
+	reindex(t, c.DB)
 	c.ExpectFresh()
 }
 
 // mineAsPreviewed also checks that a lone document gets the verdict that was foretold.
-func mineAsPreviewed(t *testing.T, c *chaintest.Chain, block []*document) {
-	c.Sync()
+func mineAsPreviewed(t *testing.T, c *chaintest.Chain, sync func(), block []*document) {
+	sync()
 	height, _ := c.Node.Tip()
 	if state := c.State(); len(block) != 1 || state.Tip.Height != height || c.Time <= state.MedianTime() {
 		c.Mine(block...)
@@ -126,7 +130,7 @@ func mineAsPreviewed(t *testing.T, c *chaintest.Chain, block []*document) {
 		return indexer.Preview(v, []store.Inscription{{ContentType: block[0].ContentType(), Body: block[0].Bytes()}}, time.Unix(c.Time, 0))
 	})[0]
 	c.Mine(block...)
-	c.Sync()
+	sync()
 	if got := c.Stored(block[0]); got.Status != foretold.Status || got.Code != foretold.Code {
 		t.Fatalf("mined as %s %s, and foretold as %s %s", got.Status, got.Code, foretold.Status, foretold.Code)
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"sync"
+	"time"
 
 	"github.com/atpx-project/atpx/indexer/internal/rules"
 	"github.com/atpx-project/atpx/internal/network"
@@ -23,24 +24,71 @@ func Reindex(ctx context.Context, db *store.Store, progress func(height, tip int
 		return err
 	}
 	defer lease.Release()
-	return lease.Write(ctx, func(w *store.Writer) error {
-		state, err := w.View().State()
-		if err != nil || state.Tip == nil {
+	return lease.Write(ctx, func(w *store.Writer) error { return replay(ctx, w, newKeyring(ctx, db), progress) })
+}
+
+const oldRulesTrouble = "The verdicts are those of older rules, until the documents have been judged again."
+
+func (s *session) hasOldRules() bool {
+	return s.state.Tip != nil && s.state.Tip.Rules < rules.Version
+}
+
+// updateRules is [Reindex] for an index that older rules have judged. It comes before any other change to that index.
+func (s *session) updateRules(ctx context.Context) error {
+	if !s.hasOldRules() {
+		return nil
+	}
+	s.Log.Info("judging the stored documents again by newer rules", "from", s.state.Tip.Rules, "to", rules.Version)
+	if err := s.setTrouble(ctx, oldRulesTrouble); err != nil {
+		return err
+	}
+	err := s.write(ctx, func(w *store.Writer) error { return replay(ctx, w, s.keyring, s.Progress) })
+	s.lastWorked = time.Now()
+	return err
+}
+
+// updateRulesWithoutNode takes the lease for only that long, if it is free.
+func (s *session) updateRulesWithoutNode(ctx context.Context) (err error) {
+	if err := s.load(ctx); err != nil || !s.hasOldRules() {
+		return err
+	}
+	if s.lease, err = s.Store.TryLease(ctx); errors.Is(err, store.ErrLocked) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer s.lease.Release()
+	if err := s.load(ctx); err != nil {
+		return err
+	}
+	return s.updateRules(ctx)
+}
+
+// replay concludes everything anew from the stored facts. Progress may be nil.
+func replay(ctx context.Context, w *store.Writer, keyring *rules.Keyring, progress func(height, tip int)) error {
+	state, err := w.View().State()
+	if err != nil || state.Tip == nil {
+		return err
+	}
+	if err := w.DropConclusions(-1); err != nil {
+		return err
+	}
+	for next := state.StartHeight; next <= state.Tip.Height; {
+		if next, err = replayBatch(ctx, w, state.Network, keyring, next); err != nil {
 			return err
 		}
-		if err := w.DropConclusions(-1); err != nil {
-			return err
-		}
-		keyring := newKeyring(ctx, db)
-		for next := state.StartHeight; next <= state.Tip.Height; {
-			if next, err = replayBatch(ctx, w, state.Network, keyring, next); err != nil {
-				return err
-			}
+		if progress != nil {
 			progress(next-1, state.Tip.Height)
 		}
-		w.SetRules(rules.Version)
-		return replayStakes(w, state.Network)
-	})
+	}
+	if err := replayStakes(w, state.Network); err != nil {
+		return err
+	}
+	w.SetRules(rules.Version)
+	if state.Trouble == oldRulesTrouble {
+		state.Trouble = ""
+	}
+	return w.SetContact(state.Contact)
 }
 
 // replayBatch judges some blocks from a height on, and returns the next height.
@@ -82,11 +130,7 @@ func replayStakes(w *store.Writer, networkID string) error {
 	}
 	txids, err := w.View().ClaimedTransactions(nil, math.MaxInt)
 	for _, txid := range txids {
-		tx, err := w.View().StakeTransaction(txid)
-		if err == nil {
-			err = settleStakes(w, tx, params)
-		}
-		if err != nil && !errors.Is(err, store.ErrNotFound) {
+		if err := settleStakes(w, txid, params); err != nil {
 			return err
 		}
 	}

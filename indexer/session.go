@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
@@ -17,52 +18,87 @@ import (
 // A session is an indexer while it holds the lease and the node answers.
 type session struct {
 	*Indexer
+	once    bool
 	lease   *store.Lease
 	params  *chaincfg.Params
 	keyring *rules.Keyring
 
 	// state mirrors the store, which nobody else changes meanwhile.
-	state  store.State
-	stakes stakeSweep
+	state store.State
+	// examined is the node's status when it was last found to be merely behind.
+	examined node.Status
 }
 
-// contactInterval is how often readers of the database are told that the node still answers.
+// contactInterval is how often, at most, readers of the database are told that the node still answers.
 const contactInterval = 10 * time.Second
 
 // lead indexes until something fails. It then gives the lease up, so that a
 // process with a better node can take over.
 func (ix *Indexer) lead(ctx context.Context, once bool) error {
-	s := &session{Indexer: ix, keyring: newKeyring(ctx, ix.Store)}
+	s := &session{Indexer: ix, once: once, keyring: newKeyring(ctx, ix.Store)}
 	err := s.checkOrigin(ctx)
-	if err != nil {
+	if errors.Is(err, node.ErrUnavailable) {
+		return errors.Join(err, s.updateRulesWithoutNode(ctx))
+	} else if err != nil {
 		return err
 	}
-	if s.lease, err = ix.Store.TryLease(ctx); err != nil {
-		if once && errors.Is(err, store.ErrLocked) && s.isAtTip(ctx) {
-			return nil
-		}
+	if err := s.takeLease(ctx); err != nil || s.lease == nil {
 		return err
 	}
 	defer s.lease.Release()
 
 	if err = s.claimOrigin(ctx); err == nil {
-		err = s.follow(ctx, once)
+		err = s.updateRules(ctx)
+	}
+	if err == nil {
+		err = s.follow(ctx)
 	}
 	if err != nil && ctx.Err() == nil {
-		contact := s.state.Contact
-		contact.Trouble = troubleOf(err)
-		_ = s.setContact(ctx, contact) // Without it, readers still see the contact grow old.
+		_ = s.setTrouble(ctx, troubleOf(err)) // Without it, readers still see the contact grow old.
+	}
+	return err
+}
+
+// takeLease stands by for one poll, in which only the database is asked. With
+// once, it ends without the lease when another process has reached the node's tip.
+func (s *session) takeLease(ctx context.Context) (err error) {
+	var status node.Status
+	for started := time.Now(); ; {
+		if s.lease, err = s.Store.TryLease(ctx); !errors.Is(err, store.ErrLocked) {
+			return err
+		}
+		if s.once && status == (node.Status{}) {
+			status, _ = s.Node.Status(ctx) // Without it, the wait goes on.
+		}
+		if s.once && s.load(ctx) == nil && s.state.Tip != nil && s.state.Tip.Hash == status.Hash {
+			return nil
+		}
+		s.report(err)
+		if time.Since(started)+shortestPause >= s.poll || sleep(ctx, shortestPause) != nil {
+			return err
+		}
+	}
+}
+
+func (s *session) load(ctx context.Context) error {
+	state, err := store.Read(ctx, s.Store, (*store.View).State)
+	if err == nil {
+		s.state = state
 	}
 	return err
 }
 
 // checkOrigin loads the store's state, and refuses an index of something else.
-func (s *session) checkOrigin(ctx context.Context) (err error) {
-	if s.params, err = s.Node.Network(ctx); err != nil {
+func (s *session) checkOrigin(ctx context.Context) error {
+	params, err := retry(ctx, func() (*chaincfg.Params, error) { return s.Node.Network(ctx) })
+	if err != nil {
 		return err
 	}
-	s.hasMetNode = true
-	if s.state, err = store.Read(ctx, s.Store, (*store.View).State); err != nil {
+	s.params, s.hasMetNode, s.poll = params, true, s.Node.Poll(params)
+	if s.once {
+		s.poll = min(s.poll, longestPause) // Nobody is to wait long for a poll that will not come.
+	}
+	if err := s.load(ctx); err != nil {
 		return err
 	}
 	switch {
@@ -70,8 +106,11 @@ func (s *session) checkOrigin(ctx context.Context) (err error) {
 		return setupError(fmt.Sprintf("the database belongs to the network %s, and the node is on %s; give each network a database of its own",
 			s.state.NetworkName, s.params.Name))
 	case s.StartHeight != nil && s.state.Tip != nil && *s.StartHeight != s.state.StartHeight:
-		return setupError(fmt.Sprintf("the database starts at height %d, not %d; leave out --start-height, or index into a new database",
+		return setupError(fmt.Sprintf("the database starts at height %d, not %d; leave out --start-height and ATPX_START_HEIGHT, or name a new database with --db",
 			s.state.StartHeight, *s.StartHeight))
+	case s.state.Tip != nil && s.state.Tip.Rules > rules.Version:
+		return setupError(fmt.Sprintf("a newer atpx has judged the database (rules %d, and this one has %d); upgrade atpx, or go back to these rules with atpx reindex",
+			s.state.Tip.Rules, rules.Version))
 	}
 	return nil
 }
@@ -95,12 +134,15 @@ func (s *session) claimOrigin(ctx context.Context) error {
 	return s.write(ctx, func(w *store.Writer) error { return w.SetOrigin(origin) })
 }
 
-func (s *session) isAtTip(ctx context.Context) bool {
-	status, err := s.Node.Status(ctx)
-	return err == nil && s.state.Tip != nil && s.state.Tip.Hash == status.Hash
-}
+func (s *session) follow(ctx context.Context) error {
+	ctx, cancel := context.WithCancel(ctx)
+	var background sync.WaitGroup
+	defer background.Wait()
+	defer cancel()
+	stakes, newTip := s.stakeFinder(), make(chan struct{}, 1)
+	background.Go(func() { stakes.run(ctx, newTip) })
 
-func (s *session) follow(ctx context.Context, once bool) error {
+	var swept store.Block
 	for {
 		idle, err := s.step(ctx)
 		if err != nil {
@@ -108,46 +150,99 @@ func (s *session) follow(ctx context.Context, once bool) error {
 		}
 		s.worked()
 		switch {
-		case idle && once:
-			return nil
-		case idle:
-			if err := sleep(ctx, pollInterval); err != nil {
-				return err
+		case !idle:
+			continue
+		case s.once:
+			_ = stakes.sweep(ctx, 0) // It has logged what failed.
+			return ctx.Err()
+		case s.state.Tip != nil && *s.state.Tip != swept:
+			swept = *s.state.Tip
+			select {
+			case newTip <- struct{}{}:
+			default: // A sweep is due already.
 			}
 		}
+		if err := sleep(ctx, s.poll); err != nil {
+			return err
+		}
+		s.lastWorked = time.Now()
 	}
 }
 
-// step does the next thing that the node's chain calls for, if there is one.
+// step does what the node's chain calls for. When that is nothing, it costs one call.
 func (s *session) step(ctx context.Context) (idle bool, err error) {
 	if err := s.lease.Check(ctx); err != nil {
 		return false, err
 	}
-	status, err := s.Node.Status(ctx)
+	status, err := retry(ctx, func() (node.Status, error) { return s.Node.Status(ctx) })
 	if err != nil {
 		return false, err
 	}
-	if err := s.undoFork(ctx, status); err != nil {
+	if err := s.undoLost(ctx, status); err != nil {
 		return false, err
 	}
-	if s.state.Next() <= status.Height {
-		return false, s.catchUp(ctx, status.Height)
-	}
-	last := s.state.Contact
-	if last.NodeHeight != status.Height || last.Trouble != "" || time.Since(time.Unix(last.Seen, 0)) > contactInterval {
-		if err := s.setContact(ctx, contactAt(status.Height)); err != nil {
-			return false, err
+	contact := s.contactWith(status)
+	if s.state.Next() > status.Height {
+		if contact.Trouble != "" && contact.Trouble != s.state.Trouble {
+			s.Log.Warn("the node is behind the index, which waits for it", "node_height", status.Height, "height", s.state.Tip.Height)
 		}
+		return true, s.setContact(ctx, contact)
 	}
-	return s.sweepStakes(ctx)
+	contact.Trouble = s.state.Trouble // It is over only when a block comes.
+	if err := s.setContact(ctx, contact); err != nil {
+		return false, err
+	}
+	return false, s.explainMissing(s.catchUp(ctx, status), status)
 }
 
-func contactAt(nodeHeight int) store.Contact {
-	return store.Contact{NodeHeight: nodeHeight, Seen: time.Now().Unix()}
+// explainMissing names the ways past a block that the node does not have.
+func (s *session) explainMissing(err error, status node.Status) error {
+	if errors.Is(err, node.ErrNotDownloaded) {
+		return fmt.Errorf("%w; a node with an assumeutxo snapshot gets the blocks below it in the background, so wait for that, or use another node", err)
+	} else if !errors.Is(err, node.ErrPruned) {
+		return err
+	}
+	later := "a later --start-height"
+	if status.PrunedHeight > s.state.Next() {
+		later = fmt.Sprintf("--start-height %d or later", status.PrunedHeight)
+	}
+	if s.state.Tip != nil {
+		later += " in a new database, named with --db"
+	}
+	return fmt.Errorf("%w; use a node that has it, or index a partial history with %s", err, later)
 }
 
+func (s *session) contactWith(status node.Status) store.Contact {
+	contact := store.Contact{
+		NodeHeight: status.Height, NodeHeaders: status.Height + status.HeadersAhead,
+		Seen: time.Now().Unix(), PollSeconds: int64(s.poll.Seconds()),
+	}
+	// Where blocks are mined on demand, a node takes any old tip for a first sync.
+	onDemand := s.params.Name == chaincfg.RegressionNetParams.Name || s.params.Name == chaincfg.SimNetParams.Name
+	if s.state.Tip != nil && s.state.Tip.Height > status.Height {
+		contact.Trouble = "The node is behind the index, whose last blocks are in doubt."
+	} else {
+		contact.NodeSyncing = status.Syncing && !onDemand
+	}
+	return contact
+}
+
+// setContact spares the database a write that would tell nothing new.
 func (s *session) setContact(ctx context.Context, contact store.Contact) error {
+	last := s.state.Contact
+	if time.Unix(contact.Seen, 0).Sub(time.Unix(last.Seen, 0)).Abs() < contactInterval {
+		last.Seen = contact.Seen
+	}
+	if contact == last {
+		return nil
+	}
 	return s.write(ctx, func(w *store.Writer) error { return w.SetContact(contact) })
+}
+
+func (s *session) setTrouble(ctx context.Context, trouble string) error {
+	contact := s.state.Contact
+	contact.Trouble = trouble
+	return s.setContact(ctx, contact)
 }
 
 // write keeps s.state up with the store. After an error the session is over.
@@ -161,48 +256,4 @@ func (s *session) write(ctx context.Context, write func(*store.Writer) error) er
 		}
 		return err
 	})
-}
-
-// undoFork rolls back only on evidence: the node has a different block at a
-// height that the index holds. A node that is merely behind is waited for.
-func (s *session) undoFork(ctx context.Context, status node.Status) error {
-	tip := s.state.Tip
-	if tip == nil || tip.Hash == status.Hash || status.Height < s.state.StartHeight {
-		return nil
-	}
-	differs := min(tip.Height, status.Height)
-	if same, err := s.agreesAt(ctx, differs); err != nil || same {
-		return err
-	}
-	agrees := s.state.StartHeight - 1
-	for agrees+1 < differs {
-		middle := (agrees + differs) / 2
-		same, err := s.agreesAt(ctx, middle)
-		switch {
-		case err != nil:
-			return err
-		case same:
-			agrees = middle
-		default:
-			differs = middle
-		}
-	}
-	// A node of another network at the same address would differ everywhere.
-	if err := s.checkOrigin(ctx); err != nil {
-		return err
-	}
-	s.Log.Info("the chain reorganised", "from_height", differs, "blocks_undone", tip.Height-agrees)
-	if agrees < s.state.StartHeight {
-		agrees = -1 // The fork may lie deeper, among the transactions that stakes name.
-	}
-	return s.write(ctx, func(w *store.Writer) error { return w.RollBack(agrees) })
-}
-
-func (s *session) agreesAt(ctx context.Context, height int) (bool, error) {
-	theirs, err := s.Node.Hash(ctx, height)
-	if err != nil {
-		return false, err
-	}
-	ours, err := store.Read(ctx, s.Store, func(v *store.View) (store.Block, error) { return v.Block(height) })
-	return ours.Hash == theirs, err
 }

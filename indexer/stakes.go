@@ -2,8 +2,12 @@ package indexer
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"log/slog"
+	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -14,78 +18,143 @@ import (
 	"github.com/atpx-project/atpx/internal/store"
 )
 
-// A stakeSweep goes through the stakes that are only claimed, once for each
-// tip, in steps small enough never to keep a new block waiting.
+// A stakeFinder asks the node for the transactions that claimed stakes name.
+// Strangers choose those, so it works beside the indexer, which never waits for
+// it and never hears of its failures.
+type stakeFinder struct {
+	*stakeSweep
+	db          *store.Store
+	lease       *store.Lease
+	node        *node.Client
+	log         *slog.Logger
+	params      *chaincfg.Params
+	startHeight int
+	poll        time.Duration
+}
+
+// A stakeSweep is what outlasts a session.
 type stakeSweep struct {
-	tip   chainhash.Hash // at which the sweep began
-	after []byte         // the last TXID looked at; nil between sweeps
+	after  []byte // the last TXID looked at; nil after a whole sweep
+	warned bool   // since the last sweep without a failure
 }
 
-const stakesPerStep = 100
-
-func (s *session) sweepStakes(ctx context.Context) (done bool, err error) {
-	if s.stakes.after == nil {
-		if s.state.Tip == nil || s.stakes.tip == s.state.Tip.Hash {
-			return true, nil
-		}
-		s.stakes.tip = s.state.Tip.Hash
+func (s *session) stakeFinder() *stakeFinder {
+	return &stakeFinder{
+		stakeSweep: &s.stakes, db: s.Store, lease: s.lease, node: s.Node, log: s.Log,
+		params: s.params, startHeight: s.state.StartHeight, poll: s.poll,
 	}
-	txids, err := store.Read(ctx, s.Store, func(v *store.View) ([]chainhash.Hash, error) {
-		return v.ClaimedTransactions(s.stakes.after, stakesPerStep)
-	})
-	if err != nil {
-		return false, err
-	}
-	s.stakes.after = nil
-	for _, txid := range txids {
-		s.stakes.after = txid[:]
-		tx, err := s.findStakeTransaction(ctx, txid)
-		if err == nil {
-			err = s.write(ctx, func(w *store.Writer) error {
-				w.AddStakeTransaction(tx)
-				return settleStakes(w, tx, s.params)
-			})
-		}
-		if err != nil && !errors.Is(err, store.ErrNotFound) {
-			return false, err
-		}
-	}
-	return false, nil
 }
 
-// findStakeTransaction returns store.ErrNotFound unless the transaction is in an indexed or an earlier block.
-func (s *session) findStakeTransaction(ctx context.Context, txid chainhash.Hash) (store.StakeTransaction, error) {
-	stored, err := store.Read(ctx, s.Store, func(v *store.View) (store.StakeTransaction, error) { return v.StakeTransaction(txid) })
-	if !errors.Is(err, store.ErrNotFound) {
-		return stored, err
+// run sweeps at each new tip until ctx ends, and ever more rarely while the
+// node is unavailable. It goes slowly, to leave a provider's allowance to blocks.
+func (f *stakeFinder) run(ctx context.Context, newTip <-chan struct{}) {
+	var again <-chan time.Time
+	for pause := f.poll; ; {
+		select {
+		case <-newTip:
+		case <-again:
+		case <-ctx.Done():
+			return
+		}
+		if err := f.sweep(ctx, min(f.poll/10, time.Second)); errors.Is(err, node.ErrUnavailable) {
+			again, pause = time.After(pause), min(2*pause, 10*time.Minute)
+		} else {
+			again, pause = nil, f.poll
+		}
 	}
-	tx, err := s.Node.Transaction(ctx, txid)
-	if err == nil && tx.Confirmations == 0 {
-		return stored, store.ErrNotFound
-	}
-	var height int
-	if err == nil {
-		height, _, err = s.Node.Locate(ctx, tx.Block)
-	}
-	if errors.Is(err, node.ErrUnavailable) || errors.Is(err, node.ErrLogin) || ctx.Err() != nil {
-		return stored, errors.Join(err, ctx.Err())
-	}
-	// A stranger chose the TXID, so no other answer about it may stop the indexer.
-	if err != nil || height > s.state.Tip.Height {
-		return stored, store.ErrNotFound
-	}
-	if same, err := s.agreesAt(ctx, max(height, s.state.StartHeight)); err != nil || !same {
-		return stored, errors.Join(err, store.ErrNotFound)
-	}
-	return store.StakeTransaction{TxID: txid, Height: height, Raw: tx.Raw}, nil
 }
 
-// settleStakes gives the claims on a confirmed transaction their standing,
-// from the height at which both it and the claim were in the chain.
-func settleStakes(w *store.Writer, confirmed store.StakeTransaction, params *chaincfg.Params) error {
-	var tx wire.MsgTx
-	if err := tx.Deserialize(bytes.NewReader(confirmed.Raw)); err != nil {
+// sweep looks up every claimed stake, with a pause after each, and returns the
+// last failure. It leaves off when the node itself fails three times in a row.
+// The next sweep begins there, so that no stake keeps another from its turn.
+func (f *stakeFinder) sweep(ctx context.Context, pause time.Duration) (failure error) {
+	const perRead, maxFailures = 100, 3
+	failures := 0
+	for resumed := f.after != nil; ; {
+		txids, err := store.Read(ctx, f.db, func(v *store.View) ([]chainhash.Hash, error) { return v.ClaimedTransactions(f.after, perRead) })
+		if err != nil {
+			return err
+		}
+		for _, txid := range txids {
+			err := f.settle(ctx, txid)
+			if sleep(ctx, pause) != nil || ctx.Err() != nil {
+				return ctx.Err()
+			}
+			f.after, failure = txid[:], cmp.Or(err, failure)
+			if err != nil && !f.warned {
+				f.warned = true
+				f.log.Warn("a stake cannot be looked up, and stays claimed for now", "txid", txid, "error", err)
+			}
+			if !errors.Is(err, node.ErrUnavailable) && !errors.Is(err, node.ErrLogin) {
+				failures = 0
+			} else if failures++; failures == maxFailures {
+				return failure
+			}
+		}
+		if len(txids) < perRead {
+			if f.after = nil; !resumed {
+				f.warned = failure != nil
+				return failure
+			}
+			resumed = false
+		}
+	}
+}
+
+func (f *stakeFinder) settle(ctx context.Context, txid chainhash.Hash) error {
+	_, err := store.Read(ctx, f.db, func(v *store.View) (store.StakeTransaction, error) { return v.StakeTransaction(txid) })
+	if errors.Is(err, store.ErrNotFound) {
+		err = f.fetch(ctx, txid)
+	}
+	if errors.Is(err, node.ErrNotFound) {
+		return nil
+	} else if err != nil {
 		return err
+	}
+	return f.lease.Write(ctx, func(w *store.Writer) error { return settleStakes(w, txid, f.params) })
+}
+
+// fetch stores a transaction if it is in an indexed block, or an earlier one of the same chain.
+func (f *stakeFinder) fetch(ctx context.Context, txid chainhash.Hash) error {
+	tx, err := f.node.Transaction(ctx, txid)
+	if err != nil {
+		return fmt.Errorf("getrawtransaction: %w", err)
+	} else if tx.Confirmations == 0 {
+		return node.ErrNotFound
+	}
+	height, _, err := f.node.Locate(ctx, tx.Block)
+	if err != nil {
+		return fmt.Errorf("getblockheader: %w", err)
+	}
+	theirs := tx.Block
+	if height < f.startHeight {
+		if theirs, err = f.node.Hash(ctx, f.startHeight); err != nil {
+			return fmt.Errorf("getblockhash: %w", err)
+		}
+	}
+	return f.lease.Write(ctx, func(w *store.Writer) error {
+		ours, err := w.View().Block(max(height, f.startHeight))
+		if errors.Is(err, store.ErrNotFound) {
+			return nil
+		} else if err == nil && ours.Hash == theirs {
+			w.AddStakeTransaction(store.StakeTransaction{TxID: txid, Height: height, Raw: tx.Raw})
+		}
+		return err
+	})
+}
+
+// settleStakes gives the claims on a transaction their standing, if it is
+// stored, from the height at which both it and the claim were in the chain.
+func settleStakes(w *store.Writer, txid chainhash.Hash, params *chaincfg.Params) error {
+	confirmed, err := w.View().StakeTransaction(txid)
+	if errors.Is(err, store.ErrNotFound) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	var tx wire.MsgTx
+	if tx.Deserialize(bytes.NewReader(confirmed.Raw)) != nil {
+		tx.TxOut = nil // It is in the chain, and pays nothing that can be read.
 	}
 	paid, err := w.View().Stakes(confirmed.TxID, store.Paid)
 	if err != nil {

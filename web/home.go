@@ -18,11 +18,16 @@ func syncLabel(info api.Info) label {
 	return label{"Up to date", good}
 }
 
-func blocksBehind(info api.Info) int {
+// blocksToIndex counts from the start height to the node's best header.
+func blocksToIndex(info api.Info) int {
+	return max(info.NodeHeight, info.NodeHeaders) + 1 - info.StartHeight
+}
+
+func blocksIndexed(info api.Info) int {
 	if info.LatestBlock == nil {
-		return info.NodeHeight + 1 - info.StartHeight
+		return 0
 	}
-	return info.NodeHeight - *info.LatestBlock
+	return *info.LatestBlock + 1 - info.StartHeight
 }
 
 func chartOf(activity page.Activity) draw.Chart {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/chaintest"
+	"github.com/atpx-project/atpx/internal/coretest"
 	"github.com/atpx-project/atpx/internal/store/storetest"
 	"github.com/atpx-project/atpx/internal/testenv"
 	"github.com/atpx-project/atpx/regtest"
@@ -32,24 +33,45 @@ type stage struct {
 	Identities []map[string]any
 }
 
-// TestRecordedChains loads each chain into a real btcd, kills atpx again and
+// A realNode starts, and returns the flags that name it and a way to give it blocks.
+type realNode func(t *testing.T) (flags []string, submit func(block string))
+
+func realBtcd(t *testing.T) ([]string, func(string)) {
+	node, err := regtest.Start(t.Context(), regtest.Options{Program: testenv.Btcd(t), Dir: t.TempDir()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { node.Close() })
+	return []string{"--rpc-url", node.URL, "--rpc-user", node.User, "--rpc-pass", node.Password}, func(block string) {
+		if err := node.SubmitBlock(t.Context(), chaintest.Must(hex.DecodeString(block))); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+func realCore(options ...string) realNode {
+	return func(t *testing.T) ([]string, func(string)) {
+		core := coretest.Start(t, options...)
+		return []string{"--rpc-url", core.URL, "--rpc-cookie", core.CookieFile}, func(block string) { core.Call("submitblock", nil, block) }
+	}
+}
+
+// TestRecordedChains loads each chain into a real node, kills atpx again and
 // again while it catches up, and compares the API's answers.
 func TestRecordedChains(t *testing.T) {
 	for _, chain := range []string{"atp-0.6", "atp-1.0"} {
 		t.Run(chain, func(t *testing.T) {
 			t.Parallel()
-			storetest.EachEngine(t, func(t *testing.T, database string) { followRecording(t, chain, database) })
+			storetest.EachEngine(t, func(t *testing.T, database string) { followRecording(t, realBtcd, chain, database) })
+			t.Run("Core by RPC", func(t *testing.T) { followRecording(t, realCore(), chain, storetest.SQLite(t)) })
+			t.Run("Core by REST", func(t *testing.T) { followRecording(t, realCore("-rest"), chain, storetest.SQLite(t)) })
 		})
 	}
 }
 
-func followRecording(t *testing.T, chain, database string) {
-	node, err := regtest.Start(t.Context(), regtest.Options{Program: testenv.Btcd(t), Dir: t.TempDir()})
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer node.Close()
-	flags := []string{"--rpc-url", node.URL, "--rpc-user", node.User, "--rpc-pass", node.Password, "--db", database}
+func followRecording(t *testing.T, start realNode, chain, database string) {
+	flags, submit := start(t)
+	flags = append(flags, "--db", database)
 	random := rand.New(rand.NewPCG(1, 1))
 
 	stages, _ := filepath.Glob(filepath.Join("..", "..", "testdata", chain, "*.blocks"))
@@ -58,9 +80,7 @@ func followRecording(t *testing.T, chain, database string) {
 	}
 	for _, blocks := range stages {
 		for line := range strings.FieldsSeq(string(testenv.File(t, blocks))) {
-			if err := node.SubmitBlock(t.Context(), chaintest.Must(hex.DecodeString(line))); err != nil {
-				t.Fatal(err)
-			}
+			submit(line)
 		}
 		for range 6 {
 			doomed := launchServer(t, flags...)

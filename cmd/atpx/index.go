@@ -61,6 +61,9 @@ func (c *console) summarize(ctx context.Context, db *store.Store) error {
 	if err != nil {
 		return err
 	}
+	if info.Syncing {
+		c.say("%s", info.Caveat())
+	}
 	if info.LatestBlock == nil {
 		return c.result(info, fmt.Sprintf("No block is indexed: the index starts at height %d, and the node was at %d.", info.StartHeight, info.NodeHeight))
 	}

@@ -13,7 +13,7 @@ type reindexCommand struct {
 }
 
 func (reindexCommand) Help() string {
-	return "It needs no node, and keeps the credentials. Stop the process that indexes first.\n\nExample:\n\n\tatpx reindex --db index.db"
+	return "It needs no node, and keeps the credentials. Stop the process that indexes first. After an upgrade, index and serve do this by themselves.\n\nExample:\n\n\tatpx reindex --db index.db"
 }
 
 func (cmd reindexCommand) Run(ctx context.Context, c *console) error {

@@ -49,15 +49,17 @@ type Info struct {
 	StartHeight     int     `json:"start_height"`
 	PartialHistory  bool    `json:"partial_history" doc:"The index starts later than the network's default, so verdicts may be wrong."`
 
-	NodeHeight int    `json:"node_height" doc:"The node's tip when it last answered."`
-	Syncing    bool   `json:"syncing" doc:"The index is more than two blocks behind the node."`
-	Stale      bool   `json:"stale" doc:"Nothing is following a node now, so newer blocks may be missing."`
-	Trouble    string `json:"trouble,omitempty" doc:"Why the index is stale."`
+	NodeHeight  int    `json:"node_height" doc:"The node's tip when it last answered."`
+	NodeHeaders int    `json:"node_headers" doc:"The height of the node's best header, which is above its tip while it downloads blocks."`
+	Syncing     bool   `json:"syncing" doc:"The index is more than two blocks behind the node's headers, or the node is in its first sync."`
+	Stale       bool   `json:"stale" doc:"Nothing is following a node now, so newer blocks may be missing."`
+	Trouble     string `json:"trouble,omitempty" doc:"Why the index is stale."`
 
 	IndexedIdentities int           `json:"indexed_identities"`
 	IndexedDocuments  int           `json:"indexed_documents"`
 	Verdicts          VerdictCounts `json:"verdicts"`
 	Digest            string        `json:"digest" doc:"A running SHA-256 of all verdicts. Two explorers at one tip agree on it, or disagree on a verdict."`
+	Rules             int           `json:"rules" doc:"The version of the rules that gave the verdicts. Under other rules the digest may differ."`
 }
 
 // VerdictCounts counts documents by status.
@@ -89,6 +91,8 @@ type SearchResult struct {
 // Caveat says why the index may not know the whole chain, or nothing if it does.
 func (i Info) Caveat() string {
 	switch {
+	case i.Syncing && i.NodeHeaders > i.NodeHeight:
+		return "The index is still catching up, and so is its node, so later documents are not seen yet."
 	case i.Syncing:
 		return "The index is still catching up, so later documents are not seen yet."
 	case i.PartialHistory:

@@ -1,0 +1,26 @@
+package main
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/atpx-project/atpx/internal/chaintest"
+	"github.com/atpx-project/atpx/internal/store/storetest"
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+func TestCommandsSayThatTheNodeIsCatchingUp(t *testing.T) {
+	t.Parallel()
+	c, alder := chaintest.New(t, storetest.SQLite(t)), chaintest.Agent(atp.V10, "Alder")
+	c.Mine(alder)
+	c.Node.SetHeaders(200)
+	for _, args := range [][]string{
+		append([]string{"index", "--once"}, flagsFor(c.Node, c.Location)...),
+		{"verify", alder.ID.String(), "--db", c.Location},
+		{"trust", alder.Fingerprint().Hex(), "--viewer", alder.Fingerprint().Hex(), "--db", c.Location},
+	} {
+		if output := launch(t, "atpx", append(args, "--home", t.TempDir())...).succeed(); !strings.Contains(output, "so is its node") {
+			t.Errorf("%s says:\n%s", args[0], output)
+		}
+	}
+}
