@@ -3,6 +3,7 @@ package issuers_test
 import (
 	"bytes"
 	"encoding/json"
+	"net/http"
 	"regexp"
 	"slices"
 	"testing"
@@ -132,6 +133,35 @@ func TestStandingAgreesWithJudge(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestAnyAuthorityRevokes(t *testing.T) {
+	web, partnerWeb := site.Start(t, cast.Authority), site.Start(t, cast.Partner)
+	partnerWeb.Revoke(subject)
+	credentialsOf := func(did string) (all []fields) {
+		for _, draft := range []fields{cast.Authority.ATX(did, 3, start, cast.Partner), cast.Authority.TrustProof(did, 3, start)} {
+			all = append(all, cast.Authority.Sign(draft), cast.Partner.Sign(cast.Authority.Sign(draft)))
+		}
+		return all
+	}
+	r := watch(t, authorityFile(web.URL, partnerWeb.URL))
+	expectAll := func(did string, want credential.Code) {
+		t.Helper()
+		for _, document := range credentialsOf(did) {
+			expect(t, r.judge(document), want)
+		}
+	}
+	r.after(0)
+	expectAll(subject, credential.Revoked)
+	expectAll(subject+"2", credential.Code(credential.Valid))
+
+	// Without the partner's list, nobody is known not to be on it.
+	partnerWeb.Override(site.RevocationsPath, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.WriteHeader(http.StatusServiceUnavailable)
+	}))
+	r.after(time.Hour + time.Second)
+	expectAll(subject, credential.Revoked)
+	expectAll(subject+"2", credential.Code(credential.Unchecked))
 }
 
 func TestSuppliedInclusionProof(t *testing.T) {

@@ -275,7 +275,7 @@ func TestRevocations(t *testing.T) {
 	r.after(time.Second)
 	expect(t, r.judge(cast.Authority.Sign(cast.Authority.TrustProof(subject, 2, start))), credential.Revoked)
 	expect(t, r.judge(atxOf(cast.Authority, subject+"1")), credential.Revoked)
-	expect(t, r.judge(atxOf(cast.Partner, subject)), credential.Valid)
+	expect(t, r.judge(atxOf(cast.Partner, subject)), credential.Revoked)
 
 	web.Serve(site.RevocationsPath, fields{"revocations": []fields{{"agentDid": "nonsense"}}})
 	r.after(61 * time.Minute)

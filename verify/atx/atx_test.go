@@ -24,6 +24,7 @@ type fields = madeup.Fields
 
 const (
 	subject  = "did:opena2a:agent:works/billing"
+	web      = "did:web:billing.example"
 	positive = verdicttest.Positive
 )
 
@@ -72,32 +73,33 @@ func TestRulesOfBothKinds(t *testing.T) {
 			document, trust fields
 			want            credential.Code
 		}{
-			"hybrid":                       {signed, nil, positive},
-			"lower-case ed25519":           {entries(with(classical, fields{"algorithm": "ed25519"})), nil, positive},
-			"no signature":                 {entries(), nil, credential.SignatureInvalid},
-			"ML-DSA alone":                 {entries(hybrid), nil, credential.SignatureInvalid},
-			"an unknown algorithm too":     {entries(classical, fields{"algorithm": "Sigstore"}), nil, credential.SignatureInvalid},
-			"one signature, many times":    {entries(slices.Repeat([]fields{classical}, 200)...), nil, positive},
-			"its value under another name": {entries(classical, with(classical, fields{"algorithm": "ML-DSA-65"})), nil, credential.SignatureInvalid},
-			"the partner alone":            {partner.Sign(draft), nil, credential.SignatureInvalid},
-			"a changed level":              {with(signed, fields{"trustLevel": 4}), nil, credential.SignatureInvalid},
-			"another spelling of a time":   {with(signed, fields{"issuedAt": "2026-06-15T14:00:00.9+02:00"}), nil, positive},
-			"a key with no ID":             {entries(classical), fields{"publicKeys": nameless, "trustedIssuers": []string{issuer.DID}}, positive},
-			"a key with no ID, whose?":     {entries(classical), fields{"publicKeys": nameless}, credential.SignatureInvalid},
-			"two keys required":            {partner.Sign(signed), fields{"requiredSignatures": 2}, positive},
-			"one key twice":                {entries(classical, renamed), fields{"requiredSignatures": 2}, credential.SignatureInvalid},
-			"two authorities":              {partner.Sign(signed), fields{"requiredTrustLevel": 3}, positive},
-			"one posing as two":            {entries(classical, renamed), fields{"requiredTrustLevel": 3}, credential.InsufficientAuthorities},
-			"two that share a key":         {entries(classical, hybrid, renamed), borrowed, credential.InsufficientAuthorities},
-			"revoked by agent ID":          {signed, crl(fields{"agentId": "works/billing"}, now), credential.Revoked},
-			"revoked by DID as agent ID":   {signed, crl(fields{"agentId": subject}, now), credential.Revoked},
-			"revoked in another spelling":  {signed, crl(fields{"agentDid": "did:opena2a:a2a_agent:works%2Fbilling"}, now), credential.Revoked},
-			"revoked on a stale list":      {signed, crl(fields{"agentId": subject}, now.Add(-time.Hour)), credential.Revoked},
-			"a list that is 60 s late":     {signed, crl(fields{"agentId": "other"}, now.Add(-time.Minute)), positive},
-			"a list that is 61 s late":     {signed, crl(fields{"agentId": "other"}, now.Add(-61*time.Second)), credential.RevocationUnknown},
-			"no list, but one required":    {signed, fields{"revocationListRequired": true}, credential.RevocationUnknown},
-			"an issuer not trusted":        {signed, fields{"trustedIssuers": []string{partner.DID}}, credential.UntrustedIssuer},
-			"in the future, when strict":   {issuer.Sign(with(draft, fields{"issuedAt": "2026-06-15T12:01:01Z"})), fields{"strict": true}, credential.SemanticInvalid},
+			"hybrid":                         {signed, nil, positive},
+			"lower-case ed25519":             {entries(with(classical, fields{"algorithm": "ed25519"})), nil, positive},
+			"no signature":                   {entries(), nil, credential.SignatureInvalid},
+			"ML-DSA alone":                   {entries(hybrid), nil, credential.SignatureInvalid},
+			"an unknown algorithm too":       {entries(classical, fields{"algorithm": "Sigstore"}), nil, credential.SignatureInvalid},
+			"one signature, many times":      {entries(slices.Repeat([]fields{classical}, 200)...), nil, positive},
+			"its value under another name":   {entries(classical, with(classical, fields{"algorithm": "ML-DSA-65"})), nil, credential.SignatureInvalid},
+			"the partner alone":              {partner.Sign(draft), nil, credential.SignatureInvalid},
+			"a changed level":                {with(signed, fields{"trustLevel": 4}), nil, credential.SignatureInvalid},
+			"another spelling of a time":     {with(signed, fields{"issuedAt": "2026-06-15T14:00:00.9+02:00"}), nil, positive},
+			"a key with no ID":               {entries(classical), fields{"publicKeys": nameless, "trustedIssuers": []string{issuer.DID}}, positive},
+			"a key with no ID, whose?":       {entries(classical), fields{"publicKeys": nameless}, credential.SignatureInvalid},
+			"two keys required":              {partner.Sign(signed), fields{"requiredSignatures": 2}, positive},
+			"one key twice":                  {entries(classical, renamed), fields{"requiredSignatures": 2}, credential.SignatureInvalid},
+			"two authorities":                {partner.Sign(signed), fields{"requiredTrustLevel": 3}, positive},
+			"one posing as two":              {entries(classical, renamed), fields{"requiredTrustLevel": 3}, credential.InsufficientAuthorities},
+			"two that share a key":           {entries(classical, hybrid, renamed), borrowed, credential.InsufficientAuthorities},
+			"revoked by agent ID":            {signed, crl(fields{"agentId": "works/billing"}, now), credential.Revoked},
+			"revoked by DID as agent ID":     {signed, crl(fields{"agentId": subject}, now), credential.Revoked},
+			"revoked in another spelling":    {signed, crl(fields{"agentDid": "did:opena2a:a2a_agent:works%2Fbilling"}, now), credential.Revoked},
+			"revoked, named with a fragment": {issuer.Sign(with(draft, fields{"did": web + "#key-1", "agentDid": web + "#key-1"})), crl(fields{"agentDid": web}, now), credential.Revoked},
+			"revoked on a stale list":        {signed, crl(fields{"agentId": subject}, now.Add(-time.Hour)), credential.Revoked},
+			"a list that is 60 s late":       {signed, crl(fields{"agentId": "other"}, now.Add(-time.Minute)), positive},
+			"a list that is 61 s late":       {signed, crl(fields{"agentId": "other"}, now.Add(-61*time.Second)), credential.RevocationUnknown},
+			"no list, but one required":      {signed, fields{"revocationListRequired": true}, credential.RevocationUnknown},
+			"an issuer not trusted":          {signed, fields{"trustedIssuers": []string{partner.DID}}, credential.UntrustedIssuer},
+			"in the future, when strict":     {issuer.Sign(with(draft, fields{"issuedAt": "2026-06-15T12:01:01Z"})), fields{"strict": true}, credential.SemanticInvalid},
 		} {
 			t.Run(kind+"/"+name, func(t *testing.T) {
 				verdict, _ := verify(test.document, policy(t, test.trust))

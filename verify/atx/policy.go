@@ -112,13 +112,15 @@ func controller(keyID string) string {
 	return did
 }
 
-// normalDID returns one spelling for all those of a did:opena2a. It is for
-// comparing subjects, never for checking a signature.
+// normalDID cuts the fragment from a DID, and returns one spelling for all those
+// of a did:opena2a. It is for comparing subjects, never for checking a signature.
 func normalDID(did string) string {
+	if strings.HasPrefix(did, "did:") {
+		did = controller(did)
+	}
 	if !strings.HasPrefix(did, "did:opena2a:") {
 		return did
 	}
-	did = controller(did)
 	if decoded, err := url.PathUnescape(did); err == nil {
 		did = decoded
 	}
