@@ -99,10 +99,13 @@ func (k *Key) signed(message, signature []byte) bool {
 	return err == nil
 }
 
-// algorithmName allows for the public authority, which writes "ed25519".
+// algorithmName allows for the public authority, which writes in lower case.
 func algorithmName(text string) string {
-	if text == "ed25519" {
+	switch text {
+	case "ed25519":
 		return algorithmEd25519
+	case "ml-dsa-65":
+		return algorithmMLDSA
 	}
 	return text
 }

@@ -1,13 +1,18 @@
 package atx
 
 import (
+	"cmp"
+	"errors"
 	"strings"
 	"time"
 
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/atpx-project/atpx/internal/strictjson"
 	"github.com/atpx-project/atpx/verify/credential"
 )
 
-// Revocations maps revoked subjects to the reasons given.
+// Revocations maps revoked subjects and keys to the reasons given.
 type Revocations map[string]string
 
 // Add revokes the subject with this agent ID or DID.
@@ -15,14 +20,28 @@ func (r Revocations) Add(idOrDID, reason string) {
 	r[normalDID(idOrDID)] = reason
 }
 
+// AddKey revokes an authority's key, under whatever ID.
+func (r Revocations) AddKey(key Key) { r[revokedName(key)] = "" }
+
+// HasKey reports whether AddKey has revoked the key.
+func (r Revocations) HasKey(key Key) bool {
+	_, listed := r[revokedName(key)]
+	return listed
+}
+
+func revokedName(key Key) string { return "key " + credential.Digest([]byte(key.raw)) }
+
 // Check returns a REVOKED error if the set holds a verdict's subject or its
-// assessment's agent ID. A trust proof has no agent ID, so the last part of
-// its DID stands in for one.
+// assessment's agent ID. The last part of a did:opena2a is an agent ID too, and
+// a subject that is only an agent ID has the DID that ends in it.
 func (r Revocations) Check(subject, agentID string) error {
-	if parts := strings.SplitN(subject, ":", 4); agentID == "" && len(parts) == 4 && parts[1] == "opena2a" {
-		agentID = parts[3]
+	names := []string{subject, normalDID(agentID)}
+	if parts := strings.SplitN(subject, ":", 4); len(parts) == 4 && parts[1] == "opena2a" {
+		names = append(names, parts[3])
+	} else if parts[0] != "did" && agentID != "" {
+		names = append(names, normalDID("did:opena2a:agent:"+agentID))
 	}
-	for _, name := range []string{subject, normalDID(agentID)} {
+	for _, name := range names {
 		if reason, listed := r[name]; listed && name != "" {
 			return credential.Revoked.Errorf("%.100q is on a revocation list (CRL), with the reason %.100q", name, reason)
 		}
@@ -62,40 +81,65 @@ func (p *Policy) checkCRL(subject, agentID string, now time.Time) error {
 
 // ParseRevocationList reads an authority's answer at its revocations endpoint,
 // which is not signed. nextSince is the "since" of the next request.
+//
+// A faulty entry makes the list a PARSE_ERROR, so that it clears nobody. The
+// results beside that error still hold every DID that could be read, to be
+// taken as revoked. A faulty reason is no fault.
 func ParseRevocationList(data []byte) (revoked Revocations, nextSince string, err error) {
 	var list struct {
-		Revocations []struct {
-			AgentDID  string    `json:"agentDid"`
-			RevokedAt time.Time `json:"revokedAt"`
-			Reason    string    `json:"reason"`
-			LogIndex  uint64    `json:"transparencyLogIndex"`
-			KeyID     string    `json:"revokedByKeyId"`
-		} `json:"revocations"`
-		NextSince string `json:"nextSince"`
+		Revocations []jsontext.Value `json:"revocations"`
+		NextSince   jsontext.Value   `json:"nextSince"`
 	}
 	if err := decodeRequiring(data, &list, "revocations"); err != nil {
 		return nil, "", err
 	}
-	if _, err := time.Parse(time.RFC3339, list.NextSince); err != nil && list.NextSince != "" {
-		return nil, "", credential.ParseError.Errorf("nextSince is not a time")
-	}
 	revoked = Revocations{}
 	for i, entry := range list.Revocations {
-		var fault string
-		switch {
-		case !strings.HasPrefix(entry.AgentDID, "did:"):
-			fault = "agentDid is not a DID"
-		case entry.RevokedAt.IsZero():
-			fault = "revokedAt is missing"
-		case entry.Reason == "":
-			fault = "reason is missing"
-		case !strings.Contains(entry.KeyID, "#"):
-			fault = "revokedByKeyId is not the ID of a key"
-		default:
-			revoked.Add(entry.AgentDID, entry.Reason)
-			continue
+		if fault := revoked.addEntry(entry); fault != nil && err == nil {
+			err = credential.ParseError.Errorf("/revocations/%d: %v", i, fault)
 		}
-		return nil, "", credential.ParseError.Errorf("/revocations/%d: %s", i, fault)
 	}
-	return revoked, list.NextSince, nil
+	if !strictjson.Present(list.NextSince) || string(list.NextSince) == `""` {
+		return revoked, "", err
+	}
+	if strictjson.Decode(list.NextSince, new(time.Time)) != nil {
+		return revoked, "", cmp.Or(err, credential.ParseError.Errorf("nextSince is not a time"))
+	}
+	return revoked, textOf(list.NextSince), err
+}
+
+func (r Revocations) addEntry(data jsontext.Value) error {
+	var members strictjson.Object
+	if err := strictjson.Decode(data, &members); err != nil {
+		return err
+	}
+	did := textOf(members["agentDid"])
+	if !strings.HasPrefix(did, "did:") {
+		return errors.New("agentDid is not a DID")
+	}
+	r.Add(did, cmp.Or(textOf(members["reason"]), "unspecified"))
+
+	var rest struct {
+		RevokedAt time.Time `json:"revokedAt"`
+		LogIndex  uint64    `json:"transparencyLogIndex"`
+		KeyID     string    `json:"revokedByKeyId"`
+	}
+	switch err := strictjson.Decode(data, &rest); {
+	case err != nil:
+		return err
+	case rest.RevokedAt.IsZero():
+		return errors.New("revokedAt is missing")
+	case !strings.Contains(rest.KeyID, "#"):
+		return errors.New("revokedByKeyId is not the ID of a key")
+	}
+	return nil
+}
+
+// textOf is empty for anything but a string.
+func textOf(value jsontext.Value) string {
+	var text string
+	if strictjson.Decode(value, &text) != nil {
+		return ""
+	}
+	return text
 }
