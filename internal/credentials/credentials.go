@@ -7,6 +7,7 @@ package credentials
 import (
 	"cmp"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -28,6 +29,8 @@ type Service struct {
 	reports *lru.Cache[reportKey, issuers.Report]
 	vouches vouchCache
 	wake    chan struct{} // says that there is something to fetch
+	// unerased is set while the disk may still hold a deleted credential.
+	unerased atomic.Bool
 }
 
 // New returns the service for a database, and fails if the trust file has a
@@ -55,13 +58,19 @@ func TrustingNobody(db *store.Store) *Service {
 func (s *Service) Watcher() *issuers.Watcher { return s.watcher }
 
 // Check gives the verdict on a credential in any form that Submit takes. It
-// stores nothing and fetches nothing.
+// stores nothing and waits for no fetch.
 func (s *Service) Check(data []byte) issuers.Report {
 	submission, err := ParseSubmission(data)
 	if err != nil {
 		return issuers.Report{Verdict: credential.Verdict{}.Refused(credential.ParseError.Errorf("%v", err))}
 	}
-	return s.watcher.Trust().Judge(submission.Credential, submission.InclusionProof, s.now())
+	return s.judgeSubmission(s.watcher.Trust(), submission, s.now())
+}
+
+func (s *Service) judgeSubmission(trust *issuers.Trust, submission Submission, now time.Time) issuers.Report {
+	report := trust.Judge(submission.Credential, submission.InclusionProof, now)
+	s.watcher.RefetchKeysFor(report)
+	return report
 }
 
 // reportKey holds all that the result of Trust.Verify depends on, but the time.

@@ -120,14 +120,21 @@ func (s *Service) Delete(ctx context.Context, digest string, request *statement.
 		}
 		return refuse(Forbidden, "an agent can delete only a passport that is proven for it, or its own claim; the operator can delete any credential")
 	})
+	if err == nil && deletion.Deleted == "credential" {
+		s.erase(ctx)
+	}
 	return deletion, err
 }
 
 // DeleteAsOperator deletes any credential. It needs the database, and is never served.
 func (s *Service) DeleteAsOperator(ctx context.Context, digest string) (Deletion, error) {
-	return Deletion{Digest: digest, Deleted: "credential"}, s.change(ctx, digest, func(w *store.CredentialWriter, _ store.Credential) error {
-		return w.Delete(digest)
-	})
+	if err := s.change(ctx, digest, func(w *store.CredentialWriter, _ store.Credential) error { return w.Delete(digest) }); err != nil {
+		return Deletion{}, err
+	}
+	if err := s.db.EraseDeleted(ctx); err != nil {
+		return Deletion{}, fmt.Errorf("the credential is deleted, but not yet erased from the disk: %w", err)
+	}
+	return Deletion{Digest: digest, Deleted: "credential"}, nil
 }
 
 // AssignAsOperator makes an agent the only one for which a credential's subject

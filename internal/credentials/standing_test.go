@@ -142,7 +142,8 @@ func TestLinkByDIDDocument(t *testing.T) {
 		w.Check(document.JSON())
 		w.after(0)
 		must(w.submit(document))
-		if requests := web.Requests(); len(requests) > 0 {
+		// Only the keys are asked for, in case the forgery's is a new one.
+		if requests := web.Requests(); !slices.Equal(requests, []string{site.DiscoveryPath}) {
 			t.Errorf("a forgery, a check or the request itself fetched %q", requests)
 		}
 		w.after(0)
@@ -248,7 +249,6 @@ func TestLogAlarmReachesEveryReplica(t *testing.T) {
 	})
 }
 
-// A bare credential is stored as it came, with all its members.
 func TestMisplacedSessionHashIsRefused(t *testing.T) {
 	document := certificate("hush", 36, start)
 	document["session_hash"] = "hush"

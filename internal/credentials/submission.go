@@ -32,7 +32,7 @@ func ParseSubmission(data []byte) (Submission, error) {
 		return Submission{Credential: data}, nil
 	}
 	if !members.Has("credential") {
-		if members.Has("session_hash") { // It would be stored, as part of the credential.
+		if members.Has("session_hash") {
 			return Submission{}, errors.New(`a session_hash goes beside the credential: {"credential": …, "link": …, "session_hash": …}`)
 		}
 		return Submission{Credential: data}, nil

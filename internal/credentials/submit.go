@@ -1,6 +1,7 @@
 package credentials
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"slices"
@@ -29,7 +30,7 @@ type Submitted struct {
 // an error, which may be a *Refusal, nothing is stored.
 func (s *Service) Submit(ctx context.Context, submission Submission) (Submitted, error) {
 	trust, now := s.watcher.Trust(), s.now()
-	report := trust.Judge(submission.Credential, submission.InclusionProof, now)
+	report := s.judgeSubmission(trust, submission, now)
 	if report.Status != credential.Valid {
 		return Submitted{Credential: Credential{Report: report, Link: Unlinked}}, nil
 	}
@@ -37,10 +38,14 @@ func (s *Service) Submit(ctx context.Context, submission Submission) (Submitted,
 	if err != nil {
 		return Submitted{}, err
 	}
+	evidence, err := trust.Compact(issuers.Evidence{Report: report, Body: submission.Credential, InclusionProof: submission.InclusionProof}, now)
+	if err != nil {
+		return Submitted{}, refuse(Malformed, "the credential cannot be stored: %v", err)
+	}
 
 	result := Submitted{Stored: true}
 	err = s.db.UpdateCredentials(ctx, func(w *store.CredentialWriter) error {
-		if err := s.keep(w, trust, submission, report, now); err != nil {
+		if err := s.keep(w, trust, evidence, now); err != nil {
 			return err
 		}
 		if err := w.SettleOwner(report.Digest); err != nil {
@@ -55,8 +60,11 @@ func (s *Service) Submit(ctx context.Context, submission Submission) (Submitted,
 		if err != nil {
 			return err
 		}
-		// Its edition may yet be rolled back, so this verdict is not one to keep.
-		result.Credential, err = describe(w.View, stored, trust.Judge(stored.Body, stored.InclusionProof, now), agent)
+		if !bytes.Equal(stored.Body, evidence.Body) || !bytes.Equal(stored.InclusionProof, evidence.InclusionProof) {
+			// Its edition may yet be rolled back, so this verdict is not one to keep.
+			evidence.Report = trust.Judge(stored.Body, stored.InclusionProof, now)
+		}
+		result.Credential, err = describe(w.View, stored, evidence.Report, agent)
 		return err
 	})
 	if err != nil {
@@ -92,35 +100,33 @@ func (s *Service) checkLink(ctx context.Context, submission Submission, report i
 
 // keep stores a new credential, or a better copy of one that is stored.
 // Signatures can be stripped from a copy, so the first to arrive is not the last word.
-func (s *Service) keep(w *store.CredentialWriter, trust *issuers.Trust, submission Submission, report issuers.Report, now time.Time) error {
-	stored, err := w.Credential(report.Digest)
+func (s *Service) keep(w *store.CredentialWriter, trust *issuers.Trust, given issuers.Evidence, now time.Time) error {
+	stored, err := w.Credential(given.Digest)
 	if errors.Is(err, store.ErrNotFound) {
-		return add(w, submission, report, now)
+		return add(w, given, now)
 	} else if err != nil {
 		return err
 	}
 
 	held := trust.Verify(stored.Body, nil, now)
-	order := slices.Compare(strength(report), strength(held))
+	order := slices.Compare(strength(given.Report), strength(held))
 	// Only a proof that names the credential may displace one from its authority.
-	betterProof := submission.InclusionProof != nil &&
-		(stored.InclusionProof == nil || report.Inclusion == issuers.Logged && s.judge(trust, stored, now).Inclusion != issuers.Logged)
+	betterProof := given.InclusionProof != nil &&
+		(stored.InclusionProof == nil || given.Inclusion == issuers.Logged && s.judge(trust, stored, now).Inclusion != issuers.Logged)
 	if order < 0 || order == 0 && !betterProof {
 		return nil
 	}
-	proof := submission.InclusionProof
-	if !betterProof && logIndex(report) == logIndex(held) {
+	proof := given.InclusionProof
+	if !betterProof && logIndex(given.Report) == logIndex(held) {
 		proof = stored.InclusionProof
 	}
-	return w.Replace(report.Digest, submission.Credential, proof, now)
+	return w.Replace(given.Digest, given.Body, proof, now)
 }
 
-func add(w *store.CredentialWriter, submission Submission, report issuers.Report, now time.Time) error {
-	c := store.NewCredential{
-		Verdict: report.Verdict, Body: submission.Credential, InclusionProof: submission.InclusionProof, Fetch: report.ATX != nil,
-	}
-	if report.ATEP != nil {
-		c.Account = report.ATEP.Account
+func add(w *store.CredentialWriter, given issuers.Evidence, now time.Time) error {
+	c := store.NewCredential{Verdict: given.Verdict, Body: given.Body, InclusionProof: given.InclusionProof, Fetch: given.ATX != nil}
+	if given.ATEP != nil {
+		c.Account = given.ATEP.Account
 	}
 	err := w.Add(c, now)
 	if errors.Is(err, store.ErrDeleted) {

@@ -38,7 +38,7 @@ var (
 // world is a chain, its index, a trust file and a clock, with a service on them.
 type world struct {
 	*credentials.Service
-	t         *testing.T
+	t         testing.TB
 	location  string
 	db        *store.Store
 	node      *nodetest.Node
@@ -46,16 +46,18 @@ type world struct {
 	now       time.Time
 }
 
+func newWorld(t testing.TB, location string) *world {
+	w := &world{
+		t: t, location: location, db: storetest.Open(t, location), node: nodetest.Start(t),
+		trustPath: filepath.Join(t.TempDir(), "trust.json"), now: start,
+	}
+	w.trust(cast.TrustFile())
+	w.Service = w.serviceOn(w.db)
+	return w
+}
+
 func inEachWorld(t *testing.T, test func(*testing.T, *world)) {
-	storetest.EachEngine(t, func(t *testing.T, location string) {
-		w := &world{
-			t: t, location: location, db: storetest.Open(t, location), node: nodetest.Start(t),
-			trustPath: filepath.Join(t.TempDir(), "trust.json"), now: start,
-		}
-		w.trust(cast.TrustFile())
-		w.Service = w.serviceOn(w.db)
-		test(t, w)
-	})
+	storetest.EachEngine(t, func(t *testing.T, location string) { test(t, newWorld(t, location)) })
 }
 
 func must[T any](value T, err error) T {

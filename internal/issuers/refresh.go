@@ -1,19 +1,23 @@
 package issuers
 
 import (
+	"bytes"
 	"context"
 	"reflect"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/atpx-project/atpx/internal/printable"
 	"github.com/atpx-project/atpx/internal/trustfile"
+	"github.com/atpx-project/atpx/verify/credential"
 )
 
 const (
 	keysInterval    = time.Hour
-	listsInterval   = 5 * time.Minute
+	listsInterval   = 5 * time.Minute // for all that can carry a revocation
+	hurryInterval   = time.Minute
 	firstRetry      = 2 * time.Second
 	parallelFetches = 8
 )
@@ -27,8 +31,16 @@ type source struct {
 
 type sourceName struct{ what, url string }
 
+const (
+	registrySource  = "ATB registry"
+	hubSource       = "keys of "
+	discoverySource = "discovery document"
+	treeHeadSource  = "tree head of "
+)
+
 type sourceState struct {
 	due, succeeded time.Time
+	hurried        time.Time // the last turn that was brought forward
 	retry          time.Duration
 	fault          string
 }
@@ -41,19 +53,22 @@ func (w *Watcher) sourcesOf(t *Trust) []source {
 		list = append(list, source{sourceName{what, url}, interval, refresh})
 	}
 	if registry := t.file.ATB.Registry; registry != nil {
-		add("ATB registry", registry.URL, keysInterval, func(ctx context.Context) error { return w.refreshRegistry(ctx, t.file) })
+		add(registrySource, registry.URL, keysInterval, func(ctx context.Context) error { return w.refreshRegistry(ctx, t.file) })
 	}
 	for _, hub := range t.keySources {
-		add("keys of "+hub.did, hub.url, keysInterval, func(ctx context.Context) error { return w.refreshHub(ctx, t, hub) })
+		add(hubSource+hub.did, hub.url, keysInterval, func(ctx context.Context) error { return w.refreshHub(ctx, t, hub) })
 	}
 	for _, origin := range t.file.OpenA2A.Origins {
-		add("discovery document", origin, keysInterval, func(ctx context.Context) error { return w.refreshDiscovery(ctx, t, origin) })
+		add(discoverySource, origin.URL, listsInterval, func(ctx context.Context) error { return w.refreshDiscovery(ctx, t, origin) })
 	}
 	for _, did := range t.Authorities() {
 		a := t.authorities[did]
-		add("revocations of "+did, a.origin, listsInterval, func(ctx context.Context) error { return w.refreshRevocations(ctx, a) })
-		if w.memory != nil && a.discovery.Endpoints["transparencySth"] != "" {
-			add("tree head of "+did, a.origin, listsInterval, func(ctx context.Context) error { return w.refreshTreeHead(ctx, t, a) })
+		add("revocations of "+did, a.origin.URL, listsInterval, func(ctx context.Context) error { return w.refreshRevocations(ctx, a) })
+		if a.serves("didResolve") {
+			add("DID document of "+did, a.origin.URL, keysInterval, func(ctx context.Context) error { return w.refreshOwnDocument(ctx, a) })
+		}
+		if w.memory != nil && (a.serves("transparencySth") || a.serves("transparencyProof")) {
+			add(treeHeadSource+did, a.origin.URL, listsInterval, func(ctx context.Context) error { return w.refreshLog(ctx, t, a) })
 		}
 	}
 	return list
@@ -64,6 +79,8 @@ func (w *Watcher) sourcesOf(t *Trust) []source {
 func (w *Watcher) Refresh(ctx context.Context) {
 	w.refreshing.Lock()
 	defer w.refreshing.Unlock()
+	defer w.logWarnings()
+	w.shareRevocations(ctx)
 	tried := map[sourceName]bool{}
 	for more := true; more && ctx.Err() == nil; {
 		more = false
@@ -102,6 +119,44 @@ func (w *Watcher) begin(s source) bool {
 	return true
 }
 
+// hurry brings a source's next turn forward. Strangers can cause that, so such
+// turns are hurryInterval apart.
+func (w *Watcher) hurry(name sourceName) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	state, now := w.sources[name], w.now()
+	if state == nil || !state.due.After(now) {
+		return
+	}
+	if !state.hurried.After(now) {
+		state.hurried = latest(now, state.hurried.Add(hurryInterval))
+	}
+	state.due = earliest(state.due, state.hurried)
+}
+
+func earliest(times ...time.Time) time.Time { return slices.MinFunc(times, time.Time.Compare) }
+
+func latest(times ...time.Time) time.Time { return slices.MaxFunc(times, time.Time.Compare) }
+
+// RefetchKeysFor has the issuer's keys fetched again soon, if a report may be a
+// refusal only because one is new. It does not wait.
+func (w *Watcher) RefetchKeysFor(r Report) {
+	t := w.trust.Load()
+	switch {
+	case r.isOpenA2A() && r.Code == credential.SignatureInvalid:
+		// The new key may be a cosigner's, and signatures need not name their keys.
+		for _, origin := range t.file.OpenA2A.Origins {
+			w.hurry(sourceName{discoverySource, origin.URL})
+		}
+	case r.Kind == credential.ATB && r.Code == credential.UntrustedIssuer:
+		if i := slices.IndexFunc(t.keySources, func(hub keySource) bool { return hub.did == r.Issuer }); i >= 0 {
+			w.hurry(sourceName{hubSource + r.Issuer, t.keySources[i].url})
+		} else if _, pinned := t.atb.Hubs[r.Issuer]; !pinned && t.file.ATB.Registry != nil {
+			w.hurry(sourceName{registrySource, t.file.ATB.Registry.URL})
+		}
+	}
+}
+
 func (w *Watcher) record(s source, err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -118,18 +173,17 @@ func (w *Watcher) record(s source, err error) {
 		w.log.Warn("fetching failed", "what", s.what, "url", shownURL(s.url), "error", fault)
 	}
 	state.fault, state.retry = fault, min(max(2*state.retry, firstRetry), listsInterval)
-	if next := w.now().Add(state.retry); next.Before(state.due) {
-		state.due = next
-	}
+	state.due = earliest(state.due, w.now().Add(state.retry))
 }
 
 // fetchKept gives accept the copy kept for a URL, if there is one, and then a
 // fresh one, which is kept if accept takes it. So neither a restart nor another
 // process of the same database falls back behind what was once seen.
 func (w *Watcher) fetchKept(ctx context.Context, url string, get func() ([]byte, error), accept func([]byte) error) error {
+	var kept []byte
 	if w.memory != nil {
-		kept, err := w.memory.FetchedCopy(ctx, url)
-		if err != nil {
+		var err error
+		if kept, err = w.memory.FetchedCopy(ctx, url); err != nil {
 			return err
 		}
 		if kept != nil {
@@ -140,7 +194,7 @@ func (w *Watcher) fetchKept(ctx context.Context, url string, get func() ([]byte,
 	if err != nil {
 		return err
 	}
-	if err := accept(body); err != nil || w.memory == nil {
+	if err := accept(body); err != nil || w.memory == nil || bytes.Equal(body, kept) {
 		return err
 	}
 	return w.memory.KeepFetchedCopy(ctx, url, body)

@@ -25,10 +25,8 @@ func (t *Trust) Standing(r Report, now time.Time) (Report, time.Time) {
 		limits = append(limits, limit{t.fetched.registry.ValidUntil, lapsed})
 	}
 	if r.isOpenA2A() {
-		limits = append(limits, t.revocationLimits(r)...)
-		if alarm := t.authorities[r.Issuer].alarm; alarm != "" {
-			r.Warnings = append(slices.Clip(r.Warnings), "the issuer's transparency log has rewritten itself: "+alarm)
-		}
+		limits = append(limits, t.openA2ALimits(r)...)
+		r.Warnings = append(slices.Clip(r.Warnings), t.authorities[r.Issuer].warnings(now)...)
 	}
 
 	until := r.ExpiresAt
@@ -50,31 +48,73 @@ type limit struct {
 	then  error
 }
 
-// revocationLimits consults the list of every trusted authority, whoever issued
-// the credential: a holder can strip a cosignature, or turn to another issuer.
-// So any list that is missing or stale leaves the credential unchecked.
-func (t *Trust) revocationLimits(r Report) []limit {
+// warnings are those on all of an authority's credentials.
+func (a authority) warnings(now time.Time) (list []string) {
+	if a.list.absent {
+		list = append(list, "the issuer serves no revocation list, so only expiry ends its credentials")
+	}
+	if a.log.alarm != "" {
+		list = append(list, "the issuer's transparency log has rewritten itself: "+a.log.alarm)
+	}
+	if a.log.frozen(now) {
+		list = append(list, "the issuer's transparency log seems frozen: its newest tree head is over a day old")
+	}
+	return list
+}
+
+// Revoked returns a REVOKED error if a trusted authority has revoked the subject
+// of an OpenA2A credential, whoever issued that: a holder can strip a
+// cosignature, or turn to another issuer.
+func (t *Trust) Revoked(r Report) error {
+	var agentID string
+	if r.ATX != nil {
+		agentID = r.ATX.AgentID
+	}
+	for _, did := range t.atx.TrustedIssuers {
+		if err := t.fetched.revoked[did].Check(r.Subject, agentID); err != nil {
+			return fmt.Errorf("%s has revoked it: %w", did, err)
+		}
+	}
+	return nil
+}
+
+// ListsCurrent reports whether every authority's revocation list can be relied on.
+func (t *Trust) ListsCurrent(now time.Time) bool {
+	return !slices.ContainsFunc(t.listLimits, func(l limit) bool { return now.After(l.until) })
+}
+
+// limitByLists covers all the authorities, as any of them can revoke any subject.
+func (t *Trust) limitByLists() {
+	for _, did := range t.Authorities() {
+		a := t.authorities[did]
+		doubt := fmt.Errorf("the revocation list of %s is over an hour old", a.origin.URL)
+		if a.list.checkedAt.IsZero() {
+			doubt = fmt.Errorf("the signatures are good, but the revocation list of %s has not been fetched", a.origin.URL)
+		}
+		t.listLimits = append(t.listLimits, limit{a.list.checkedAt.Add(maxListAge), doubt})
+	}
+	if t.unresolved {
+		t.listLimits = append(t.listLimits, limit{then: errors.New("the signatures are good, but an authority's revocation list has not been fetched")})
+	}
+}
+
+func (t *Trust) openA2ALimits(r Report) []limit {
+	if err := t.Revoked(r); err != nil {
+		return []limit{{then: err}}
+	}
 	var limits []limit
 	if crl := t.atx.CRL; crl != nil {
 		stale := credential.RevocationUnknown.Errorf("the revocation list in the trust file is past its nextUpdate")
 		limits = append(limits, limit{crl.NextUpdate.Add(credential.Skew), stale})
 	}
-	for _, did := range t.Authorities() {
-		a := t.authorities[did]
-		if err := a.revoked.Check(r.Subject, r.ATX.AgentID); err != nil {
-			return []limit{{then: fmt.Errorf("%s has revoked it: %w", did, err)}}
-		}
-		doubt := fmt.Errorf("the revocation list of %s is over an hour old", a.origin)
-		if a.listedAt.IsZero() {
-			doubt = fmt.Errorf("the signatures are good, but the revocation list of %s has not been fetched", a.origin)
-		}
-		limits = append(limits, limit{a.listedAt.Add(maxListAge), doubt})
-	}
-	switch _, hasOwnList := t.authorities[r.Issuer]; {
-	case t.unresolved:
-		limits = append(limits, limit{then: errors.New("the signatures are good, but an authority's revocation list has not been fetched")})
-	case t.atx.CRLRequired && t.atx.CRL == nil && !hasOwnList:
+	limits = append(limits, t.listLimits...)
+
+	a, configured := t.authorities[r.Issuer]
+	if t.atx.CRLRequired && t.atx.CRL == nil && (!configured || a.list.absent) {
 		limits = append(limits, limit{then: credential.RevocationUnknown.Errorf("one is required, but no revocation list is held for this issuer")})
+	}
+	if r.Kind == credential.ATX && a.serves("didResolve") && a.document == nil {
+		limits = append(limits, limit{then: errors.New("the issuer's DID document, which may demand more signatures, has not been fetched")})
 	}
 	return limits
 }

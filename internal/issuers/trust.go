@@ -4,7 +4,6 @@
 package issuers
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -32,6 +31,10 @@ type Trust struct {
 	authorities map[string]authority
 	// unresolved is set while it is not known whom some origin speaks for.
 	unresolved bool
+	// listLimits end the standing of all OpenA2A credentials, when a list grows old.
+	listLimits []limit
+	// withdrawn has the authorities for which the file pins a key that they do not list.
+	withdrawn []string
 }
 
 // fetched holds the last good copy of everything that comes over the network.
@@ -40,19 +43,21 @@ type fetched struct {
 	keysVersion uint64
 	registry    *atb.Registry
 	hubKeys     map[keySource][]atb.Key
-	authorities map[string]authority // by origin
+	authorities map[trustfile.Origin]authority
+	// revoked is all that each authority has ever revoked, by its DID. It only
+	// grows, and its sets are replaced, never changed.
+	revoked map[string]atx.Revocations
 }
 
 type keySource struct{ did, url string }
 
 type authority struct {
-	origin    string
+	origin    trustfile.Origin
 	discovery *atx.Discovery
-	keySets   []atx.KeySet // from its own DID document
-	revoked   atx.Revocations
-	nextSince string
-	listedAt  time.Time // when the revocation list was last fetched
-	alarm     string    // how its log rewrote itself, if it did
+	// document is its own DID document, or nil while that is not known.
+	document *atx.DIDDocument
+	list     listState
+	log      logState
 }
 
 // Offline returns the trust that a file gives when nothing has been fetched.
@@ -64,6 +69,7 @@ func newTrust(file *trustfile.File, f fetched) *Trust {
 	t := &Trust{file: file, fetched: f}
 	t.resolveHubs()
 	t.resolveAuthorities()
+	t.limitByLists()
 	return t
 }
 
@@ -115,21 +121,41 @@ func (t *Trust) resolveAuthorities() {
 			t.unresolved = true
 			continue
 		}
-		did := a.discovery.Authority
-		t.authorities[did] = a
-		t.atx.KeySets = slices.Concat(t.atx.KeySets, a.discovery.KeySets, a.keySets)
-		t.atx.Keys = slices.DeleteFunc(append(t.atx.Keys, a.discovery.Keys...), func(key atx.Key) bool {
-			return cmp.Or(key.Controller(), did) == did && slices.ContainsFunc(a.discovery.RevokedKeys, key.Equal)
-		})
+		t.authorities[a.discovery.Authority] = a
+		t.adoptKeys(a)
+	}
+	t.atx.Keys = slices.DeleteFunc(t.atx.Keys, t.isRevoked)
+}
+
+// adoptKeys adds an authority's keys, and drops the pinned ones that it has withdrawn.
+func (t *Trust) adoptKeys(a authority) {
+	did, held := a.discovery.Authority, len(t.atx.Keys)
+	t.atx.Keys = slices.DeleteFunc(t.atx.Keys, func(key atx.Key) bool {
+		own := key.Controller() == did || key.Controller() == "" && len(t.atx.TrustedIssuers) == 1
+		return own && a.discovery.Omits(key)
+	})
+	if len(t.atx.Keys) < held {
+		t.withdrawn = append(t.withdrawn, did)
+	}
+	t.atx.Keys = append(t.atx.Keys, a.discovery.Keys...)
+	t.atx.KeySets = slices.Concat(t.atx.KeySets, a.discovery.KeySets)
+	if a.document != nil {
+		t.atx.KeySets = append(t.atx.KeySets, a.document.KeySets...)
 	}
 }
 
-// disputed reports whether another origin claims the same DID. One of the two
-// may be lying, so neither is believed.
+func (t *Trust) isRevoked(key atx.Key) bool {
+	return slices.ContainsFunc(t.file.OpenA2A.RevokedKeys, key.Equal) ||
+		slices.ContainsFunc(t.atx.TrustedIssuers, func(did string) bool { return t.fetched.revoked[did].HasKey(key) })
+}
+
+// disputed reports whether an origin claims a DID that another claims too, or
+// is bound to. It may be lying, so only one that the file binds is believed.
 func (t *Trust) disputed(a authority) bool {
-	return slices.ContainsFunc(t.file.OpenA2A.Origins, func(origin string) bool {
+	did := a.discovery.Authority
+	return a.origin.Issuer == "" && slices.ContainsFunc(t.file.OpenA2A.Origins, func(origin trustfile.Origin) bool {
 		other := t.fetched.authorities[origin].discovery
-		return origin != a.origin && other != nil && other.Authority == a.discovery.Authority
+		return origin != a.origin && (origin.Issuer == did || other != nil && other.Authority == did)
 	})
 }
 

@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/internal/trustfile"
-	"github.com/atpx-project/atpx/verify/atb"
+	"github.com/atpx-project/atpx/verify/atx"
 )
 
 const pollInterval = time.Second
@@ -39,6 +39,12 @@ type Memory interface {
 	FetchedCopy(ctx context.Context, url string) ([]byte, error)
 	KeepFetchedCopy(ctx context.Context, url string, body []byte) error
 
+	// KeepRevocations adds to what an authority has revoked: names, with their reasons.
+	KeepRevocations(ctx context.Context, authority string, revoked map[string]string) error
+	// Revocations returns, by authority, what was kept after a mark, and the
+	// mark for the next call. The first mark is 0.
+	Revocations(ctx context.Context, after int64) (revoked map[string]map[string]string, mark int64, err error)
+
 	// TreeHead returns size 0 for an authority of which none is kept.
 	TreeHead(ctx context.Context, authority string) (size uint64, root []byte, alarm string, err error)
 	// AdvanceTreeHead does nothing unless the kept head still has the size from.
@@ -57,35 +63,44 @@ type Watcher struct {
 
 	trust      atomic.Pointer[Trust]
 	refreshing sync.Mutex // held for a round of fetches
+	ledger     revocationLedger
 
 	mu        sync.Mutex // guards what follows, and changes to trust
 	fileInfo  fs.FileInfo
 	fileData  []byte
 	fileFault error
 	sources   map[sourceName]*sourceState
+	// sighted has, by authority, the tree heads from inclusion proofs that are yet to be checked.
+	sighted map[string][]atx.TreeHead
+	warned  []string
 }
 
-// NewWatcher reads the trust file, and fails if it has a mistake. It fetches
-// nothing before Run or Refresh.
+// NewWatcher reads the trust file and the revocations in memory, and fails if
+// it cannot. It fetches nothing before Run or Refresh.
 func NewWatcher(config Config) (*Watcher, error) {
 	w := &Watcher{
 		path: config.Path, memory: config.Memory, now: config.Now,
 		log:     cmp.Or(config.Log, slog.New(slog.DiscardHandler)),
 		fetcher: newFetcher(cmp.Or(config.Timeout, defaultTimeout)),
-		sources: map[sourceName]*sourceState{},
+		sources: map[sourceName]*sourceState{}, sighted: map[string][]atx.TreeHead{},
 	}
 	if w.now == nil {
 		w.now = time.Now
 	}
 	w.trust.Store(Offline(cmp.Or(config.File, trustfile.Empty())))
-	if w.path == "" {
+	if w.path == "" && config.File == nil {
 		return w, nil
 	}
-	if _, err := w.loadFile(); err != nil {
-		return nil, fmt.Errorf("trust file %s: %w", w.path, err)
+	if w.path != "" {
+		if _, err := w.loadFile(); err != nil {
+			return nil, fmt.Errorf("trust file %s: %w", w.path, err)
+		}
+		if !w.fileInfo.Mode().IsRegular() {
+			w.path = "" // A pipe can be read only once.
+		}
 	}
-	if !w.fileInfo.Mode().IsRegular() {
-		w.path = "" // A pipe can be read only once.
+	if err := w.syncRevocations(context.Background()); err != nil {
+		return nil, err
 	}
 	return w, nil
 }
@@ -173,9 +188,14 @@ func (w *Watcher) update(change func(file *trustfile.File, f *fetched)) {
 	defer w.mu.Unlock()
 	old := w.trust.Load()
 	f := old.fetched
-	f.hubKeys, f.authorities = map[keySource][]atb.Key{}, map[string]authority{}
-	maps.Copy(f.hubKeys, old.fetched.hubKeys)
-	maps.Copy(f.authorities, old.fetched.authorities)
+	f.hubKeys, f.authorities, f.revoked = cloned(f.hubKeys), cloned(f.authorities), cloned(f.revoked)
 	change(old.file, &f)
 	w.trust.Store(newTrust(old.file, f))
+}
+
+// cloned is maps.Clone, but never nil.
+func cloned[M ~map[K]V, K comparable, V any](m M) M {
+	clone := make(M, len(m))
+	maps.Copy(clone, m)
+	return clone
 }

@@ -13,11 +13,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus/testutil"
+	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/atpx-project/atpx/internal/issuers"
 	"github.com/atpx-project/atpx/internal/madeup"
 	"github.com/atpx-project/atpx/internal/madeup/site"
+	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/store/storetest"
 	"github.com/atpx-project/atpx/internal/userfile"
 	"github.com/atpx-project/atpx/verify/credential"
@@ -30,11 +31,13 @@ type rig struct {
 	path   string
 	now    time.Time
 	log    bytes.Buffer
-	memory issuers.Memory
+	memory *store.Store
 }
 
-func watch(t *testing.T, file fields) *rig {
-	r := &rig{t: t, path: filepath.Join(t.TempDir(), "trust.json"), now: start, memory: storetest.Open(t, storetest.SQLite(t))}
+func watch(t *testing.T, file fields) *rig { return watchOn(t, storetest.SQLite(t), file) }
+
+func watchOn(t *testing.T, location string, file fields) *rig {
+	r := &rig{t: t, path: filepath.Join(t.TempDir(), "trust.json"), now: start, memory: storetest.Open(t, location)}
 	r.save(file.JSON())
 	r.restart()
 	return r
@@ -78,6 +81,30 @@ func (r *rig) expectFault(want string) {
 		r.t.Errorf("the faults are %q, want %q", faults, want)
 	}
 }
+
+func (r *rig) gauge(name string) float64 {
+	registry := prometheus.NewPedanticRegistry()
+	registry.MustRegister(r)
+	families, err := registry.Gather()
+	for _, family := range families {
+		if family.GetName() == name && err == nil {
+			return family.GetMetric()[0].GetGauge().GetValue()
+		}
+	}
+	r.t.Fatalf("no metric %s: %v", name, err)
+	return 0
+}
+
+// expectWarning checks the status and a metric. A warning must have been logged once.
+func (r *rig) expectWarning(text, metric string, want bool) {
+	r.t.Helper()
+	shown := strings.Contains(strings.Join(r.Status().Warnings, " "), text)
+	if shown != want || (r.gauge(metric) == 1) != want || want && strings.Count(r.log.String(), text) != 1 {
+		r.t.Errorf("want a warning: %t; got %q, %s = %g, and the log:\n%s", want, r.Status().Warnings, metric, r.gauge(metric), &r.log)
+	}
+}
+
+var unavailable = http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusServiceUnavailable) })
 
 func authorityFile(urls ...string) fields {
 	return fields{"opena2a": fields{"trustedIssuers": []string{cast.Authority.DID, cast.Partner.DID}, "authority_urls": urls}}
@@ -136,7 +163,7 @@ func TestBadServersCostOnlyFreshness(t *testing.T) {
 			}
 		},
 		"redirect": func(w http.ResponseWriter, r *http.Request) { http.Redirect(w, r, elsewhere.URL, http.StatusFound) },
-		"503":      func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusServiceUnavailable) },
+		"503":      unavailable,
 		"not JSON": func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write([]byte("<html>")) },
 		"EOF":      func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) },
 	} {
@@ -305,7 +332,7 @@ func TestOneAuthorityCannotPoseAsAnother(t *testing.T) {
 	r := watch(t, authorityFile(web.URL, impostorWeb.URL))
 	r.after(0)
 	expect(t, r.judge(atxOf(impostor, subject)), credential.Unchecked)
-	r.expectFault("neither is believed")
+	r.expectFault("is not believed")
 
 	r = watch(t, authorityFile(partnerWeb.URL))
 	r.after(0)
@@ -314,68 +341,4 @@ func TestOneAuthorityCannotPoseAsAnother(t *testing.T) {
 	r.after(time.Hour)
 	expect(t, r.judge(atxOf(impostor, subject)), credential.SignatureInvalid)
 	r.expectFault("now claims to be")
-}
-
-func TestLogAlarm(t *testing.T) {
-	type log struct {
-		history string
-		size    int
-	}
-	for name, test := range map[string]struct {
-		next  log
-		alarm string
-	}{
-		"unchanged":           {log{"first", 7}, ""},
-		"grown":               {log{"first", 12}, ""},
-		"rewritten":           {log{"second", 7}, "at size 7 its root was"},
-		"rewritten and grown": {log{"second", 12}, "does not extend"},
-		"cut short":           {log{"first", 5}, "shrank from 7 entries to 5"},
-	} {
-		t.Run(name, func(t *testing.T) {
-			web := site.Start(t, cast.Authority)
-			r := watch(t, authorityFile(web.URL))
-			r.after(0)
-			web.RewriteLog("first", 7)
-			r.after(5 * time.Minute)
-
-			r.restart()
-			web.RewriteLog(test.next.history, test.next.size)
-			r.after(0)
-			r.expectFault(test.alarm)
-
-			// Going back to the old history does not unsay what was signed.
-			web.RewriteLog("first", 20)
-			r.after(5 * time.Minute)
-			r.expectAlarm(test.alarm != "")
-		})
-	}
-}
-
-func (r *rig) expectAlarm(want bool) {
-	r.t.Helper()
-	metric := "# HELP atpx_transparency_log_alarm 1 once an authority's log has rewritten itself.\n" +
-		"# TYPE atpx_transparency_log_alarm gauge\n" +
-		`atpx_transparency_log_alarm{authority="` + cast.Authority.DID + "\"} 1\n"
-	for where, got := range map[string]bool{
-		"status":  len(r.Status().Alarms) > 0,
-		"log":     strings.Contains(r.log.String(), "ALARM"),
-		"metrics": testutil.CollectAndCompare(r, strings.NewReader(metric), "atpx_transparency_log_alarm") == nil,
-		"verdict": len(r.judge(atxOf(cast.Authority, subject)).Warnings) > 0,
-	} {
-		if got != want {
-			r.t.Errorf("an alarm in the %s: %t", where, got)
-		}
-	}
-}
-
-func TestStaleTreeHeadIsNoAlarm(t *testing.T) {
-	web := site.Start(t, cast.Authority)
-	cached := web.InclusionProof(0).In("signedTreeHead")
-	web.RewriteLog("first", 7)
-	r := watch(t, authorityFile(web.URL))
-	r.after(0)
-	web.Serve(site.TreeHeadPath, cached)
-	r.after(5 * time.Minute)
-	r.expectFault("stale")
-	r.expectAlarm(false)
 }

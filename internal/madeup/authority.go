@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -81,14 +82,20 @@ func (a *Authority) TrustProof(subjectDID string, level int, at time.Time) Field
 // Sign returns a copy of a draft, or of what another has signed, with an
 // Ed25519 and an ML-DSA-65 signature added.
 func (a *Authority) Sign(draft Fields) Fields {
-	message, hybrid := SignedBytes(draft), make([]byte, mldsa65.SignatureSize)
-	hybrid = must(hybrid, mldsa65.SignTo(a.postQuantum, message, nil, false, hybrid))
+	hybrid := make([]byte, mldsa65.SignatureSize)
+	hybrid = must(hybrid, mldsa65.SignTo(a.postQuantum, SignedBytes(draft), nil, false, hybrid))
+	return withSignature(a.SignClassically(draft), a.DID+"#key-1-pqc", "ML-DSA-65", base64.StdEncoding.EncodeToString(hybrid))
+}
+
+// SignClassically is Sign with the Ed25519 signature alone.
+func (a *Authority) SignClassically(draft Fields) Fields {
+	return withSignature(draft, a.DID+"#key-1", "Ed25519", a.sign(SignedBytes(draft)))
+}
+
+func withSignature(draft Fields, keyID, algorithm, value string) Fields {
 	earlier, _ := draft["signatures"].([]Fields)
 	signed := maps.Clone(draft)
-	signed["signatures"] = append(append([]Fields{}, earlier...),
-		Fields{"keyId": a.DID + "#key-1", "algorithm": "Ed25519", "value": a.sign(message)},
-		Fields{"keyId": a.DID + "#key-1-pqc", "algorithm": "ML-DSA-65", "value": base64.StdEncoding.EncodeToString(hybrid)},
-	)
+	signed["signatures"] = append(slices.Clone(earlier), Fields{"keyId": keyID, "algorithm": algorithm, "value": value})
 	return signed
 }
 

@@ -8,13 +8,13 @@ import (
 
 // AddClaim records an agent's word that a credential is its own.
 func (w *CredentialWriter) AddClaim(digest string, agent keys.Fingerprint) error {
-	w.claimsChanged = true
+	w.noted = true
 	return w.exec(`INSERT INTO credential_claims VALUES ($1, $2) ON CONFLICT DO NOTHING`, digest, []byte(agent))
 }
 
 // RemoveClaim undoes AddClaim.
 func (w *CredentialWriter) RemoveClaim(digest string, agent keys.Fingerprint) error {
-	w.claimsChanged = true
+	w.noted = true
 	return w.exec(`DELETE FROM credential_claims WHERE digest = $1 AND agent = $2`, digest, []byte(agent))
 }
 
@@ -37,7 +37,15 @@ func (w *CredentialWriter) SetOwner(digest string, agent keys.Fingerprint) error
 	if err != nil {
 		return err
 	}
-	return w.change(`INSERT INTO credential_owners VALUES ($1, $2) ON CONFLICT (holder) DO UPDATE SET agent = $2`, holder, []byte(agent))
+	if err := w.change(`INSERT INTO credential_owners VALUES ($1, $2) ON CONFLICT (holder) DO UPDATE SET agent = $2`, holder, []byte(agent)); err != nil {
+		return err
+	}
+	return w.fetchNow(holder)
+}
+
+// fetchNow has the authority asked about a subject that has found an owner.
+func (w *CredentialWriter) fetchNow(holder []byte) error {
+	return w.exec(`UPDATE credentials SET fetch_due = 0 WHERE holder = $1 AND newest AND body IS NOT NULL AND kind IN ('atx', 'trust-proof')`, holder)
 }
 
 func (w *CredentialWriter) holder(digest string) ([]byte, error) {
@@ -58,7 +66,7 @@ func (c *candidate) fields() []any { return []any{&c.holder, &c.agent.Fingerprin
 
 const selectCandidates = `SELECT c.holder, a.fingerprint
 	FROM credentials c CROSS JOIN credential_keys named CROSS JOIN holdings held CROSS JOIN agents a
-	WHERE NOT EXISTS (SELECT 1 FROM credential_owners o WHERE o.holder = c.holder) AND named.digest = c.digest
+	WHERE NOT ` + owned + ` AND named.digest = c.digest
 		AND held.fingerprint = named.fingerprint AND held.until IS NULL
 		AND a.id = held.agent AND a.until IS NULL AND a.status = 'active' AND ` + usesNamedKey
 
@@ -83,6 +91,9 @@ func (w *CredentialWriter) settle(condition string, arg any) error {
 	for _, c := range candidates {
 		if err == nil {
 			err = w.offerOwner(c.holder, c.agent.Genesis())
+		}
+		if err == nil {
+			err = w.fetchNow(c.holder)
 		}
 	}
 	return err

@@ -21,18 +21,24 @@ type Credential struct {
 	Newest bool
 	// ProvenFor is the agent that its link is proven to, or zero.
 	ProvenFor AgentID
+	// Owned is set if its subject has ever been proven for an agent, or given to one.
+	Owned bool
 
 	// Body may be private, or a bearer token. It must never be served.
 	Body           []byte
 	InclusionProof []byte
 	// FetchFault is why its authority could not be asked about it, the last time.
 	FetchFault string
+	// Confirmed is set once its authority has served it as the subject's current
+	// trust proof. ETag and LastModified are from that answer.
+	Confirmed          bool
+	ETag, LastModified string
 }
 
 func (c *Credential) fields() []any {
 	return []any{
-		&c.Digest, &c.Sequence, &c.Edition, &c.Kind, (*microseconds)(&c.ReceivedAt), &c.Newest, &c.ProvenFor,
-		&c.Body, &c.InclusionProof, (*text)(&c.FetchFault),
+		&c.Digest, &c.Sequence, &c.Edition, &c.Kind, (*microseconds)(&c.ReceivedAt), &c.Newest, &c.ProvenFor, &c.Owned,
+		&c.Body, &c.InclusionProof, (*text)(&c.FetchFault), &c.Confirmed, (*text)(&c.ETag), (*text)(&c.LastModified),
 	}
 }
 
@@ -58,7 +64,8 @@ const provenFor = `coalesce((SELECT a.id FROM credential_owners o CROSS JOIN hol
 		AND a.id = genesis.agent AND a.until IS NULL AND a.fingerprint = genesis.spelling
 		AND (` + usesNamedKey + ` OR EXISTS (SELECT 1 FROM credential_sessions s WHERE s.holder = o.holder AND s.agent = o.agent))), 0)`
 
-const selectCredentials = `SELECT digest, sequence, edition, kind, received_at, newest, ` + provenFor + `, body, inclusion_proof, fetch_fault
+const selectCredentials = `SELECT digest, sequence, edition, kind, received_at, newest, ` + provenFor + `, ` + owned + `,
+		body, inclusion_proof, fetch_fault, confirmed, etag, last_modified
 	FROM credentials c WHERE body IS NOT NULL `
 
 // Genesis returns the fingerprint by which credentials refer to the agent.
@@ -67,7 +74,7 @@ func (a *Agent) Genesis() keys.Fingerprint {
 	return genesis
 }
 
-// CredentialRevision changes whenever a credential, a session or an owner does.
+// CredentialRevision changes whenever a credential, a session, an owner or a revocation does.
 func (v *View) CredentialRevision() (int64, error) {
 	return orZero(first(v, column[int64], `SELECT revision FROM credential_revision WHERE id = 1`))
 }

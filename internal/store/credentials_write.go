@@ -22,8 +22,10 @@ var errUnchanged = errors.New("nothing changed")
 type CredentialWriter struct {
 	*View
 	revision int64
-	// changed leaves out claims, which anyone can make and withdraw at will.
-	changed, claimsChanged bool
+	changed  bool
+	// noted is for what leaves the proven links alone, such as claims, which
+	// anyone can make and withdraw at will.
+	noted bool
 }
 
 // UpdateCredentials runs a write, all or nothing. One that changes nothing but
@@ -39,7 +41,7 @@ func (s *Store) UpdateCredentials(ctx context.Context, write func(*CredentialWri
 		if err := write(w); err != nil || w.changed {
 			return err
 		}
-		if w.claimsChanged {
+		if w.noted {
 			return v.exec(`UPDATE credential_revision SET revision = $1`, revision-1)
 		}
 		return errUnchanged
@@ -92,18 +94,32 @@ func (w *CredentialWriter) Add(c NewCredential, now time.Time) error {
 	if c.Fetch {
 		fetchDue = now.UnixMicro()
 	}
+	// The keys in a DID document are the subject's, so its link has no gap.
+	fetched, err := all(w.View, column[[]byte], `SELECT k.fingerprint FROM credentials c CROSS JOIN credential_keys k
+		WHERE c.holder = $1 AND c.newest AND k.digest = c.digest AND k.fetched`, holder)
+	if err != nil {
+		return err
+	}
 	if err := w.change(`UPDATE credentials SET newest = FALSE
 		WHERE holder = $1 AND newest AND (issued_at, caution, expires_at) < ($2, $3, $4)`, holder, issued, caution, c.ExpiresAt.UnixMicro()); err != nil {
 		return err
 	}
 	if err := w.change(`INSERT INTO credentials (digest, sequence, edition, kind, subject_hash, issuer_hash, holder,
-			issued_at, caution, expires_at, received_at, body, inclusion_proof, fetch_due, newest)
-		VALUES ($1, $2, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, NOT EXISTS (SELECT 1 FROM credentials WHERE holder = $6 AND newest))`,
+			issued_at, caution, expires_at, received_at, body, inclusion_proof, fetch_due, spared_until, newest)
+		VALUES ($1, $2, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, 0, NOT EXISTS (SELECT 1 FROM credentials WHERE holder = $6 AND newest))`,
 		c.Digest, w.revision, c.Kind, hashed(c.Subject), hashed(c.Issuer), holder,
 		issued, caution, c.ExpiresAt.UnixMicro(), now.UnixMicro(), c.Body, text(c.InclusionProof).value(), fetchDue); err != nil {
 		return err
 	}
-	return w.addKeys(c.Digest, false, c.SubjectKeys)
+	for _, key := range fetched {
+		if err := w.addKeys(c.Digest, true, keys.Fingerprint(key)); err != nil {
+			return err
+		}
+	}
+	if err := w.addKeys(c.Digest, false, c.SubjectKeys...); err != nil {
+		return err
+	}
+	return w.dropSuperseded(holder, now)
 }
 
 // holderOf keeps a subject with the holder that it first had.
@@ -127,14 +143,38 @@ func (w *CredentialWriter) Replace(digest string, body, inclusionProof []byte, n
 		WHERE digest = $1 AND body IS NOT NULL`, digest, body, text(inclusionProof).value(), w.revision, now.UnixMicro())
 }
 
-// SetInclusionProof returns the credential's new edition.
-func (w *CredentialWriter) SetInclusionProof(digest string, proof []byte) (int64, error) {
-	return w.revision, w.change(`UPDATE credentials SET inclusion_proof = $2, edition = $3 WHERE digest = $1 AND body IS NOT NULL`,
+// SetInclusionProof gives a credential a new edition.
+func (w *CredentialWriter) SetInclusionProof(digest string, proof []byte) error {
+	return w.change(`UPDATE credentials SET inclusion_proof = $2, edition = $3 WHERE digest = $1 AND body IS NOT NULL`,
 		digest, proof, w.revision)
 }
 
-// SetFetchedKeys replaces the keys from the DID document of a credential's subject.
+// Confirm records that a credential is its authority's current trust proof, and
+// sets its next fetch. The subject's earlier credentials leave the queue.
+func (w *CredentialWriter) Confirm(digest, etag, lastModified string, due time.Time) error {
+	w.noted = true
+	if err := w.exec(`UPDATE credentials SET fetch_due = NULL, fetch_fault = NULL
+		WHERE holder = (SELECT holder FROM credentials WHERE digest = $1) AND fetch_due <= $2`, digest, due.UnixMicro()); err != nil {
+		return err
+	}
+	return w.exec(`UPDATE credentials SET confirmed = TRUE, etag = $2, last_modified = $3, fetch_due = $4 WHERE digest = $1`,
+		digest, text(etag).value(), text(lastModified).value(), due.UnixMicro())
+}
+
+// SetFetchedKeys replaces the keys from the DID document of a credential's
+// subject, for all that subject's credentials.
 func (w *CredentialWriter) SetFetchedKeys(digest string, fetched []keys.Fingerprint) error {
+	digests, err := all(w.View, column[string], `SELECT other.digest FROM credentials c CROSS JOIN credentials other
+		WHERE c.digest = $1 AND other.holder = c.holder AND other.body IS NOT NULL`, digest)
+	for _, digest := range digests {
+		if err == nil {
+			err = w.setFetchedKeysOf(digest, fetched)
+		}
+	}
+	return err
+}
+
+func (w *CredentialWriter) setFetchedKeysOf(digest string, fetched []keys.Fingerprint) error {
 	held, err := all(w.View, column[[]byte], `SELECT fingerprint FROM credential_keys WHERE digest = $1 AND fetched`, digest)
 	for _, key := range held {
 		if err == nil && !slices.Contains(fetched, keys.Fingerprint(key)) {
@@ -144,10 +184,10 @@ func (w *CredentialWriter) SetFetchedKeys(digest string, fetched []keys.Fingerpr
 	if err != nil {
 		return err
 	}
-	return w.addKeys(digest, true, fetched)
+	return w.addKeys(digest, true, fetched...)
 }
 
-func (w *CredentialWriter) addKeys(digest string, fetched bool, named []keys.Fingerprint) error {
+func (w *CredentialWriter) addKeys(digest string, fetched bool, named ...keys.Fingerprint) error {
 	for _, key := range named {
 		if err := w.change(`INSERT INTO credential_keys VALUES ($1, $2, $3) ON CONFLICT DO NOTHING`, digest, fetched, []byte(key)); err != nil {
 			return err
@@ -156,8 +196,9 @@ func (w *CredentialWriter) addKeys(digest string, fetched bool, named []keys.Fin
 	return nil
 }
 
-// Delete erases a credential, and those of its subject that are not later.
-// None of them, nor any other that is not later, can be stored again.
+// Delete deletes a credential, and those of its subject that are not later.
+// None of them, nor any other that is not later, can be stored again. Their
+// bytes stay on the disk until [Store.EraseDeleted].
 func (w *CredentialWriter) Delete(digest string) error {
 	const doomed = `digest IN (SELECT older.digest FROM credentials c CROSS JOIN credentials older
 		WHERE c.digest = $1 AND older.holder = c.holder AND older.issued_at <= c.issued_at)`
@@ -170,7 +211,9 @@ func (w *CredentialWriter) Delete(digest string) error {
 			return err
 		}
 	}
-	return nil
+	// The latest of them stands for all.
+	return w.change(`DELETE FROM credentials WHERE digest IN (SELECT older.digest FROM credentials c CROSS JOIN credentials older
+		WHERE c.digest = $1 AND older.holder = c.holder AND older.issued_at < c.issued_at)`, digest)
 }
 
 // ScheduleFetch sets when to ask a credential's authority again: never, for the

@@ -25,6 +25,40 @@ func (s *Store) KeepFetchedCopy(ctx context.Context, url string, body []byte) er
 	})
 }
 
+// KeepRevocations adds to what an authority has revoked: names, with their reasons.
+func (s *Store) KeepRevocations(ctx context.Context, authority string, revoked map[string]string) error {
+	return s.UpdateCredentials(ctx, func(w *CredentialWriter) error {
+		for name, reason := range revoked {
+			if err := w.change(`INSERT INTO revocations VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING`,
+				hashed(string(hashed(authority))+name), w.revision, authority, []byte(name), text(reason).value()); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// Revocations returns, by authority, what was kept after a mark, and the mark
+// for the next call. The first mark is 0.
+func (s *Store) Revocations(ctx context.Context, after int64) (revoked map[string]map[string]string, mark int64, err error) {
+	type row struct {
+		revision     int64
+		authority    string
+		name, reason text
+	}
+	revoked, mark = map[string]map[string]string{}, after
+	err = s.View(ctx, func(v *View) error {
+		return each(v, func(r *row) []any { return []any{&r.revision, &r.authority, &r.name, &r.reason} }, func(r row) error {
+			if revoked[r.authority] == nil {
+				revoked[r.authority] = map[string]string{}
+			}
+			revoked[r.authority][string(r.name)], mark = string(r.reason), max(mark, r.revision)
+			return nil
+		}, `SELECT revision, authority, name, reason FROM revocations WHERE revision > $1`, after)
+	})
+	return revoked, mark, err
+}
+
 // TreeHead returns the last consistent head of an authority's log, which has
 // size 0 if there is none, and the alarm that was raised for that log, if any.
 func (s *Store) TreeHead(ctx context.Context, authority string) (size uint64, root []byte, alarm string, err error) {

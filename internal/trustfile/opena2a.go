@@ -8,14 +8,24 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/atpx-project/atpx/internal/strictjson"
 	"github.com/atpx-project/atpx/verify/atx"
 )
 
 // OpenA2A is the part of the file for ATX credentials and trust proofs.
 type OpenA2A struct {
 	Policy atx.Policy
-	// Origins are those of the authorities to fetch from, without a final slash.
-	Origins []string
+	// Origins are those of the authorities to fetch from.
+	Origins []Origin
+	// RevokedKeys are those that the file itself calls revoked.
+	RevokedKeys []atx.Key
+}
+
+// Origin is an entry of authority_urls.
+type Origin struct {
+	URL string `json:"url"` // without a final slash
+	// Issuer is the DID that it speaks for. If empty, that is the one it gives itself.
+	Issuer string `json:"issuer"`
 }
 
 // opena2aSection takes the verifierState of an OpenA2A fixture as it is, so
@@ -27,13 +37,13 @@ type opena2aSection struct {
 		Role string `json:"role"`
 		Path string `json:"path"`
 	} `json:"publicKeys"`
-	AuthorityURLs      []string  `json:"authority_urls"`
-	Strict             bool      `json:"strict"`
-	CRL                *crlEntry `json:"crl"`
-	CRLRequired        bool      `json:"revocationListRequired"`
-	RequiredSignatures *int      `json:"requiredSignatures"`
-	RequiredTrustLevel int       `json:"requiredTrustLevel"`
-	Clock              string    `json:"clockRfc3339"`
+	AuthorityURLs      []jsontext.Value `json:"authority_urls"`
+	Strict             bool             `json:"strict"`
+	CRL                *crlEntry        `json:"crl"`
+	CRLRequired        bool             `json:"revocationListRequired"`
+	RequiredSignatures *int             `json:"requiredSignatures"`
+	RequiredTrustLevel int              `json:"requiredTrustLevel"`
+	Clock              string           `json:"clockRfc3339"`
 }
 
 type crlEntry struct {
@@ -68,10 +78,10 @@ func (s *opena2aSection) read(into *OpenA2A) error {
 			return err
 		}
 	}
-	return cmp.Or(s.readKeys(&into.Policy), s.readCRL(&into.Policy), s.readOrigins(into))
+	return cmp.Or(s.readKeys(into), s.readCRL(&into.Policy), s.readOrigins(into))
 }
 
-func (s *opena2aSection) readKeys(into *atx.Policy) error {
+func (s *opena2aSection) readKeys(into *OpenA2A) error {
 	for i, entry := range s.Keys {
 		place := item("/opena2a/publicKeys", i)
 		key, revoked, err := entry.Key()
@@ -79,11 +89,12 @@ func (s *opena2aSection) readKeys(into *atx.Policy) error {
 		case err != nil:
 			return faultAt(place, "%v", err)
 		case revoked:
+			into.RevokedKeys = append(into.RevokedKeys, key)
 			continue
 		case entry.ID != "" && !isDID(key.Controller()):
 			return faultAt(place+"/keyId", "must be its issuer's DID, a # and a name, such as did:opena2a:authority:issuer.example#key-1")
 		}
-		into.Keys = append(into.Keys, key)
+		into.Policy.Keys = append(into.Policy.Keys, key)
 	}
 	return nil
 }
@@ -107,22 +118,43 @@ func (s *opena2aSection) readCRL(into *atx.Policy) error {
 }
 
 func (s *opena2aSection) readOrigins(into *OpenA2A) error {
-	for i, text := range s.AuthorityURLs {
+	for i, entry := range s.AuthorityURLs {
 		place := item("/opena2a/authority_urls", i)
-		u, err := ParseURL(text)
-		if err != nil {
-			return faultAt(place, "%v", err)
+		origin, err := readOrigin(place, entry)
+		rival := func(other Origin) bool {
+			return other.URL == origin.URL || origin.Issuer != "" && other.Issuer == origin.Issuer
 		}
-		origin := u.Scheme + "://" + strings.ToLower(u.Host)
-		if !slices.Contains([]string{"", "/", "/.well-known/atp", "/.well-known/opena2a"}, u.Path) || u.RawQuery != "" {
-			return faultAt(place, "must be the authority's origin alone: %s", origin)
-		}
-		if len(s.TrustedIssuers) == 0 {
+		switch {
+		case err != nil:
+			return err
+		case len(s.TrustedIssuers) == 0 || origin.Issuer != "" && !slices.Contains(s.TrustedIssuers, origin.Issuer):
 			return faultAt(place, "the authority's DID must be in trustedIssuers too")
+		case slices.Contains(into.Origins, origin):
+			continue
+		case slices.ContainsFunc(into.Origins, rival):
+			return faultAt(place, "an earlier entry has this url or this issuer; each may have one entry")
 		}
-		if !slices.Contains(into.Origins, origin) {
-			into.Origins = append(into.Origins, origin)
-		}
+		into.Origins = append(into.Origins, origin)
 	}
 	return nil
+}
+
+func readOrigin(place string, entry jsontext.Value) (origin Origin, err error) {
+	if entry.Kind() == '"' {
+		err = strictjson.Decode(entry, &origin.URL)
+	} else {
+		err = strictjson.DecodeKnown(entry, &origin)
+	}
+	if err != nil {
+		return origin, faultAt(place, `must be a URL, or {"url": URL, "issuer": DID}: %v`, err)
+	}
+	u, err := ParseURL(origin.URL)
+	if err != nil {
+		return origin, faultAt(place, "%v", err)
+	}
+	origin.URL = u.Scheme + "://" + strings.ToLower(u.Host)
+	if !slices.Contains([]string{"", "/", "/.well-known/atp", "/.well-known/opena2a"}, u.Path) || u.RawQuery != "" {
+		return origin, faultAt(place, "must be the authority's origin alone: %s", origin.URL)
+	}
+	return origin, nil
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/atpx-project/atpx/internal/pasted"
 	"github.com/atpx-project/atpx/internal/strictjson"
 	"github.com/atpx-project/atpx/internal/userfile"
 	"github.com/atpx-project/atpx/verify/atep"
@@ -99,7 +100,7 @@ func (f *File) readAnchors(anchors []string) error {
 	for i, anchor := range anchors {
 		mayBeListed := f.ATB.Registry != nil && isDID(anchor)
 		if !slices.Contains(issuers, anchor) && !mayBeListed {
-			fingerprint, err := keys.ParseFingerprint(anchor)
+			fingerprint, err := keys.ParseFingerprint(pasted.Fingerprint(anchor))
 			if err != nil {
 				return faultAt(item("/anchors", i), "%.100q is neither a fingerprint nor an issuer in this file", anchor)
 			}

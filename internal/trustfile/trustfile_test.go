@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/internal/madeup"
+	"github.com/atpx-project/atpx/internal/testenv"
 	"github.com/atpx-project/atpx/internal/trustfile"
 )
 
@@ -58,6 +59,12 @@ var mistakes = map[string]string{
 	`{"atep": {"issuers": [{"platform": "a", "platform_url": "https://a"}]}}`:               "/atep/issuers/0: needs either",
 	`{"atep": {"issuers": [{"platform": "a", "platform_url": "a", "hmac_key_hex": "00"}]}}`: "/atep/issuers/0/platform_url",
 
+	`{"opena2a": {"authority_urls": [{"url": "https://a", "did": "did:web:a"}]}}`: "/authority_urls/0: must be a URL, or",
+	`{"opena2a": {"authority_urls": [{"issuer": "did:web:a"}]}}`:                  "/authority_urls/0: must be a URL such as",
+
+	`{"opena2a": {"trustedIssuers": ["did:web:a"], "authority_urls": [{"url": "https://a", "issuer": "did:web:b"}]}}`:              "must be in trustedIssuers too",
+	`{"opena2a": {"trustedIssuers": ["did:web:a"], "authority_urls": ["https://a", {"url": "https://a", "issuer": "did:web:a"}]}}`: "/authority_urls/1: an earlier entry",
+
 	`{"atep": {"issuers": [{"platform": "a", "platform_url": "https://a", "hmac_key_hex": "hush"}]}}`:   "/hmac_key_hex: must be an even number",
 	`{"atep": {"issuers": [{"platform": "a", "platform_url": "https://a", "public_key_pem": "hush"}]}}`: "/public_key_pem: not a PEM block",
 }
@@ -68,6 +75,20 @@ func TestMistakesAreNamed(t *testing.T) {
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hush") {
 			t.Errorf("%s\n got: %v\nwant: %s", text, err, want)
 		}
+	}
+}
+
+func TestPublicAuthorityInTheManual(t *testing.T) {
+	_, section, _ := strings.Cut(string(testenv.File(t, "../../docs/credentials.md")), "### OpenA2A's public authority")
+	_, section, _ = strings.Cut(section, "```json")
+	text, _, _ := strings.Cut(section, "```")
+	f, err := trustfile.Parse([]byte(text))
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := trustfile.Origin{URL: "https://api.oa2a.org", Issuer: "did:opena2a:registry:opena2a.org"}
+	if !slices.Equal(f.OpenA2A.Origins, []trustfile.Origin{want}) {
+		t.Errorf("%+v", f.OpenA2A.Origins)
 	}
 }
 

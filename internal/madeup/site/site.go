@@ -2,6 +2,7 @@
 package site
 
 import (
+	"bytes"
 	"encoding/hex"
 	"net/http"
 	"net/http/httptest"
@@ -22,6 +23,7 @@ import (
 // The paths that take no argument.
 const (
 	DiscoveryPath   = "/.well-known/atp"
+	ProofPath       = "/api/v1/trust/proof"
 	RevocationsPath = "/api/v1/trust/revocations"
 	TreeHeadPath    = "/api/v1/transparency/sth"
 	ConsistencyPath = "/api/v1/transparency/consistency"
@@ -39,13 +41,14 @@ type Site struct {
 	requests  []string
 	revoked   []string
 	subjects  map[string]keys.Public
+	proofs    map[string]madeup.Fields
 	entries   []madeup.Fields
 	tree      *testonly.Tree
 }
 
 // Start serves an authority until the test ends. Its log has three entries.
 func Start(t testing.TB, authority *madeup.Authority) *Site {
-	s := &Site{authority: authority, overrides: map[string]http.Handler{}, subjects: map[string]keys.Public{}}
+	s := &Site{authority: authority, overrides: map[string]http.Handler{}, subjects: map[string]keys.Public{}, proofs: map[string]madeup.Fields{}}
 	s.RewriteLog("first", 3)
 	server := httptest.NewServer(s)
 	t.Cleanup(server.Close)
@@ -80,6 +83,20 @@ func (s *Site) Revoke(did string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.revoked = append(s.revoked, did)
+}
+
+// Unlist empties the revocation list.
+func (s *Site) Unlist() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	clear(s.revoked)
+}
+
+// Issue makes a signed trust proof its subject's current one.
+func (s *Site) Issue(proof madeup.Fields) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.proofs[proof["did"].(string)] = madeup.Fields{"proof": proof}
 }
 
 // Register makes key the authentication key in a subject's DID document.
@@ -120,7 +137,7 @@ func (s *Site) Discovery() madeup.Fields {
 	return madeup.Fields{
 		"authorityDid": s.authority.DID, "version": "1.0", "publicKeys": s.authority.PublicKeys(),
 		"endpoints": madeup.Fields{
-			"revocations": RevocationsPath, "transparencySth": TreeHeadPath,
+			"trustProof": ProofPath, "revocations": RevocationsPath, "transparencySth": TreeHeadPath,
 			"didResolve": "/api/v1/did/{did}", "transparencyProof": "/api/v1/transparency/proof/{index}",
 		},
 	}
@@ -149,7 +166,9 @@ func (s *Site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if override != nil {
 		override.ServeHTTP(w, r)
 	} else if document := s.answer(r); document != nil {
-		_, _ = w.Write(document.JSON())
+		body := document.JSON()
+		w.Header().Set("ETag", strconv.Quote(credential.Digest(body)))
+		http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(body))
 	} else {
 		http.NotFound(w, r)
 	}
@@ -168,6 +187,8 @@ func (s *Site) answer(r *http.Request) madeup.Fields {
 	switch r.URL.Path {
 	case DiscoveryPath:
 		return s.Discovery()
+	case ProofPath:
+		return s.proofs[r.FormValue("did")]
 	case RevocationsPath:
 		return s.revocations(r.FormValue("since"))
 	case TreeHeadPath:
@@ -180,7 +201,7 @@ func (s *Site) answer(r *http.Request) madeup.Fields {
 
 func (s *Site) revocations(since string) madeup.Fields {
 	for i, did := range s.revoked {
-		if at := epoch.Add(time.Duration(i) * time.Minute).Format(time.RFC3339); at > since {
+		if at := epoch.Add(time.Duration(i) * time.Minute).Format(time.RFC3339); at > since && did != "" {
 			entry := madeup.Fields{"agentDid": did, "revokedAt": at, "reason": "manual", "revokedByKeyId": s.authority.DID + "#key-1"}
 			return madeup.Fields{"revocations": []madeup.Fields{entry}, "nextSince": at}
 		}
@@ -212,7 +233,7 @@ func (s *Site) didDocument(did string) madeup.Fields {
 }
 
 func (s *Site) head(size uint64) madeup.Fields {
-	return s.authority.TreeHead(size, s.tree.HashAt(size), epoch)
+	return s.authority.TreeHead(size, s.tree.HashAt(size), time.Now())
 }
 
 func spell(hashes ...[]byte) []string {

@@ -1,0 +1,70 @@
+package credentials
+
+import (
+	"context"
+	"time"
+
+	"github.com/atpx-project/atpx/internal/store"
+)
+
+const (
+	pruneInterval = 10 * time.Minute
+	pruneBatch    = 256
+	// maxUnlinked bounds the subjects that strangers can make the database hold.
+	maxUnlinked = 10_000
+)
+
+// prune drops what nothing needs, if it is due.
+func (s *Service) prune(ctx context.Context, due *time.Time) error {
+	now := s.now()
+	if now.Before(*due) {
+		return nil
+	}
+	for more := true; more; {
+		if err := s.db.UpdateCredentials(ctx, func(w *store.CredentialWriter) (err error) {
+			more, err = s.dropLapsed(w, now)
+			return err
+		}); err != nil {
+			return err
+		}
+	}
+	if err := s.db.UpdateCredentials(ctx, func(w *store.CredentialWriter) error {
+		if err := w.SpareUpgraded(now); err != nil {
+			return err
+		}
+		return w.DropUnlinked(maxUnlinked, now)
+	}); err != nil {
+		return err
+	}
+	*due = now.Add(pruneInterval)
+	if s.unerased.Swap(false) {
+		s.erase(ctx)
+	}
+	return nil
+}
+
+func (s *Service) dropLapsed(w *store.CredentialWriter, now time.Time) (more bool, err error) {
+	lapsed, err := w.LapsedCredentials(now, pruneBatch)
+	trust := s.watcher.Trust()
+	for _, c := range lapsed {
+		if err != nil {
+			break
+		}
+		// The stored expiry is that under the trust file of its day.
+		if expiry := trust.Verify(c.Body, nil, now).ExpiresAt; expiry.After(now) {
+			err = w.SetExpiry(c.Digest, expiry)
+		} else {
+			err = w.Drop(c.Digest)
+		}
+	}
+	return len(lapsed) > 0, err
+}
+
+// erase clears the database's files of deleted credentials. The deletion stands
+// if that fails, so a failure is logged, and the next pruning tries again.
+func (s *Service) erase(ctx context.Context) {
+	if err := s.db.EraseDeleted(context.WithoutCancel(ctx)); err != nil {
+		s.unerased.Store(true)
+		s.log.Warn("a deleted credential is not erased from the disk yet", "error", err)
+	}
+}
