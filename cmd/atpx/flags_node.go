@@ -12,10 +12,11 @@ type nodeFlags struct {
 	RPCURL    string `name:"rpc-url" group:"Node" placeholder:"URL" help:"RPC address of btcd or Bitcoin Core, such as http://127.0.0.1:8332."`
 	RPCUser   string `name:"rpc-user" group:"Node" placeholder:"NAME" help:"RPC user."`
 	RPCPass   string `name:"rpc-pass" group:"Node" placeholder:"PASSWORD" help:"RPC password. Other users can see a command line, so prefer the variable."`
-	RPCCookie string `name:"rpc-cookie" group:"Node" placeholder:"FILE" type:"path" help:"Bitcoin Core's .cookie file, instead of a user and password."`
-	RPCCert   string `name:"rpc-cert" group:"Node" placeholder:"FILE" type:"path" help:"TLS certificate to trust, such as btcd's rpc.cert."`
+	RPCCookie string `name:"rpc-cookie" group:"Node" placeholder:"FILE" help:"Bitcoin Core's .cookie file, instead of a user and password."`
+	RPCCert   string `name:"rpc-cert" group:"Node" placeholder:"FILE" help:"TLS certificate to trust, such as btcd's rpc.cert."`
 
-	Poll time.Duration `group:"Node" placeholder:"DURATION" help:"How often to ask the node for news, such as 1m (default: 10s, and 250ms on regtest and simnet)."`
+	Proxy string        `group:"Node" placeholder:"URL" help:"HTTP or SOCKS5 proxy to the node, such as socks5h://127.0.0.1:9050 for Tor, or none (default: as HTTPS_PROXY, HTTP_PROXY, ALL_PROXY and NO_PROXY say)."`
+	Poll  time.Duration `group:"Node" placeholder:"DURATION" help:"How often to ask the node for news, such as 1m (default: 10s, and 250ms on regtest and simnet)."`
 
 	// Every command takes it, so that a script can give them all the same node flags.
 	StartHeight *int `group:"Node" placeholder:"N" help:"Height at which a new index begins (default: 933916 on mainnet). Only serve and index use it."`
@@ -33,6 +34,6 @@ func (f nodeFlags) connect() (*node.Client, error) {
 	}
 	return node.New(node.Config{
 		URL: f.RPCURL, User: f.RPCUser, Password: f.RPCPass, CookieFile: f.RPCCookie, CertFile: f.RPCCert,
-		Poll: f.Poll,
+		Proxy: f.Proxy, Poll: f.Poll,
 	})
 }

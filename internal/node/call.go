@@ -35,14 +35,9 @@ func (c *Client) Call(ctx context.Context, method string, result any, params ...
 	return c.call(ctx, "", method, result, params...)
 }
 
-// CallWallet is [Client.Call] for one of Bitcoin Core's wallets. Without a
-// name it is the wallet that the URL named, or else the only one loaded.
+// CallWallet is [Client.Call] for one of Bitcoin Core's wallets. An empty name is that of Core's default wallet.
 func (c *Client) CallWallet(ctx context.Context, wallet, method string, result any, params ...any) error {
-	path := c.wallet
-	if wallet != "" {
-		path = walletPrefix + wallet
-	}
-	return c.call(ctx, path, method, result, params...)
+	return c.call(ctx, walletPrefix+wallet, method, result, params...)
 }
 
 func (c *Client) call(ctx context.Context, path, method string, result any, params ...any) error {
@@ -65,10 +60,13 @@ func (c *Client) post(ctx context.Context, path string, request any, reply *byte
 func (c *Client) decodeReply(status int, body []byte, method string, result any) error {
 	var a answer
 	if canAnswer(status) && json.Unmarshal(body, &a) == nil && a.isWhole() {
+		if a.Error != nil {
+			a.Error.Message = c.hideSecrets(a.Error.Message)
+		}
 		return a.decode(method, result)
 	}
 	if status == http.StatusForbidden && !isRateLimit(status, body) {
-		return fmt.Errorf("%w %s at %s; add it to the user's rpcwhitelist or, if no call works, this address to rpcallowip", ErrForbidden, method, c)
+		return fmt.Errorf("%w %s at %s; add it to the user's rpcwhitelist or, if no call works, this address to rpcallowip", ErrForbidden, method, c.route())
 	}
 	return c.statusError(status, body)
 }
@@ -98,31 +96,4 @@ func (a answer) decode(method string, result any) error {
 		return fmt.Errorf("%w: the result of %s: %w", ErrBadReply, method, err)
 	}
 	return nil
-}
-
-// batch sends requests whose IDs count from 0, and returns their answers in that order.
-func (c *Client) batch(ctx context.Context, requests []request) ([]answer, error) {
-	var reply bytes.Buffer
-	status, err := c.post(ctx, "", requests, &reply)
-	if err != nil {
-		return nil, err
-	}
-	var answers []answer
-	if json.Unmarshal(reply.Bytes(), &answers) != nil {
-		if err := c.decodeReply(status, reply.Bytes(), requests[0].Method, nil); err != nil {
-			return nil, err
-		}
-	}
-	byID := make(map[int]answer, len(answers))
-	for _, a := range answers {
-		byID[a.ID] = a
-	}
-	ordered := make([]answer, len(requests))
-	for id := range ordered {
-		var ok bool
-		if ordered[id], ok = byID[id]; !ok {
-			return nil, fmt.Errorf("%w: it leaves part of a batch unanswered", ErrBadReply)
-		}
-	}
-	return ordered, nil
 }

@@ -16,7 +16,9 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
@@ -33,11 +35,18 @@ const (
 	// An overloaded node is asked again after pauses that double, three seconds in all.
 	firstPause = 12 * time.Millisecond
 	lastPause  = 2 * time.Second
+	limitPause = 250 * time.Millisecond // the first pause at a provider's rate limit
+
+	// A call waits out a Retry-After up to longestWait. During a longer one,
+	// calls fail without being sent, but for no more than longestQuiet.
+	longestWait  = time.Minute
+	longestQuiet = 10 * time.Minute
 )
 
 // Client talks to one node. It is safe for concurrent use.
 type Client struct {
 	address *url.URL // without the login
+	proxy   *url.URL // nil if there is none
 	wallet  string   // the path of the wallet that the URL named, if any
 	login   login
 	http    *http.Client
@@ -45,23 +54,32 @@ type Client struct {
 	poll    time.Duration
 	slots   chan struct{}
 	rest    restState
+
+	batchLimit atomic.Pointer[batchLimit]
+	notBefore  atomic.Int64 // the Unix milliseconds until which Retry-After has asked for quiet
 }
 
 // New checks the settings. It does not call the node, which may be away.
 func New(config Config) (*Client, error) {
-	address, user, password, err := config.address()
+	address, inURL, err := config.address()
 	if err != nil {
 		return nil, err
 	}
 	if config.Poll < 0 {
 		return nil, errors.New("--poll cannot be negative; give a time such as 30s")
 	}
+	proxy, err := config.proxyTo(address)
+	if err != nil {
+		return nil, err
+	}
 	transport := &http.Transport{
-		DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
-		TLSHandshakeTimeout: 10 * time.Second,
-		IdleConnTimeout:     15 * time.Second, // Core hangs up after 30.
-		MaxIdleConnsPerHost: Parallel,
-		DisableCompression:  true,
+		Proxy:                  http.ProxyURL(proxy),
+		OnProxyConnectResponse: checkTunnel,
+		DialContext:            (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
+		TLSHandshakeTimeout:    30 * time.Second, // Tor is slow.
+		IdleConnTimeout:        15 * time.Second, // Core hangs up after 30.
+		MaxIdleConnsPerHost:    Parallel,
+		DisableCompression:     true,
 	}
 	if config.CertFile != "" {
 		roots, err := readCertificates(config.CertFile)
@@ -72,6 +90,7 @@ func New(config Config) (*Client, error) {
 	}
 	c := &Client{
 		address: address,
+		proxy:   proxy,
 		login:   login{cookieFile: config.CookieFile},
 		timeout: cmp.Or(config.Timeout, 2*time.Minute),
 		poll:    config.Poll,
@@ -85,7 +104,7 @@ func New(config Config) (*Client, error) {
 		address.Path, c.wallet = address.Path[:at], address.Path[at:]
 	}
 
-	given := credentials{cmp.Or(config.User, user), cmp.Or(config.Password, password)}
+	given := credentials{cmp.Or(config.User, inURL.user), cmp.Or(config.Password, inURL.password)}
 	switch {
 	case config.CookieFile != "" && given != credentials{}:
 		return nil, errors.New("give --rpc-cookie, or a user and password, but not both; they may also come from ATPX_ variables")
@@ -128,7 +147,19 @@ func (c *Client) exchange(ctx context.Context, path string, request []byte, repl
 	}
 	pause, mayReadCookie := firstPause, c.login.cookieFile != ""
 	for {
+		quiet := time.Until(time.UnixMilli(c.notBefore.Load()))
+		if quiet > longestWait {
+			return 0, fmt.Errorf("%w: %s asks to be left alone for %v; %s", ErrUnavailable, c, quiet.Round(time.Second), rateLimitRemedy)
+		}
+		if err := sleep(ctx, quiet); err != nil {
+			return 0, err
+		}
 		status, err := c.exchangeOnce(ctx, path, request, reply)
+		// A block from REST can hold any words.
+		limited := err == nil && (request != nil || status != http.StatusOK) && isRateLimit(status, reply.Bytes())
+		if limited {
+			pause = max(pause, limitPause)
+		}
 		switch {
 		case err != nil && ctx.Err() != nil:
 			return 0, ctx.Err()
@@ -139,17 +170,36 @@ func (c *Client) exchange(ctx context.Context, path string, request []byte, repl
 				return 0, fmt.Errorf("%w at %s: %w", ErrLogin, c, err)
 			}
 			mayReadCookie = false
-		case isOverload(status) && pause <= lastPause:
-			select {
-			case <-time.After(pause):
-				pause, mayReadCookie = 2*pause, c.login.cookieFile != ""
-			case <-ctx.Done():
-				return 0, ctx.Err()
+		case (limited || isOverload(status)) && pause <= lastPause:
+			if err := sleep(ctx, pause); err != nil {
+				return 0, err
 			}
+			pause, mayReadCookie = 2*pause, c.login.cookieFile != ""
 		default:
 			return status, nil
 		}
 	}
+}
+
+func sleep(ctx context.Context, pause time.Duration) error {
+	if pause <= 0 {
+		return nil
+	}
+	select {
+	case <-time.After(pause):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// retryAfter reads the header of that name, which has seconds or a date. Without one it is not positive.
+func retryAfter(header http.Header) time.Duration {
+	if seconds, err := strconv.ParseUint(header.Get("Retry-After"), 10, 32); err == nil {
+		return time.Duration(seconds) * time.Second
+	}
+	date, _ := http.ParseTime(header.Get("Retry-After"))
+	return time.Until(date)
 }
 
 func (c *Client) exchangeOnce(ctx context.Context, path string, body []byte, reply *bytes.Buffer) (status int, err error) {
@@ -167,6 +217,9 @@ func (c *Client) exchangeOnce(ctx context.Context, path string, body []byte, rep
 		return 0, c.transportError(errors.Unwrap(err)) // The wrapper quotes the whole URL.
 	}
 	defer response.Body.Close()
+	if wait := retryAfter(response.Header); wait > 0 && response.StatusCode >= http.StatusBadRequest {
+		c.notBefore.Store(time.Now().Add(min(wait, longestQuiet)).UnixMilli())
+	}
 
 	reply.Reset()
 	if response.ContentLength <= maxReply {
@@ -195,6 +248,7 @@ func (c *Client) newRequest(ctx context.Context, path string, body []byte) (*htt
 		request.URL.Path = strings.TrimSuffix(c.address.Path, "/") + path
 	}
 	request.Header.Set("Content-Type", "application/json")
+	request.Header.Set("User-Agent", "atpx")
 	if login := c.login.current.Load(); login != nil {
 		request.SetBasicAuth(login.user, login.password)
 	}

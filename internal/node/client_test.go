@@ -216,9 +216,9 @@ func TestWalletPaths(t *testing.T) {
 	core := nodetest.Start(t)
 	core.Intercept(func(call nodetest.Call) *nodetest.Reply { return nodetest.Result(call.Path) })
 	for _, c := range []struct{ path, wallet, want string }{
-		{"", "", "/"},
+		{"", "", "/wallet/"},
 		{"/", "my agent/100%?", "/wallet/my agent/100%?"},
-		{"/wallet/old", "", "/wallet/old"},
+		{"/wallet/me@home", "", "/wallet/"},
 		{"/proxy/wallet/old", "new", "/proxy/wallet/new"},
 	} {
 		var got string

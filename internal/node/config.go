@@ -20,6 +20,7 @@ type Config struct {
 	User, Password string // each overrides the one in the URL
 	CookieFile     string // Bitcoin Core's .cookie, instead of a user and password
 	CertFile       string // a certificate to trust, such as btcd's rpc.cert
+	Proxy          string // HTTP or SOCKS5, or "none"; if empty, the usual variables decide
 
 	// Poll is the time between asks for news. Zero leaves it to [Client.Poll].
 	Poll time.Duration
@@ -29,35 +30,24 @@ type Config struct {
 }
 
 // address returns the node's URL, and apart from it the login that it held.
-// Errors never quote the URL.
-func (config Config) address() (address *url.URL, user, password string, err error) {
-	scheme, rest := "http", strings.TrimSpace(config.URL)
-	if config.CertFile != "" {
-		scheme = "https"
+func (config Config) address() (*url.URL, credentials, error) {
+	address, ok := parseURL(config.URL)
+	if ok && address.Scheme == "" {
+		address.Scheme = "http"
+		if config.CertFile != "" || address.Port() == "443" {
+			address.Scheme = "https"
+		}
 	}
-	if before, after, ok := strings.Cut(rest, "://"); ok {
-		scheme, rest = strings.ToLower(before), after
+	if !ok || address.Scheme != "http" && address.Scheme != "https" {
+		return nil, credentials{}, errors.New("--rpc-url is not an address like http://127.0.0.1:8332")
 	}
-	// People paste passwords unescaped, and url.Parse would take one with "/" or "#" for a host.
-	if at := strings.LastIndex(rest, "@"); at >= 0 {
-		user, password, _ = strings.Cut(rest[:at], ":")
-		rest = rest[at+1:]
+	if config.CertFile != "" && address.Scheme == "http" {
+		return nil, credentials{}, errors.New("--rpc-cert is for TLS; start --rpc-url with https://, or leave --rpc-cert out")
 	}
-	address, err = url.Parse(scheme + "://" + rest)
-	if err != nil || address.Hostname() == "" || scheme != "http" && scheme != "https" {
-		return nil, "", "", errors.New("--rpc-url is not an address like http://127.0.0.1:8332")
-	}
-	if config.CertFile != "" && scheme == "http" {
-		return nil, "", "", errors.New("--rpc-cert is for TLS; start --rpc-url with https://, or leave --rpc-cert out")
-	}
-	return address, unescape(user), unescape(password), nil
-}
-
-func unescape(text string) string {
-	if plain, err := url.PathUnescape(text); err == nil {
-		return plain
-	}
-	return text
+	login := credentials{user: address.User.Username()}
+	login.password, _ = address.User.Password()
+	address.User = nil
+	return address, login, nil
 }
 
 // login is a fixed user and password, or those last read from a cookie file.
@@ -86,11 +76,13 @@ func (l *login) readCookie() error {
 }
 
 func (l *login) remedy() string {
-	switch {
+	switch current := l.current.Load(); {
 	case l.cookieFile != "":
 		return fmt.Sprintf("check that %s is the cookie of this node and network", l.cookieFile)
-	case l.current.Load() == nil:
-		return "pass --rpc-cookie, or --rpc-user and --rpc-pass"
+	case current == nil:
+		return "pass --rpc-cookie, or --rpc-user and --rpc-pass; for a provider, check the key in --rpc-url"
+	case strings.Trim(current.password, `"' `) != current.password:
+		return "check --rpc-user and --rpc-pass; the password came with quotes or spaces around it, which count as part of it"
 	}
 	return "check --rpc-user and --rpc-pass"
 }

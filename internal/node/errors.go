@@ -142,18 +142,20 @@ func (c *Client) statusError(status int, body []byte) error {
 	switch {
 	case status == http.StatusUnauthorized:
 		return fmt.Errorf("%w at %s: %s", ErrLogin, c, c.login.remedy())
+	case status == http.StatusProxyAuthRequired:
+		return fmt.Errorf("%s: %w", c.route(), errProxyLogin)
 	case isRateLimit(status, body):
 		return fmt.Errorf("%w: %s limits its requests (HTTP %d); %s", ErrUnavailable, c, status, rateLimitRemedy)
 	case isOverload(status):
 		return fmt.Errorf("%w: %s is overloaded or stopping; if this lasts, raise rpcworkqueue (Bitcoin Core) or rpcmaxclients (btcd)", ErrUnavailable, c)
 	case isPassing(status):
-		return fmt.Errorf("%w: the proxy at %s cannot reach it (HTTP %d)", ErrUnavailable, c, status)
+		return fmt.Errorf("%w: the proxy at %s cannot reach it (HTTP %d)", ErrUnavailable, c.route(), status)
 	case status == http.StatusBadRequest && strings.Contains(string(body), "HTTPS"):
 		return fmt.Errorf("%s expects TLS: start --rpc-url with https://, and for btcd pass its rpc.cert as --rpc-cert", c)
 	case status/100 == 3:
 		return fmt.Errorf("%s redirects elsewhere, and the login is not sent on; give the final address as --rpc-url", c)
 	}
-	return fmt.Errorf("%w: %s gave no JSON-RPC answer (HTTP %d); check that --rpc-url names the node's RPC port", ErrBadReply, c, status)
+	return fmt.Errorf("%w: %s gave no JSON-RPC answer (HTTP %d); check that --rpc-url names the node's RPC port", ErrBadReply, c.route(), status)
 }
 
 func isOverload(status int) bool {
@@ -162,6 +164,9 @@ func isOverload(status int) bool {
 
 // transportError explains a request that got no whole reply.
 func (c *Client) transportError(err error) error {
+	if isProxyLogin(err) {
+		return fmt.Errorf("%s: %w", c.route(), errProxyLogin)
+	}
 	if _, ok := errors.AsType[x509.UnknownAuthorityError](err); ok {
 		return fmt.Errorf("the certificate of %s is unknown; pass the node's current rpc.cert as --rpc-cert", c)
 	}
@@ -172,7 +177,7 @@ func (c *Client) transportError(err error) error {
 		return fmt.Errorf("%s does not speak TLS (Bitcoin Core never does); start --rpc-url with http://", c)
 	}
 	if network, ok := errors.AsType[net.Error](err); ok && network.Timeout() {
-		return fmt.Errorf("%w: %s did not answer in time", ErrUnavailable, c)
+		return fmt.Errorf("%w: %s did not answer in time", ErrUnavailable, c.route())
 	}
-	return fmt.Errorf("%w at %s (%w); check that it runs, and that --rpc-url names its RPC port", ErrUnavailable, c, err)
+	return fmt.Errorf("%w at %s (%w); check that it runs, and that --rpc-url names its RPC port", ErrUnavailable, c.route(), err)
 }
