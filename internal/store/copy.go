@@ -15,7 +15,7 @@ import (
 // CopyTo copies a snapshot of the whole database to a new file or an empty
 // PostgreSQL database. The source may be in use. The target gets everything or nothing.
 func (s *Store) CopyTo(ctx context.Context, location string) error {
-	if strings.Contains(location, "://") {
+	if !isPath(location) {
 		return s.copyInto(ctx, location)
 	}
 	if _, err := os.Lstat(location); err == nil {

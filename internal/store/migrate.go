@@ -27,6 +27,13 @@ func (s *Store) migrate(ctx context.Context) error {
 	if pending, err := s.checkVersion(ctx, len(migrations)); err != nil || !pending {
 		return err
 	}
+	dialect := goose.DialectSQLite3
+	if server, ok := s.engine.(postgres); ok {
+		dialect = goose.DialectPostgres
+		if err := server.checkMayCreate(ctx, s.writers); err != nil {
+			return err
+		}
+	}
 	held, err := s.engine.tryLock(ctx, s.writers, schemaLock)
 	for errors.Is(err, ErrLocked) {
 		select {
@@ -41,10 +48,6 @@ func (s *Store) migrate(ctx context.Context) error {
 	}
 	defer held.release()
 
-	dialect := goose.DialectPostgres
-	if _, ok := s.engine.(sqlite); ok {
-		dialect = goose.DialectSQLite3
-	}
 	provider, err := goose.NewProvider(dialect, s.writers, nil, goose.WithTableName(versionTable), goose.WithGoMigrations(migrations...))
 	if err == nil {
 		_, err = provider.Up(ctx)

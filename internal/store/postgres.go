@@ -5,46 +5,32 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
-	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
-	"github.com/jackc/pgx/v5/stdlib"
 )
 
 // postgres names a database, without its login.
 type postgres string
 
 const (
-	postgresConnections = 16
-	postgresDiskFull    = "53100"
+	postgresDiskFull           = "53100"
+	postgresTooManyConnections = "53300"
 
 	// silenceLimit is how long the holder of a lock may say nothing before the
 	// server takes it for dead, ends its session and so frees the lock.
 	silenceLimit = 6 * time.Second
 )
 
-func isPostgres(location string) bool {
-	return strings.HasPrefix(location, "postgres://") || strings.HasPrefix(location, "postgresql://")
-}
-
 func openPostgres(location string) (*Store, error) {
-	config, err := pgx.ParseConfig(location)
+	config, err := parseConnection(location)
 	if err != nil {
-		// The parser's own message can quote a part of the password.
-		return nil, errors.New("the PostgreSQL URL cannot be read; write postgres://USER:PASSWORD@HOST:PORT/DATABASE, " +
-			"with special characters percent-encoded, and check the options and files that it names")
+		return nil, err
 	}
-	if config.ConnectTimeout == 0 {
-		config.ConnectTimeout = 10 * time.Second
+	db, err := openPool(config)
+	if err != nil {
+		return nil, err
 	}
-	// Every query has an index. A plan made while a table was empty must not outlive that.
-	config.RuntimeParams["enable_seqscan"] = "off"
-	config.RuntimeParams["jit"] = "off"
-	db := stdlib.OpenDB(*config)
-	db.SetMaxOpenConns(postgresConnections)
-	db.SetMaxIdleConns(postgresConnections)
 	return &Store{engine: postgres("the PostgreSQL database"), readers: db, writers: db}, nil
 }
 
@@ -57,13 +43,31 @@ func (postgres) rowsPerInsert() int {
 	return 64
 }
 
+// tables leaves out those of extensions, which managed servers install unasked.
 func (postgres) tables(ctx context.Context, db *sql.DB) ([]string, error) {
-	return queryNames(ctx, db, `SELECT relname FROM pg_class WHERE relkind = 'r' AND relnamespace = quote_ident(current_schema())::regnamespace ORDER BY oid`)
+	return queryNames(ctx, db, `SELECT relname FROM pg_class WHERE relkind = 'r' AND relnamespace = quote_ident(current_schema())::regnamespace
+		AND NOT EXISTS (SELECT 1 FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = pg_class.oid AND deptype = 'e') ORDER BY oid`)
 }
 
 func (postgres) isFull(err error) bool {
-	fault, ok := errors.AsType[*pgconn.PgError](err)
-	return ok && fault.Code == postgresDiskFull
+	return postgresCode(err) == postgresDiskFull
+}
+
+func postgresCode(err error) string {
+	if fault, ok := errors.AsType[*pgconn.PgError](err); ok {
+		return fault.Code
+	}
+	return ""
+}
+
+// checkMayCreate names the cause before a migration fails on it.
+func (postgres) checkMayCreate(ctx context.Context, db *sql.DB) error {
+	var may bool
+	err := db.QueryRowContext(ctx, `SELECT coalesce(has_schema_privilege(current_schema(), 'CREATE'), false)`).Scan(&may)
+	if err == nil && !may {
+		return errors.New("this user may not create tables there; let it own the database, or name a schema that it owns with ?search_path=SCHEMA")
+	}
+	return err
 }
 
 // A sessionLock is an advisory lock with the session that holds it. Writing

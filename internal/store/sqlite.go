@@ -20,9 +20,6 @@ import (
 type sqlite string
 
 func openSQLite(path string) (*Store, error) {
-	if scheme, _, isURL := strings.Cut(path, "://"); isURL {
-		return nil, fmt.Errorf("a database is a file's path or a postgres:// URL, not a %.20q URL", scheme)
-	}
 	path, err := filepath.Abs(path)
 	if err == nil {
 		err = os.MkdirAll(filepath.Dir(path), 0o750)

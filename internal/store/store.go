@@ -11,7 +11,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"strings"
 )
 
 var (
@@ -40,12 +39,12 @@ type engine interface {
 	isFull(err error) bool
 }
 
-// Open opens a SQLite file or a postgres:// URL, creating or migrating its
-// tables as needed. No error holds the URL's password.
+// Open opens a SQLite file, or PostgreSQL by a URL or a connection string. It
+// creates or migrates the tables as needed. No error holds the password.
 func Open(ctx context.Context, location string) (*Store, error) {
-	open := openSQLite
-	if isPostgres(location) {
-		open = openPostgres
+	open := openPostgres
+	if isPath(location) {
+		open = openSQLite
 	}
 	s, err := open(location)
 	if err != nil {
@@ -59,7 +58,7 @@ func Open(ctx context.Context, location string) (*Store, error) {
 
 // OpenExisting is Open for those to whom a missing file is a mistake.
 func OpenExisting(ctx context.Context, location string) (*Store, error) {
-	if _, err := os.Stat(location); errors.Is(err, fs.ErrNotExist) && !strings.Contains(location, "://") {
+	if _, err := os.Stat(location); errors.Is(err, fs.ErrNotExist) && isPath(location) {
 		return nil, fmt.Errorf("there is no database at %s; atpx index or atpx serve makes one", location)
 	}
 	return Open(ctx, location)

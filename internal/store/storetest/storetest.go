@@ -32,14 +32,8 @@ func SQLite(t testing.TB) string {
 // ATPX_TEST_POSTGRES names, and drops it after the test.
 func Postgres(t testing.TB) string {
 	t.Helper()
-	server := os.Getenv("ATPX_TEST_POSTGRES")
-	if server == "" {
-		testenv.Missing(t, "a PostgreSQL URL in ATPX_TEST_POSTGRES")
-	}
-	location, err := url.Parse(server)
-	if err != nil {
-		t.Fatal("ATPX_TEST_POSTGRES is not a URL")
-	}
+	server := postgresServer(t)
+	location := parseURL(t, server)
 	schema := "test_" + strings.ToLower(rand.Text())
 	Exec(t, server, `CREATE SCHEMA `+schema)
 	t.Cleanup(func() { Exec(t, server, `DROP SCHEMA `+schema+` CASCADE`) })
@@ -48,6 +42,24 @@ func Postgres(t testing.TB) string {
 	query.Set("application_name", schema)
 	location.RawQuery = query.Encode()
 	return location.String()
+}
+
+func postgresServer(t testing.TB) string {
+	t.Helper()
+	server := os.Getenv("ATPX_TEST_POSTGRES")
+	if server == "" {
+		testenv.Missing(t, "a PostgreSQL URL in ATPX_TEST_POSTGRES")
+	}
+	return server
+}
+
+func parseURL(t testing.TB, location string) *url.URL {
+	t.Helper()
+	parsed, err := url.Parse(location)
+	if err != nil {
+		t.Fatal("ATPX_TEST_POSTGRES is not a URL")
+	}
+	return parsed
 }
 
 // Open opens a database until the test ends.
