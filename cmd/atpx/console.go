@@ -39,6 +39,10 @@ func (c *console) homePath(name string) (string, error) {
 		}
 		home = filepath.Join(config, "atpx")
 	}
+	home, err := filepath.Abs(home)
+	if err != nil {
+		return "", err
+	}
 	return filepath.Join(home, name), os.MkdirAll(home, 0o700)
 }
 

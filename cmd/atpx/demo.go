@@ -18,7 +18,7 @@ import (
 
 type demoCommand struct {
 	listenFlag
-	DataDir string `type:"path" placeholder:"DIR" help:"Keep this run's index and keys in a new folder in DIR (default: a temporary one)."`
+	DataDir string `placeholder:"DIR" help:"Keep this run's index and keys in a new folder in DIR (default: a temporary one)."`
 }
 
 const demoBlockInterval = 3 * time.Second
@@ -72,7 +72,11 @@ func (cmd demoCommand) newFolder() (string, error) {
 			return "", err
 		}
 	}
-	return os.MkdirTemp(cmd.DataDir, "atpx-demo-")
+	folder, err := os.MkdirTemp(cmd.DataDir, "atpx-demo-")
+	if err != nil {
+		return "", err
+	}
+	return filepath.Abs(folder) // It is named in a command for another terminal.
 }
 
 // openDemo waits until the explorer shows all, and then tells the user where it is.

@@ -6,8 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
-	"strings"
 
 	"github.com/atpx-project/atpx/internal/keystore"
 	"github.com/atpx-project/atpx/internal/userfile"
@@ -87,16 +85,4 @@ func (c *console) readKey(path string, keyType keys.Type, ask keystore.Passphras
 func isFile(name string) bool {
 	info, err := os.Stat(name)
 	return name == "-" || err == nil && !info.IsDir()
-}
-
-// unflagFingerprints spells in hex each fingerprint that would be taken for a
-// flag. One base64url fingerprint in 64 starts with a hyphen.
-func unflagFingerprints(args []string) []string {
-	args = slices.Clone(args)
-	for i, arg := range args {
-		if fingerprint, err := keys.ParseFingerprint(arg); err == nil && strings.HasPrefix(arg, "-") {
-			args[i] = fingerprint.Hex()
-		}
-	}
-	return args
 }

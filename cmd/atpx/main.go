@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"regexp"
 	"strings"
 	"syscall"
 
@@ -16,7 +17,7 @@ import (
 // commands is the whole command line. Each command has a file of its own.
 type commands struct {
 	JSON bool   `help:"Print the result as JSON."`
-	Home string `help:"Folder for keys and default files (default: atpx in the user's configuration folder)." placeholder:"DIR" type:"path"`
+	Home string `help:"Folder for keys and default files (default: atpx in the user's configuration folder)." placeholder:"DIR"`
 
 	// Running an explorer.
 	Demo    demoCommand    `cmd:"" help:"Run a private chain with a cast of agents, and its explorer."`
@@ -81,26 +82,46 @@ func newParser(cli *commands) (*kong.Kong, error) {
 	return kong.New(cli,
 		kong.Name("atpx"),
 		kong.Description("The indexer, explorer and toolkit for the Agent Trust Protocol."),
+		kong.Vars{"listen": defaultListen},
 		kong.DefaultEnvars("ATPX"),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
 	)
 }
 
 func run(ctx context.Context, args []string) error {
-	var cli commands
-	parser, err := newParser(&cli)
-	if err != nil {
-		return err
-	}
 	if len(args) == 0 {
 		args = []string{"--help"}
 	}
-	command, err := parser.Parse(unflagFingerprints(args))
-	if mistake, ok := errors.AsType[*kong.ParseError](err); ok && mistake.Context != nil && mistake.Context.Selected() != nil {
-		return fmt.Errorf("%w (see atpx %s --help)", err, mistake.Context.Selected().Path())
-	} else if err != nil {
-		return fmt.Errorf("%w (see atpx --help)", err)
+	var cli commands
+	command, err := parse(&cli, args)
+	if err != nil {
+		return err
 	}
 	command.BindTo(ctx, (*context.Context)(nil))
 	return command.Run(newConsole(cli.JSON, cli.Home))
+}
+
+// strayLogin is a URL or a part of a connection string that kong quotes as unexpected.
+var strayLogin = regexp.MustCompile(`^unexpected argument (\w+=|\S*://|\S*@)`)
+
+func parse(cli *commands, args []string) (*kong.Context, error) {
+	parser, err := newParser(cli)
+	if err != nil {
+		return nil, err
+	}
+	if args, err = readCommandLine(parser.Model.Node, args); err != nil {
+		return nil, err
+	}
+	command, err := parser.Parse(args)
+	if err == nil {
+		return command, nil
+	}
+	help := "atpx --help"
+	if mistake, ok := errors.AsType[*kong.ParseError](err); ok && mistake.Context != nil && mistake.Context.Selected() != nil {
+		help = "atpx " + mistake.Context.Selected().Path() + " --help"
+	}
+	if strayLogin.MatchString(err.Error()) {
+		err = errors.New("unexpected argument, not shown as it may hold a password; it needs a flag before it, or quotes around a value with spaces")
+	}
+	return nil, fmt.Errorf("%w (see %s)", err, help)
 }
