@@ -4,25 +4,26 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/pasted"
 	"github.com/atpx-project/atpx/internal/store"
 )
 
 type searchQuery struct {
-	Text string `query:"q" required:"true" maxLength:"500" doc:"A name or the start of a word in it, a handle, an address, a fingerprint or its start, a TXID, an inscription ID or a height."`
+	Text string
 	api.Paging
 }
 
 // shortestPrefix keeps short names from matching fingerprints by chance.
 const shortestPrefix = 4
 
-func (s *server) addSearchRoutes() {
-	read(s, operation("GET /search", "search", "Find agents, documents and blocks"), (*snapshot).search)
-}
+// heightMarks are what explorers put around a height, and between its thousands.
+var heightMarks = regexp.MustCompile(`(?i)^(https?://.*/block(-height)?/|(block|height)?\s*#?)|[,\s\pZ]`)
 
 // A hit is a result, with the cursor that leads past it.
 type hit struct {
@@ -68,7 +69,7 @@ func (at *snapshot) search(in *searchQuery) (none api.List[api.SearchResult], er
 	if err != nil {
 		return none, err
 	}
-	matches, err := at.view.Search(text, cursor.after, limit+1+len(identified))
+	matches, err := at.view.Search(pasted.Address(text), cursor.after, limit+1+len(identified))
 	if err != nil {
 		return none, err
 	}
@@ -99,21 +100,28 @@ func (at *snapshot) identify(text string) ([]hit, error) {
 		h.cursor.given = len(hits) + 1
 		hits = append(hits, h)
 	}
-	height, err := strconv.Atoi(strings.ReplaceAll(text, ",", ""))
+	height, err := strconv.Atoi(heightMarks.ReplaceAllString(text, ""))
 	if err == nil && height >= at.state.StartHeight && height < at.state.Next() {
 		add(hit{result: api.SearchResult{Type: "block", Height: &height}})
 	}
-	if stored, err := at.find(text); err == nil {
+	id, _, _ := strings.Cut(pasted.OutPoint(pasted.ID(pasted.Fingerprint(text))), ":") // A document ID is spelled like a fingerprint.
+	if stored, err := at.find(id); err == nil {
 		add(hit{result: api.SearchResult{Type: "document", ID: stored.ID.String()}})
 	} else if _, unknown := errors.AsType[*api.Error](err); !unknown {
 		return nil, err
 	}
-	if len(text) < shortestPrefix {
-		return hits, nil
+	start, _, _ := strings.Cut(strings.Replace(text, "...", "…", 1), "…") // Pages shorten a fingerprint in the middle.
+	for _, prefix := range []string{pasted.Fingerprint(start), pasted.Hex(start)} {
+		if len(prefix) < shortestPrefix {
+			continue
+		}
+		owners, err := at.view.OwnersByPrefix(prefix, maxLimit)
+		for _, owner := range owners {
+			add(hit{agent: owner})
+		}
+		if err != nil || len(owners) > 0 {
+			return hits, err
+		}
 	}
-	owners, err := at.view.OwnersByPrefix(text, maxLimit)
-	for _, owner := range owners {
-		add(hit{agent: owner})
-	}
-	return hits, err
+	return hits, nil
 }

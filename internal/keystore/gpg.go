@@ -67,7 +67,7 @@ func parseGPG(data []byte, ask Passphrase) (*Key, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Find out now that the key has expired, or that its secret is not its own.
+	// Find out now that the key is revoked, or that its secret is not its own.
 	signature, err := private.Sign(nil)
 	if err == nil {
 		_, err = private.Public().Verify(nil, signature)

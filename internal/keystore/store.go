@@ -9,12 +9,15 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/atpx-project/atpx/internal/pasted"
 	"github.com/atpx-project/atpx/internal/userfile"
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-// minPrefix is the shortest start of a fingerprint that names a key.
-const minPrefix = 6
+const (
+	minPrefix      = 6  // the shortest start of a fingerprint that names a key
+	gpgKeyIDDigits = 16 // GnuPG's long key ID is the end of the fingerprint.
+)
 
 // ErrNotFound means that the store has no such key.
 var ErrNotFound = errors.New("no such key")
@@ -131,7 +134,7 @@ func (s Store) List() ([]*Key, error) {
 }
 
 // Find returns the one key that has name as its label, its fingerprint in
-// either spelling, or the start of that.
+// either spelling, the start of that, or its GnuPG key ID.
 func (s Store) Find(name string) (*Key, error) {
 	if fingerprint, err := keys.ParseFingerprint(name); err == nil {
 		if key, err := s.Get(fingerprint); !errors.Is(err, ErrNotFound) {
@@ -160,6 +163,8 @@ func (k *Key) answersTo(name string) bool {
 		return true
 	}
 	fingerprint := k.Public.Fingerprint()
-	starts := strings.HasPrefix(fingerprint.Hex(), strings.ToLower(name)) || strings.HasPrefix(fingerprint.Base64(), name)
-	return starts && len(name) >= minPrefix
+	digits := pasted.Hex(name)
+	return len(digits) >= minPrefix && strings.HasPrefix(fingerprint.Hex(), digits) ||
+		len(name) >= minPrefix && strings.HasPrefix(fingerprint.Base64(), name) ||
+		k.Public.Type() == keys.GPG && len(digits) == gpgKeyIDDigits && strings.HasSuffix(fingerprint.Hex(), digits)
 }
