@@ -11,6 +11,7 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 
 	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/inscriber"
 	"github.com/atpx-project/atpx/internal/node"
 )
@@ -34,22 +35,27 @@ func (f feeFlags) fees() (fees inscriber.Fees, err error) {
 
 // funderFlags say whose coins pay.
 type funderFlags struct {
-	Wallet     string   `group:"Paying" placeholder:"NAME" help:"Pay from this Bitcoin Core wallet."`
+	Wallet     *string  `group:"Paying" placeholder:"NAME" help:"Pay from this Bitcoin Core wallet. Its default wallet has an empty name."`
 	FundingKey string   `group:"Paying" placeholder:"FILE" help:"Pay with the key in this file, a WIF."`
 	UTXO       []string `name:"utxo" group:"Paying" placeholder:"TXID:VOUT" help:"A P2WPKH or P2TR coin of the funding key. Repeat for more."`
 }
 
-// funder is nil when the flags name none.
-func (f funderFlags) funder(c *console, client *node.Client, in *inscriber.Inscriber) (inscriber.Funder, error) {
+// funder is nil when the flags name none. A wallet in the node's URL is the
+// last resort, and does not pay when the user may mean to, by giving an address.
+func (f funderFlags) funder(c *console, client *node.Client, in *inscriber.Inscriber, to string) (inscriber.Funder, error) {
+	byKey := f.FundingKey != "" || len(f.UTXO) > 0
+	inURL, named := client.WalletInURL()
 	switch {
-	case f.Wallet != "" && (f.FundingKey != "" || len(f.UTXO) > 0):
+	case byKey && f.Wallet != nil && *f.Wallet != "":
 		return nil, errors.New("pay with --wallet, or with --funding-key and --utxo, but not both")
-	case f.Wallet != "":
-		return inscriber.WalletFunder{Wallet: client.Wallet(f.Wallet)}, nil
-	case f.FundingKey == "" && len(f.UTXO) > 0:
-		return nil, errors.New("--utxo needs --funding-key FILE, the key that can spend it")
-	case f.FundingKey == "":
+	case !byKey && f.Wallet != nil:
+		return inscriber.WalletFunder{Wallet: client.Wallet(*f.Wallet)}, nil
+	case !byKey && named && to == "":
+		return inscriber.WalletFunder{Wallet: inURL}, nil
+	case !byKey:
 		return nil, nil
+	case f.FundingKey == "":
+		return nil, errors.New("--utxo needs --funding-key FILE, the key that can spend it")
 	case !isFile(f.FundingKey):
 		// The name is not repeated, because it may be the key itself.
 		return nil, errors.New("the file of --funding-key does not exist; name a file that holds the WIF, or - for standard input")
@@ -84,6 +90,23 @@ func (c *console) openJournal(ctx context.Context, flags nodeFlags, yes bool) (*
 	}
 	in, err := inscriber.Open(ctx, client, folder, payer{console: c, yes: yes}, time.Now)
 	return client, in, err
+}
+
+// findInscription serves as [inscriber.Inscriber.Index]. Without an index it knows of none.
+func (f indexFlags) findInscription(ctx context.Context, id inscription.ID) (height int, err error) {
+	if !f.hasIndex() {
+		return 0, nil
+	}
+	index, done, err := f.openIndex(ctx)
+	if err != nil {
+		return 0, err
+	}
+	defer done()
+	document, err := index.Document(ctx, id.String())
+	if api.IsNotFound(err) {
+		return 0, nil
+	}
+	return document.Block, err
 }
 
 // payer is the user at the console, as the inscriber sees them.
@@ -124,6 +147,9 @@ func quoteLines(quote inscriber.Quote) []string {
 }
 
 func (c *console) inscribed(result *inscriber.Result) error {
+	if result.Provisional {
+		c.say("%s", result.Warning)
+	}
 	if result.Change != "" {
 		c.say("The change is in %s.", result.Change)
 	}

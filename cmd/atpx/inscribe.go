@@ -60,7 +60,8 @@ func (cmd *inscribeCommand) inscribe(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	if request.Funder, err = cmd.funder(c, client, in); err != nil {
+	in.Index = cmd.findInscription
+	if request.Funder, err = cmd.funder(c, client, in, request.To); err != nil {
 		return err
 	}
 	checker := in.NewChecker(request, identities)

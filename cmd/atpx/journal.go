@@ -26,6 +26,7 @@ Example:
 type journalListCommand struct {
 	All bool `help:"List finished inscriptions too, and look for late payments to each."`
 	nodeFlags
+	indexFlags
 }
 
 func (*journalListCommand) Help() string {
@@ -39,6 +40,7 @@ var nextSteps = map[inscriber.State]string{
 	inscriber.Paid:        "run its atpx inscribe again, or take the coins back with atpx journal recover",
 	inscriber.Unconfirmed: "wait, or raise its fee with atpx journal bump",
 	inscriber.Refunding:   "wait, or run atpx journal recover with a higher --fee-rate",
+	inscriber.Unknown:     "the node has pruned its blocks; name an index with --explorer or --db, or load the wallet that paid or was paid",
 }
 
 func (cmd *journalListCommand) Run(ctx context.Context, c *console) error {
@@ -46,6 +48,7 @@ func (cmd *journalListCommand) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
+	in.Index = cmd.findInscription
 	statuses, err := in.List(ctx, cmd.All)
 	if err != nil {
 		return err
@@ -80,7 +83,7 @@ type journalBumpCommand struct {
 
 func (*journalBumpCommand) Help() string {
 	return `The new reveal also pays for a commit that is too cheap. It has a new TXID, so the inscriptions get new IDs.
-If the commit address holds too little, the wallet or the funding key adds the rest, by default from the commit's change.
+If the commit address holds too little, the wallet or the funding key adds the rest, from the smallest coin that will do.
 
 Example:
 
@@ -96,7 +99,7 @@ func (cmd *journalBumpCommand) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	funder, err := cmd.funder(c, client, in)
+	funder, err := cmd.funder(c, client, in, "")
 	if err != nil {
 		return err
 	}
@@ -109,7 +112,7 @@ func (cmd *journalBumpCommand) Run(ctx context.Context, c *console) error {
 
 type journalRecoverCommand struct {
 	Entry string `arg:"" help:"The entry, as atpx journal list names it."`
-	To    string `placeholder:"ADDRESS" help:"Where the coins go (default: where the reveal's output was to go)."`
+	To    string `placeholder:"ADDRESS" help:"Where the coins go (default: the address that was last named for this entry)."`
 	feeFlags
 	nodeFlags
 }
@@ -138,5 +141,5 @@ func (cmd *journalRecoverCommand) Run(ctx context.Context, c *console) error {
 	if recovery.RefundTxID == nil {
 		return c.result(recovery, fmt.Sprintf("Entry %s is %s, and nothing lies at its commit address.", recovery.Entry, recovery.State))
 	}
-	return c.result(recovery, fmt.Sprintf("%d sat are on their way back, in %s.", recovery.Amount, recovery.RefundTxID))
+	return c.result(recovery, fmt.Sprintf("%d sat are on their way back to %s, in %s.", recovery.Amount, recovery.To, recovery.RefundTxID))
 }

@@ -1,5 +1,5 @@
-// Package coretest runs a real Bitcoin Core for a test, on regtest and
-// loopback, with no peers.
+// Package coretest gives a test a Bitcoin Core: a real one, on regtest and
+// loopback with no peers, or a fake that has coins and wallets.
 package coretest
 
 import (
@@ -20,12 +20,16 @@ import (
 // Burn is an address whose coins nobody can spend.
 const Burn = "bcrt1qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqq3xueyj"
 
-// Core is a running bitcoind, which ends with its test.
+// CheapRelay are the flags for 0.1 sat/vB, the default from Core 30 on.
+var CheapRelay = []string{"-minrelaytxfee=0.000001", "-incrementalrelayfee=0.000001"}
+
+// Core is a running node, which ends with its test.
 type Core struct {
 	URL, CookieFile string
 	Client          *node.Client
 
 	t       testing.TB
+	fake    *fake // Nil for a real one, which has the rest.
 	command []string
 	stop    func()
 }
@@ -93,10 +97,34 @@ func (c *Core) start(flags ...string) {
 }
 
 // Restart stops the node cleanly, and starts it with flags that hold for this run only.
+// Its wallets send again what the mempool has dropped.
 func (c *Core) Restart(flags ...string) {
 	c.t.Helper()
+	if c.fake != nil {
+		c.fake.restart(false)
+		return
+	}
 	c.stop()
 	c.start(flags...)
+}
+
+// Evict empties the mempool, by a restart at which the wallets send nothing.
+func (c *Core) Evict() {
+	c.t.Helper()
+	if c.fake != nil {
+		c.fake.restart(true)
+		return
+	}
+	c.stop()
+	os.Remove(filepath.Join(filepath.Dir(c.CookieFile), "mempool.dat"))
+	c.start("-walletbroadcast=0")
+}
+
+// NewWallet makes a wallet that outlasts restarts.
+func (c *Core) NewWallet(name string) node.Wallet {
+	c.t.Helper()
+	c.Call("createwallet", nil, name, false, false, "", false, true, true)
+	return c.Client.Wallet(name)
 }
 
 // Call fails the test unless the call succeeds. The result may be nil.

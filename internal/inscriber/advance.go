@@ -1,6 +1,7 @@
 package inscriber
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -8,7 +9,6 @@ import (
 	"slices"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
-	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
@@ -18,11 +18,19 @@ import (
 
 // advance does the next thing for an entry whose reveal the node lacks.
 func (r *run) advance(ctx context.Context, e *entry) error {
+	if err := r.redirect(ctx, e); err != nil {
+		return err
+	}
 	if err := r.resendCommit(ctx, e); err != nil {
 		return err
 	}
-	if err := r.resendReveal(ctx, e); err != nil || e.reveal() != nil {
+	if reveal, err := r.earlierReveal(ctx, e); err != nil {
 		return err
+	} else if reveal != nil {
+		if !r.patient {
+			r.noteUnusedTerms(e)
+		}
+		return r.sendReveal(ctx, e, reveal)
 	}
 	changed, err := r.adoptTerms(ctx, e)
 	if err != nil {
@@ -34,7 +42,12 @@ func (r *run) advance(ctx context.Context, e *entry) error {
 		return err
 	case plan.missing > 0 && r.Funder != nil:
 		return r.commit(ctx, e, plan)
-	case changed:
+	case plan.missing > 0 && !r.patient:
+		if _, err := r.ruleOutGivenUp(ctx, nil); err != nil {
+			return err
+		}
+	}
+	if changed {
 		if err := r.agree(ctx, r.quote(e, e.Postage, plan.part)); err != nil {
 			return err
 		}
@@ -45,19 +58,43 @@ func (r *run) advance(ctx context.Context, e *entry) error {
 	if err := r.allow(plan.draft.Fee()); err != nil {
 		return err
 	}
-	reveal, err := r.signAndSend(ctx, e, kindReveal, plan.draft)
-	if _, refused := errors.AsType[*node.RefusedError](err); refused && r.lostPayment(ctx, e, reveal) {
-		return nil // The next step sees what took its place.
+	reveal, err := plan.draft.Sign(e.key)
+	if err != nil {
+		return err
 	}
-	return explainReveal(e, err)
+	return r.sendReveal(ctx, e, newSigned(kindReveal, reveal, plan.draft.Fee()))
 }
 
-// lostPayment reports that a payment behind a reveal has left the mempool since the survey.
-func (r *run) lostPayment(ctx context.Context, e *entry, reveal *signed) bool {
-	return slices.ContainsFunc(e.unminedOutsidePayments(reveal), func(txid chainhash.Hash) bool {
-		_, err := r.node.Unconfirmed(ctx, txid)
-		return errors.Is(err, node.ErrNotFound)
-	})
+// sendReveal is no failure if it only has to wait for someone else's payment:
+// to be mined, or for the next step to see what has taken its place.
+func (r *run) sendReveal(ctx context.Context, e *entry, reveal *signed) error {
+	err := r.send(ctx, e, r.Funder, reveal)
+	if len(e.unminedOutsidePayments(reveal)) == 0 {
+		return err
+	}
+	refused, isRefused := errors.AsType[*node.RefusedError](err)
+	_, conflicts := errors.AsType[conflictError](err)
+	switch {
+	case isRefused && refused.AwaitsParent():
+		r.tell("The node takes no reveal until the payment is mined, so this waits for a block. It is safe to stop and run this again later.")
+	case conflicts, isRefused && refused.LacksCoins():
+	default:
+		return err
+	}
+	return r.save(e) // The next step goes by the terms that were agreed.
+}
+
+// redirect has the user approve a new destination before anything that was signed for the old one is sent.
+func (r *run) redirect(ctx context.Context, e *entry) error {
+	if r.patient || len(e.Signed) == 0 || r.To == "" || r.To == e.To {
+		return nil
+	}
+	e.To, e.RefundTo = r.To, r.To
+	plan, err := r.planReveal(e, e.coins())
+	if err == nil {
+		err = r.agree(ctx, r.quote(e, e.Postage, plan.part))
+	}
+	return err
 }
 
 // resendCommit sends a commit that was signed but is not out.
@@ -79,56 +116,34 @@ func (r *run) resendCommit(ctx context.Context, e *entry) error {
 			"If another transaction took them, run this again once that is mined. "+
 			"To start afresh at once, first run atpx journal recover %[2]s", commit.TxID, e.ID)
 	}
-	err := r.send(ctx, e, commit)
-	if _, refused := errors.AsType[*node.RefusedError](err); refused && r.Funder != nil {
-		r.user.Say("Making a new commit from the same coins, since %v.", err)
+	if err := r.recheck(ctx, e); err != nil {
+		return err
+	}
+	err := r.send(ctx, e, r.Funder, commit)
+	if refused, ok := errors.AsType[*node.RefusedError](err); ok && r.Funder != nil {
+		r.user.Say("Making a new commit from the same coins: the earlier one was sent again, and %v.", refused)
 		return nil
 	}
 	return err
 }
 
-// resendReveal sends the newest reveal that was signed and can still be mined.
-func (r *run) resendReveal(ctx context.Context, e *entry) error {
+// earlierReveal returns the newest that was signed for the entry's destination and can still be mined, or nil.
+func (r *run) earlierReveal(ctx context.Context, e *entry) (*signed, error) {
 	for _, s := range slices.Backward(e.Signed) {
-		if s.Kind != kindReveal || !e.live(s.Tx.TxIn[0].PreviousOutPoint.Hash) {
+		if s.Kind != kindReveal || !e.live(s.firstCoin().Hash) {
 			continue
 		}
+		to, err := r.destination(e, e.To)
+		if err != nil {
+			return nil, err
+		}
 		if free, err := r.coinsAreFree(ctx, s); err != nil {
-			return err
-		} else if free {
-			if !r.patient {
-				r.noteUnusedTerms(e)
-			}
-			return explainReveal(e, r.send(ctx, e, s))
+			return nil, err
+		} else if free && bytes.Equal(s.Tx.TxOut[0].PkScript, to) {
+			return s, nil
 		}
 	}
-	return nil
-}
-
-// coinsAreFree keeps an old transaction of ours from replacing someone's newer one.
-func (in *Inscriber) coinsAreFree(ctx context.Context, s *signed) (bool, error) {
-	for _, outPoint := range inputs(s.Tx.MsgTx) {
-		if _, err := in.node.Unspent(ctx, outPoint); errors.Is(err, node.ErrNotFound) {
-			return false, nil
-		} else if err != nil {
-			return false, err
-		}
-	}
-	return true, nil
-}
-
-// explainReveal sorts the outcome of sending a reveal.
-func explainReveal(e *entry, err error) error {
-	refused, ok := errors.AsType[*node.RefusedError](err)
-	switch {
-	case !ok:
-		return err
-	case refused.AwaitsParent():
-		return fmt.Errorf("%w\nThe coins are safe. Run this again once the commit is mined, "+
-			"or take them back with atpx journal recover %s", err, e.ID)
-	}
-	return fmt.Errorf("%w\nThe coins are safe. Run this again later, raise the fee with atpx journal bump %s, "+
-		"or take them back with atpx journal recover %[2]s", err, e.ID)
+	return nil, nil
 }
 
 // adoptTerms lets the request's terms override the entry's, in memory only.
@@ -161,7 +176,8 @@ type revealPlan struct {
 	part    Part
 }
 
-// planReveal spends as few of the coins as it can.
+// planReveal spends as few of the coins as it can, but all that earlier reveals
+// spend first, so that only one of them can be mined.
 func (in *Inscriber) planReveal(e *entry, coins []inscription.Coin) (revealPlan, error) {
 	terms, err := in.terms(e)
 	if err != nil {
@@ -173,7 +189,7 @@ func (in *Inscriber) planReveal(e *entry, coins []inscription.Coin) (revealPlan,
 	}
 	plan := revealPlan{missing: amount, part: Part{Kind: string(kindReveal), VSize: vsize, Fee: amount - terms.Value}}
 	coins = worthSpending(coins, e.Rate)
-	for count := 1; count <= len(coins); count++ {
+	for count := max(0, e.lastPromised(coins)) + 1; count <= len(coins); count++ {
 		if draft, err := e.commitment.Reveal(coins[:count], terms); err == nil {
 			return revealPlan{draft: draft, part: partOf(kindReveal, draft)}, nil
 		}
@@ -189,23 +205,37 @@ func (in *Inscriber) planReveal(e *entry, coins []inscription.Coin) (revealPlan,
 	return plan, nil
 }
 
-// agree stands before every new cost.
+// agree checks the documents and asks for approval. Call it before any new cost.
 func (r *run) agree(ctx context.Context, quote Quote) error {
 	if err := r.Check(ctx); err != nil {
+		return err
+	}
+	if err := r.warnOfKnots(ctx); err != nil {
 		return err
 	}
 	if r.dryRun {
 		return cmp.Or(r.allow(quote.Fee()), error(&quotedError{quote}))
 	}
-	return r.approve(ctx, quote, r.Fees)
+	if err := r.approve(ctx, quote, r.Fees); err != nil {
+		return err
+	}
+	return r.Check(ctx) // The answer may have taken hours.
+}
+
+// recheck is for a cost that was agreed in an earlier run, since when the documents may have been overtaken.
+func (r *run) recheck(ctx context.Context, e *entry) error {
+	if err := r.Check(ctx); err != nil {
+		return fmt.Errorf("%w\nTo give the inscription up, run atpx journal recover %s", err, e.ID)
+	}
+	return r.warnOfKnots(ctx)
 }
 
 // askPayment shows the address once its key is on disk.
 func (r *run) askPayment(ctx context.Context, e *entry, missing btcutil.Amount, agreed bool) error {
 	if !r.patient {
-		if !agreed { // The documents may have been overtaken since the address was first shown.
-			if err := r.Check(ctx); err != nil {
-				return fmt.Errorf("%w\nGive the inscription up with atpx journal recover %s", err, e.ID)
+		if !agreed {
+			if err := r.recheck(ctx, e); err != nil {
+				return err
 			}
 		}
 		if e.blank() { // Nothing that is already in the mempool can pay the address.
@@ -225,9 +255,18 @@ func (r *run) askPayment(ctx context.Context, e *entry, missing btcutil.Amount, 
 		news = fmt.Sprintf("Entry %s of the journal has received %d sat, which is too little. It waits for %d sat more.", e.ID, held, missing)
 	}
 	if r.tell("%s", news) {
+		r.warnOfDroppedPayment(e)
 		r.user.AskPayment(e.Address, missing)
 	}
 	return nil
+}
+
+// warnOfDroppedPayment comes before another payment. The node cannot tell one that was replaced from one that may come back.
+func (r *run) warnOfDroppedPayment(e *entry) {
+	if slices.ContainsFunc(e.Payments, func(p payment) bool { return !e.live(p.TxID) && !e.void(p.TxID) && e.ours(p.TxID) == nil }) {
+		r.user.Say("Warning: an earlier payment has left the node's mempool. Unless it was replaced it could still be mined, " +
+			"so if your wallet lists it as pending, send that one again rather than a second.")
+	}
 }
 
 // saveKey is the save that must come before the address is shown or paid.

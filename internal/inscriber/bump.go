@@ -5,13 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sort"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
-	"github.com/atpx-project/atpx/internal/node"
 )
 
 // Bump replaces an entry's reveal with one at a higher rate, which also makes
@@ -23,7 +23,7 @@ import (
 func (in *Inscriber) Bump(ctx context.Context, id string, fees Fees, funder Funder) (*Result, error) {
 	var result *Result
 	err := in.withEntry(ctx, id, false, func(e *entry) error {
-		b := &bump{Inscriber: in, entry: e, old: e.reveal(), funder: funder}
+		b := &bump{Inscriber: in, entry: e, funder: funder, ancestors: map[chainhash.Hash]ancestor{}}
 		if err := b.run(ctx, fees); err != nil {
 			return err
 		}
@@ -35,12 +35,19 @@ func (in *Inscriber) Bump(ctx context.Context, id string, fees Fees, funder Fund
 
 type bump struct {
 	*Inscriber
-	entry  *entry
-	old    *signed // Nil if the node refused or dropped the reveal.
-	funder Funder
+	entry     *entry
+	displaced []*signed // The old reveal, unless the node refused or dropped it.
+	funder    Funder
 
 	coins  []inscription.Coin // The new reveal's, so far.
 	funded bool               // Some of them are the funder's.
+	// ancestors are the unconfirmed transactions behind the coins.
+	ancestors map[chainhash.Hash]ancestor
+}
+
+type ancestor struct {
+	vsize int
+	fee   btcutil.Amount
 }
 
 func (b *bump) run(ctx context.Context, fees Fees) (err error) {
@@ -55,8 +62,9 @@ func (b *bump) run(ctx context.Context, fees Fees) (err error) {
 	if err != nil {
 		return err
 	}
-	if b.old != nil && draft.Fee() < b.old.Fee+inscription.SatPerVByte.Fee(draft.VSize()) {
-		return fmt.Errorf("a fee of %d sat cannot replace the reveal's present %d sat; raise --fee-rate by at least 1 sat/vB", draft.Fee(), b.old.Fee)
+	feeAt := func(rate inscription.FeeRate) btcutil.Amount { return rate.Fee(draft.VSize()) + b.owed(rate) }
+	if err := b.checkOutbids(ctx, b.displaced, e.Rate, draft.VSize(), feeAt); err != nil {
+		return err
 	}
 	if err := fees.allow(e.commitFees() + draft.Fee()); err != nil {
 		return err
@@ -75,42 +83,39 @@ func (b *bump) run(ctx context.Context, fees Fees) (err error) {
 	if slices.ContainsFunc(tx.TxIn, func(input *wire.TxIn) bool { return len(input.Witness) == 0 }) {
 		return errSameFunder
 	}
-	_, err = b.saveAndSend(ctx, e, kindReveal, tx, draft.Fee())
-	return err
+	return b.send(ctx, e, b.funder, newSigned(kindReveal, tx, draft.Fee()))
 }
 
 var errSameFunder = errors.New("the fee was raised before with a --funding-key or --wallet; give the same one again")
 
 // takeOldCoins starts from the old reveal's inputs, so that only one of the two can be mined.
 func (b *bump) takeOldCoins(ctx context.Context) error {
-	e := b.entry
+	e, old := b.entry, b.entry.reveal()
 	switch {
-	case b.old != nil && e.mined(b.old.TxID):
+	case old != nil && e.mined(old.TxID):
 		return fmt.Errorf("the reveal of entry %s is already mined", e.ID)
-	case b.old == nil && e.Abandoned:
+	case old == nil && e.Abandoned:
 		return fmt.Errorf("entry %s was given up; to speed up its refund, run atpx journal recover with a higher --fee-rate", e.ID)
-	case b.old == nil && len(e.coins()) == 0:
-		return fmt.Errorf("nothing lies at the commit address of entry %s; run its atpx inscribe again, with a higher --fee-rate", e.ID)
-	case b.old == nil:
-		b.coins = e.coins()[:1]
+	case e.inDoubt:
+		return e.errInDoubt()
+	case old == nil && len(e.coins()) == 0:
+		return fmt.Errorf("nothing lies at the commit address of entry %s; run its atpx inscribe again, and then this", e.ID)
+	case old == nil:
+		b.coins = e.coins()[:max(0, e.lastPromised(e.coins()))+1]
 		return nil
 	}
-	for index := range b.old.Tx.TxOut {
-		outPoint := wire.OutPoint{Hash: b.old.TxID, Index: uint32(index)}
-		if _, err := b.node.Unspent(ctx, outPoint); errors.Is(err, node.ErrNotFound) {
-			return fmt.Errorf("another transaction spends the reveal's output %v, and replacing the reveal would undo it; raise that one's fee instead", outPoint)
-		} else if err != nil {
-			return err
-		}
+	b.displaced = []*signed{old}
+	if err := b.checkConflicts(ctx, e, old); err != nil {
+		return err
 	}
-	for _, outPoint := range inputs(b.old.Tx.MsgTx) {
+	for _, outPoint := range inputs(old.Tx.MsgTx) {
 		coin, err := b.node.SpentInMempool(ctx, outPoint)
 		if err != nil {
 			return err
 		}
 		b.coins = append(b.coins, coin.Coin)
 	}
-	if b.funded = e.spendsOtherCoins(b.old.Tx.MsgTx); b.funded && b.funder == nil {
+	if b.funded = e.spendsOtherCoins(old.Tx.MsgTx); b.funded && b.funder == nil {
 		return errSameFunder
 	}
 	return nil
@@ -121,9 +126,9 @@ func (b *bump) gather(ctx context.Context) (*inscription.Draft, error) {
 	e := b.entry
 	var unconfirmed btcutil.Amount
 	for _, coin := range worthSpending(e.coins(), e.Rate) {
-		if !b.mayAdd(coin.OutPoint, e.mined(coin.OutPoint.Hash)) {
+		if !mayJoin(b.displaced, coin, e.mined(coin.OutPoint.Hash)) {
 			unconfirmed += coin.Value
-		} else if coin.OutPoint != b.coins[0].OutPoint {
+		} else if !slices.ContainsFunc(b.coins, func(taken inscription.Coin) bool { return taken.OutPoint == coin.OutPoint }) {
 			b.coins = append(b.coins, coin)
 		}
 	}
@@ -145,16 +150,18 @@ func (b *bump) gatherFromFunder(ctx context.Context, short *inscription.Shortfal
 	if err != nil {
 		return nil, err
 	}
-	spare, err := b.funder.spareCoins(ctx, guard, e.change())
+	spare, err := b.funder.spareCoins(ctx, guard)
 	if err != nil {
 		return nil, err
 	}
-	for _, outPoint := range spare {
-		coin, err := guard.check(ctx, outPoint)
-		if _, unfit := errors.AsType[*unfitError](err); unfit || err == nil && !b.mayAdd(outPoint, coin.Height > 0) {
-			continue
-		} else if err != nil {
+	const inputAndChange = 68 + 43 // in virtual bytes, at most
+	enough := short.Need - short.Have + e.Postage + e.Rate.Fee(inputAndChange)
+	for _, candidate := range smallestThatWillDo(worthSpending(spare, e.Rate), enough) {
+		coin, fit, err := guard.admit(ctx, candidate.OutPoint)
+		if err != nil {
 			return nil, err
+		} else if !fit || !mayJoin(b.displaced, coin.Coin, coin.Height > 0) {
+			continue
 		}
 		b.coins, b.funded = append(b.coins, coin.Coin), true
 		if draft, short, err = b.draft(ctx); short == nil {
@@ -164,12 +171,13 @@ func (b *bump) gatherFromFunder(ctx context.Context, short *inscription.Shortfal
 	return nil, fmt.Errorf("%w; only the commit's change and confirmed coins can be added, so name one with --utxo, or fill the wallet", short)
 }
 
-// mayAdd applies the rule that a replacement has no new unconfirmed parent.
-func (b *bump) mayAdd(outPoint wire.OutPoint, confirmed bool) bool {
-	if b.old == nil || confirmed {
-		return true
-	}
-	return slices.ContainsFunc(inputs(b.old.Tx.MsgTx), func(old wire.OutPoint) bool { return old.Hash == outPoint.Hash })
+// smallestThatWillDo puts first the coins that are enough alone, from the
+// smallest up, and then the rest from the largest down. A wallet cannot spend
+// its change from a reveal until that is mined, so little should pass through.
+func smallestThatWillDo(coins []inscription.Coin, enough btcutil.Amount) []inscription.Coin {
+	slices.SortStableFunc(coins, largestFirst)
+	slices.Reverse(coins[:sort.Search(len(coins), func(i int) bool { return coins[i].Value < enough })])
+	return coins
 }
 
 // draft returns a reveal from the coins so far, or by how much they fall short.
@@ -179,17 +187,15 @@ func (b *bump) draft(ctx context.Context) (*inscription.Draft, *inscription.Shor
 	if err != nil {
 		return nil, nil, err
 	}
-	seen := map[chainhash.Hash]bool{}
 	for _, coin := range b.coins {
-		owed, err := b.owedBy(ctx, coin.OutPoint.Hash, seen)
-		if err != nil {
+		if err := b.noteAncestors(ctx, coin.OutPoint.Hash); err != nil {
 			return nil, nil, err
 		}
-		terms.ExtraFee += owed
 		if !e.isPayment(coin.OutPoint) {
 			terms.Change = coin.Script // What is left of the funder's money is the funder's.
 		}
 	}
+	terms.ExtraFee = b.owed(e.Rate)
 	draft, err := e.commitment.Reveal(b.coins, terms)
 	if _, short := errors.AsType[*inscription.ShortfallError](err); short && !b.funded {
 		terms.Value, terms.Change = inscription.DustLimit(terms.To), nil
@@ -199,32 +205,36 @@ func (b *bump) draft(ctx context.Context) (*inscription.Draft, *inscription.Shor
 	return draft, short, err
 }
 
-// owedBy returns what a transaction and its ancestors, if unconfirmed, lack of the new rate.
-func (b *bump) owedBy(ctx context.Context, txid chainhash.Hash, seen map[chainhash.Hash]bool) (owed btcutil.Amount, err error) {
-	if seen[txid] || !b.entry.unconfirmed(txid) {
-		return 0, nil
+// noteAncestors notes a transaction and those behind it, as far as they are unconfirmed.
+func (b *bump) noteAncestors(ctx context.Context, txid chainhash.Hash) error {
+	if _, noted := b.ancestors[txid]; noted || !b.entry.unconfirmed(txid) {
+		return nil
 	}
-	seen[txid] = true
 	tx, err := b.node.Unconfirmed(ctx, txid)
 	if err != nil {
-		return 0, err
+		return err
 	}
-	var fee btcutil.Amount
+	fee := -outputValue(tx)
 	for _, outPoint := range inputs(tx) {
 		coin, err := b.node.SpentInMempool(ctx, outPoint)
 		if err != nil {
-			return 0, err
+			return err
 		}
-		above, err := b.owedBy(ctx, outPoint.Hash, seen)
-		if err != nil {
-			return 0, err
+		if err := b.noteAncestors(ctx, outPoint.Hash); err != nil {
+			return err
 		}
-		fee, owed = fee+coin.Value, owed+above
+		fee += coin.Value
 	}
-	for _, output := range tx.TxOut {
-		fee -= btcutil.Amount(output.Value)
+	b.ancestors[txid] = ancestor{vsize: inscription.VSize(tx), fee: fee}
+	return nil
+}
+
+// owed returns what the ancestors lack of a rate.
+func (b *bump) owed(rate inscription.FeeRate) (owed btcutil.Amount) {
+	for _, a := range b.ancestors {
+		owed += max(0, rate.Fee(a.vsize)-a.fee)
 	}
-	return owed + max(0, b.entry.Rate.Fee(inscription.VSize(tx))-fee), nil
+	return owed
 }
 
 // askTopUp names the commit address, so from now on payments to it are looked for.

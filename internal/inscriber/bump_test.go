@@ -6,8 +6,10 @@ import (
 	"testing"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/coretest"
 	"github.com/atpx-project/atpx/internal/inscriber"
 )
 
@@ -21,7 +23,7 @@ func TestBumpLiftsCommitAndRevealFromTheChange(t *testing.T) {
 	request.To = home
 	first := must(w.inscribe(request))(t)
 	_, err := w.bump(first.Entry, 2600, nil)
-	w.fails(err, "by at least 1 sat/vB")
+	w.fails(err, "cannot replace the reveal")
 	_, err = w.open().Bump(t.Context(), first.Entry, inscriber.Fees{Rate: 20 * perVB, Max: 5000}, w.funder())
 	w.fails(err, "over the cap")
 	_, err = w.open().Recover(t.Context(), first.Entry, "", fees(perVB))
@@ -75,7 +77,7 @@ func TestBumpUndoesNoLaterInscription(t *testing.T) {
 }
 
 func TestBumpWithoutAFunder(t *testing.T) {
-	onBothNodes(t, func(w *world) {
+	onEveryNode(t, func(w *world) {
 		request := w.request(nil)
 		request.Postage = 2000
 		run := w.start(request)
@@ -110,4 +112,52 @@ func TestDroppedRevealIsBumpedWithATopUp(t *testing.T) {
 	result := must(w.bump(stuck.Entry, 30*perVB, nil))(t)
 	w.wantRate(30*perVB, result.RevealTxID)
 	w.wantInscribed(result, request.Files...)
+}
+
+// advisedRate returns the --fee-rate that an error names.
+func (w *world) advisedRate(err error) inscription.FeeRate {
+	w.Helper()
+	w.fails(err, "cannot replace")
+	return must(inscription.ParseFeeRate(regexp.MustCompile(`--fee-rate (\S+)$`).FindStringSubmatch(err.Error())[1]))(w)
+}
+
+func TestBumpGoesByTheNodesIncrement(t *testing.T) {
+	onCore(t, func(w *world) {
+		request := w.request(w.richFunder())
+		request.Rate = 100
+		first := must(w.inscribe(request))(w)
+		second := must(w.bump(first.Entry, 500, w.funder()))(w)
+
+		_, err := w.bump(first.Entry, 510, w.funder())
+		least := w.advisedRate(err)
+		_, err = w.bump(first.Entry, least-1, w.funder())
+		w.fails(err, "cannot replace")
+		if third := must(w.bump(first.Entry, least, w.funder()))(w); third.RevealTxID == second.RevealTxID || least > 600 {
+			w.Errorf("the advised rate is %v", least)
+		}
+	}, coretest.CheapRelay...)
+}
+
+func TestSpendMadeWhileTheUserThinksIsNotReplaced(t *testing.T) {
+	onEveryNode(t, func(w *world) {
+		coin := w.coin(w.p2tr, 1e6)
+		request := w.request(w.funder(coin))
+		request.Rate = 50 * perVB
+		w.thinking = func() { w.spend(coin, invoice{home, 5000}, perVB) }
+		_, err := w.inscribe(request)
+		w.fails(err, "has just been spent")
+
+		w.thinking = nil
+		request = w.request(w.richFunder())
+		request.Postage = 5000
+		first := must(w.inscribe(request))(w)
+		postage := inscription.Coin{OutPoint: wire.OutPoint{Hash: first.RevealTxID}, Value: 5000, Script: w.p2wpkh}
+		w.thinking = func() { w.spend(postage, invoice{home, 4000}, perVB) }
+		_, err = w.bump(first.Entry, 50*perVB, w.funder())
+		w.fails(err, "would undo it")
+		w.wantInscribed(first, request.Files...)
+		if w.balance(home) != 9000 {
+			w.Error("a payment was replaced")
+		}
+	})
 }

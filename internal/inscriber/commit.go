@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/wire/v2"
@@ -18,54 +19,63 @@ func (r *run) commit(ctx context.Context, e *entry, plan revealPlan) error {
 		return err
 	}
 	order := order{output: wire.NewTxOut(int64(plan.missing), e.commitment.OutputScript()), rate: e.Rate}
-	if earlier := e.pendingCommit(); earlier != nil {
-		order.mustSpend = inputs(earlier.Tx.MsgTx)
+	if order.mustSpend, err = r.ruleOutGivenUp(ctx, guard); err != nil {
+		return err
 	}
+	if earlier := e.pendingCommit(); earlier != nil {
+		order.mustSpend = slices.Concat(inputs(earlier.Tx.MsgTx), order.mustSpend)
+	}
+	order.mustSpend = distinct(order.mustSpend)
 	funding, err := r.Funder.fund(ctx, guard, order)
 	if err != nil {
 		return err
 	}
+	r.warnOfDroppedPayment(e)
 	if err := r.agree(ctx, r.quote(e, e.Postage+funding.surplus, funding.part, plan.part)); err != nil {
 		return err
 	}
-	if err := r.saveKey(e); err != nil { // From here on, the node sees a signed commit.
-		return err
+	if e.stored == nil { // From here on, the node sees a signed commit.
+		if err := r.saveKey(e); err != nil {
+			return err
+		}
 	}
 	commit, err := funding.sign(ctx)
 	if err != nil {
 		return err
 	}
-	reveal, revealFee, err := r.signReveal(e, commit, order)
+	reveal, err := r.signReveal(e, commit, order)
 	if err != nil {
 		return err
 	}
-	if err := r.node.Try(ctx, commit, reveal); err != nil {
-		return fmt.Errorf("nothing was sent, since in a trial %w", err)
-	}
-	signedCommit, signedReveal := e.add(kindCommit, commit, funding.part.Fee), e.add(kindReveal, reveal, revealFee)
-	if err := r.save(e); err != nil {
-		return err
-	}
-	ctx = context.WithoutCancel(ctx) // An interrupt should not part the two.
-	if err := r.send(ctx, e, signedCommit); err != nil {
-		return err
-	}
-	return explainReveal(e, r.send(ctx, e, signedReveal))
+	return r.send(ctx, e, r.Funder, newSigned(kindCommit, commit, funding.part.Fee), reveal)
 }
 
 // signReveal first checks that the commit is as ordered, since a wallet made it.
-func (r *run) signReveal(e *entry, commit *wire.MsgTx, order order) (*wire.MsgTx, btcutil.Amount, error) {
+func (r *run) signReveal(e *entry, commit *wire.MsgTx, order order) (*signed, error) {
 	if !order.isMetBy(commit) {
-		return nil, 0, errors.New("the signed commit is not the one that was ordered, so nothing was sent")
+		return nil, errors.New("the signed commit is not the one that was ordered, so nothing was sent")
 	}
 	paid := e.commitment.Coin(wire.OutPoint{Hash: commit.TxHash()}, btcutil.Amount(commit.TxOut[0].Value))
 	plan, err := r.planReveal(e, append([]inscription.Coin{paid}, e.coins()...))
 	if err != nil {
-		return nil, 0, err
+		return nil, err
 	}
 	if plan.missing > 0 {
-		return nil, 0, fmt.Errorf("the commit is %d sat short of its reveal, so nothing was sent", plan.missing)
+		return nil, fmt.Errorf("the commit is %d sat short of its reveal, so nothing was sent", plan.missing)
 	}
 	reveal, err := plan.draft.Sign(e.key)
-	return reveal, plan.draft.Fee(), err
+	if err != nil {
+		return nil, err
+	}
+	return newSigned(kindReveal, reveal, plan.draft.Fee()), nil
+}
+
+// distinct keeps the first of each coin.
+func distinct(coins []wire.OutPoint) (once []wire.OutPoint) {
+	for _, coin := range coins {
+		if !slices.Contains(once, coin) {
+			once = append(once, coin)
+		}
+	}
+	return once
 }

@@ -38,6 +38,8 @@ type entry struct {
 	To      string              `json:"to"`
 	Postage btcutil.Amount      `json:"postage"`
 	Rate    inscription.FeeRate `json:"sat_per_kvb"`
+	// RefundTo overrides To for refunds, once the user has named an address for them.
+	RefundTo string `json:"refund_to,omitempty"`
 
 	// Shown is set once anyone may have seen the address, and so may pay it.
 	Shown     bool `json:"address_shown"`
@@ -54,6 +56,8 @@ type entry struct {
 	key        *btcec.PrivateKey
 	commitment *inscription.Commitment
 	mempool    map[chainhash.Hash]bool // As of the last survey, with what was sent since.
+	inDoubt    bool                    // As of the last survey: a reveal may lie in a pruned block.
+	stored     []byte                  // The file as last read or written. Nil for a new entry.
 }
 
 type document struct {
@@ -76,6 +80,12 @@ type signed struct {
 	TxID chainhash.Hash `json:"txid"`
 	Fee  btcutil.Amount `json:"fee"`
 	Tx   transaction    `json:"hex"`
+	// Height is that of the tip when it was signed. Earlier releases left it out.
+	Height int `json:"height,omitempty"`
+}
+
+func newSigned(k kind, tx *wire.MsgTx, fee btcutil.Amount) *signed {
+	return &signed{Kind: k, TxID: tx.TxHash(), Fee: fee, Tx: transaction{tx}}
 }
 
 type payment struct {
@@ -90,8 +100,8 @@ type progress struct {
 	Hash   chainhash.Hash `json:"hash"`
 	// Mined has the height of each payment and of each of our transactions, by TXID.
 	Mined map[string]int `json:"mined"`
-	// Void has, for a commit that can never be mined, the height at which
-	// another transaction spent one of its coins.
+	// Void has, for a transaction that can never be mined, the height at
+	// which another one spent one of its coins.
 	Void map[string]int `json:"void"`
 }
 
@@ -125,8 +135,20 @@ func inputs(tx *wire.MsgTx) []wire.OutPoint {
 	return outPoints
 }
 
+func outputValue(tx *wire.MsgTx) (sum btcutil.Amount) {
+	for _, output := range tx.TxOut {
+		sum += btcutil.Amount(output.Value)
+	}
+	return sum
+}
+
 func (s *signed) spends(outPoint wire.OutPoint) bool {
 	return slices.ContainsFunc(s.Tx.TxIn, func(input *wire.TxIn) bool { return input.PreviousOutPoint == outPoint })
+}
+
+// firstCoin is, for a reveal, the payment whose spending shows the documents.
+func (s *signed) firstCoin() wire.OutPoint {
+	return s.Tx.TxIn[0].PreviousOutPoint
 }
 
 func (p payment) outPoint() wire.OutPoint {
@@ -150,12 +172,24 @@ func (e *entry) derive(network *chaincfg.Params) (address string, err error) {
 	return e.commitment.Address(network)
 }
 
-// add records a signed transaction as the newest.
-func (e *entry) add(k kind, tx *wire.MsgTx, fee btcutil.Amount) *signed {
-	added := &signed{Kind: k, TxID: tx.TxHash(), Fee: fee, Tx: transaction{tx}}
-	e.Signed = append(slices.DeleteFunc(e.Signed, func(s *signed) bool { return s.TxID == added.TxID }), added)
-	e.notePayments(tx)
-	return added
+// add records signed transactions as the newest.
+func (e *entry) add(txs ...*signed) {
+	for _, added := range txs {
+		if earlier := e.ours(added.TxID); earlier != nil {
+			added.Height = earlier.Height
+		} else {
+			added.Height = e.Scanned.Height
+		}
+		e.Signed = append(slices.DeleteFunc(e.Signed, func(s *signed) bool { return s.TxID == added.TxID }), added)
+		e.notePayments(added.Tx.MsgTx)
+	}
+}
+
+// conflictsWith returns our other transactions that spend a coin of this one.
+func (e *entry) conflictsWith(s *signed) []*signed {
+	return slices.DeleteFunc(slices.Clone(e.Signed), func(other *signed) bool {
+		return other.TxID == s.TxID || !slices.ContainsFunc(inputs(other.Tx.MsgTx), s.spends)
+	})
 }
 
 // notePayments records the outputs of tx that pay the commit address.
@@ -185,6 +219,15 @@ func (e *entry) mined(txid chainhash.Hash) bool {
 	return e.Scanned.Mined[txid.String()] > 0
 }
 
+func (e *entry) void(txid chainhash.Hash) bool {
+	return e.Scanned.Void[txid.String()] > 0
+}
+
+// settled reports that a transaction is mined, or never can be.
+func (e *entry) settled(txid chainhash.Hash) bool {
+	return e.mined(txid) || e.void(txid)
+}
+
 // live reports that a transaction is in a block or in the mempool.
 func (e *entry) live(txid chainhash.Hash) bool {
 	return e.mined(txid) || e.mempool[txid]
@@ -208,9 +251,7 @@ func (e *entry) reveal() *signed {
 // pendingCommit returns a commit that the node lacks and that could yet be
 // mined, or nil. It spends every coin that the earlier such commits spend.
 func (e *entry) pendingCommit() *signed {
-	return e.newest(kindCommit, func(txid chainhash.Hash) bool {
-		return !e.live(txid) && e.Scanned.Void[txid.String()] == 0
-	})
+	return e.newest(kindCommit, func(txid chainhash.Hash) bool { return !e.live(txid) && !e.void(txid) })
 }
 
 // coins returns what lies unspent at the commit address, largest first. Only
@@ -229,6 +270,16 @@ func (e *entry) coinsAmong(counts func(txid chainhash.Hash) bool) []inscription.
 	}
 	slices.SortStableFunc(coins, largestFirst)
 	return coins
+}
+
+// lastPromised returns the index of the last coin for which a reveal was signed, or -1.
+func (e *entry) lastPromised(coins []inscription.Coin) int {
+	for i, coin := range slices.Backward(coins) {
+		if slices.ContainsFunc(e.Signed, func(s *signed) bool { return s.Kind == kindReveal && s.firstCoin() == coin.OutPoint }) {
+			return i
+		}
+	}
+	return -1
 }
 
 func largestFirst(a, b inscription.Coin) int {

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -25,8 +24,8 @@ type File struct {
 // Request asks for documents to be inscribed, in one reveal.
 type Request struct {
 	Files []File
-	// Check judges the documents. It is called before any new cost, and so not
-	// for documents that are already on their way.
+	// Check judges the documents. It is called before any new cost, again after
+	// the user has approved it, and not for documents that are already revealed.
 	Check func(context.Context) error
 	// Funder pays. If it is nil, the user is asked to pay from any wallet.
 	Funder Funder
@@ -47,6 +46,7 @@ type run struct {
 	patient bool   // A step has ended in waiting.
 	told    string // What the user was last told to wait for.
 	result  *Result
+	givenUp []*entry // Earlier entries with one of the documents.
 }
 
 // Inscribe returns once the node has the reveal, and any payment from outside
@@ -55,11 +55,7 @@ type run struct {
 // and never commits twice.
 func (in *Inscriber) Inscribe(ctx context.Context, request Request) (*Result, error) {
 	r := &run{survey: survey{Inscriber: in}, Request: request}
-	pause := 5 * time.Second
-	if in.isPrivateNetwork() {
-		pause = 100 * time.Millisecond
-	}
-	for {
+	for failing := false; ; r.patient = true {
 		var done bool
 		err := in.locked(ctx, func() (err error) {
 			done, err = r.step(ctx)
@@ -70,18 +66,29 @@ func (in *Inscriber) Inscribe(ctx context.Context, request Request) (*Result, er
 			return r.result, nil
 		case r.patient && ctx.Err() != nil:
 			return r.interrupted()
-		case r.patient && errors.Is(err, node.ErrUnavailable):
-			r.tell("The node is not answering. Still waiting.")
-		case err != nil:
+		case err != nil && (!r.patient || !isTransient(err)):
 			return nil, err
+		case err != nil && !failing:
+			in.user.Say("The node is not answering as it should, so this keeps waiting: %v", err)
 		}
-		r.patient = true
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
+		failing = err != nil
+		if in.pause(ctx) != nil {
 			return r.interrupted()
 		}
 	}
+}
+
+// surveyError is a failure to learn what the chain holds.
+type surveyError struct{ error }
+
+func (e surveyError) Unwrap() error { return e.error }
+
+// isTransient reports a failure of the node or of the way to it. A payment may
+// come at any moment, so no such failure ends the wait for it.
+func isTransient(err error) bool {
+	_, surveying := errors.AsType[surveyError](err)
+	_, answered := errors.AsType[*node.RPCError](err)
+	return surveying || answered || errors.Is(err, node.ErrUnavailable) || errors.Is(err, node.ErrBadReply) || errors.Is(err, node.ErrLogin)
 }
 
 // quotedError ends a dry run, at the point where approval would be asked.
@@ -107,12 +114,7 @@ func (r *run) interrupted() (*Result, error) {
 	if r.result == nil {
 		return nil, fmt.Errorf("stopped while waiting; run the same command to carry on, or atpx journal recover %s to give up", r.id)
 	}
-	r.warnOfReplacement()
 	return r.result, nil
-}
-
-func (r *run) warnOfReplacement() {
-	r.user.Say("The payment is not mined yet. If it is replaced, these IDs are void: run the same command again.")
 }
 
 // tell says what is being waited for, once.
@@ -142,67 +144,19 @@ func (r *run) step(ctx context.Context) (done bool, err error) {
 	} else if !r.patient {
 		r.user.Say("Entry %s of the journal has already revealed this, so nothing is paid again.", e.ID)
 		r.noteUnusedTerms(e)
-	}
-	r.result = e.result()
-	if unmined := e.unminedOutsidePayments(e.reveal()); r.expectsReplacement(ctx, unmined) {
-		r.tell("Waiting until the payment is mined, in case it is replaced. It is safe to stop and run this again later.")
-		return false, nil
-	} else if len(unmined) > 0 {
-		r.warnOfReplacement()
-	}
-	r.refundLeftovers(ctx, e)
-	return true, nil
-}
-
-// entry returns the documents' entry as the node now sees it, or a new one that is not yet saved.
-func (r *run) entry(ctx context.Context) (*entry, error) {
-	e, err := r.find()
-	switch {
-	case err != nil:
-		return nil, err
-	case e == nil:
-		return r.newEntry(ctx, r.documents())
-	case r.dryRun:
-		return nil, fmt.Errorf("this is already entry %s of the journal; see atpx journal list --all, or carry on without --dry-run", e.ID)
-	case e.Abandoned:
-		return nil, fmt.Errorf("entry %s was given up by atpx journal recover", e.ID)
-	}
-	r.id = e.ID
-	return e, r.update(ctx, e)
-}
-
-func (r *run) find() (*entry, error) {
-	if r.id != "" {
-		return r.load(r.id)
-	}
-	entries, err := r.entries()
-	if err != nil {
-		return nil, err
-	}
-	wanted := r.documents()
-	for _, e := range entries {
-		if e.Abandoned || e.blank() {
-			continue
-		}
-		if slices.EqualFunc(e.Documents, wanted, func(a, b document) bool { return a.ID == b.ID }) {
-			return e, nil
-		}
-		for _, d := range wanted {
-			if slices.ContainsFunc(e.Documents, func(other document) bool { return other.ID == d.ID }) {
-				return nil, fmt.Errorf("%s is already in entry %s of the journal, which holds %s; leave it out, "+
-					"give just those files in that order, or, if it is not revealed, give it up with atpx journal recover %[2]s", d.Name, e.ID, e.names())
+		if r.To != "" && r.To != r.refundAddress(e) {
+			if err := r.redirectRefunds(e); err != nil {
+				return false, err
 			}
 		}
 	}
-	return nil, nil
-}
-
-func (r *run) documents() []document {
-	var documents []document
-	for _, file := range r.Files {
-		documents = append(documents, document{ID: file.ID(), Name: file.Name, ContentType: file.ContentType(), Body: file.Bytes()})
+	r.result = e.result()
+	if r.expectsReplacement(ctx, e.unminedOutsidePayments(e.reveal())) {
+		r.tell("Waiting until the payment is mined, in case it is replaced. It is safe to stop and run this again later.")
+		return false, nil
 	}
-	return documents
+	r.refundLeftovers(ctx, e)
+	return true, nil
 }
 
 // noteUnusedTerms tells the user when flags come too late to count.
@@ -212,14 +166,13 @@ func (r *run) noteUnusedTerms(e *entry) {
 	}
 }
 
-// unminedOutsidePayments returns those behind a reveal that their sender could still take back.
-func (e *entry) unminedOutsidePayments(reveal *signed) (txids []chainhash.Hash) {
-	for _, outPoint := range inputs(reveal.Tx.MsgTx) {
-		if e.isPayment(outPoint) && !e.mined(outPoint.Hash) && e.ours(outPoint.Hash) == nil {
-			txids = append(txids, outPoint.Hash)
-		}
+// redirectRefunds lets an address that comes too late for the reveal count for what is left over.
+func (r *run) redirectRefunds(e *entry) error {
+	if _, err := r.destination(e, r.To); err != nil {
+		return err
 	}
-	return txids
+	e.RefundTo = r.To
+	return r.save(e)
 }
 
 // expectsReplacement reports that a transaction is marked as replaceable
@@ -239,8 +192,8 @@ func (r *run) refundLeftovers(ctx context.Context, e *entry) {
 	if len(coins) == 0 {
 		return
 	}
-	r.user.Say("The commit address holds %d sat more, which go back to %s.", total(coins), e.To)
-	draft, err := r.draftRefund(e, coins, e.To, e.Rate)
+	r.user.Say("The commit address holds %d sat more, which go back to %s.", total(coins), r.refundAddress(e))
+	draft, err := r.draftRefund(e, nil, e.Rate)
 	if err == nil {
 		err = r.allow(draft.Fee())
 	}

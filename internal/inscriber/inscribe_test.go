@@ -424,3 +424,46 @@ func TestDocumentIsInOneEntryAtMost(t *testing.T) {
 		t.Error("a file that was saved again was inscribed again")
 	}
 }
+
+func TestRevealWaitsForACommitThatIsBroadcastPrivately(t *testing.T) {
+	w := newCoreWorld(t)
+	request := w.request(w.richFunder())
+	private := make(chan nodetest.Call, 1)
+	w.onSend(1, func(call nodetest.Call) *nodetest.Reply {
+		private <- call
+		return w.core.recording.Reply("send")
+	})
+	run := w.start(request)
+	w.hears("to reach the node's mempool")
+	w.forward(<-private)
+	w.wantInscribed(must(run.wait())(t), request.Files...)
+}
+
+func TestDocumentsAreCheckedAgainAfterTheUsersAnswer(t *testing.T) {
+	w := newCoreWorld(t)
+	request := w.request(w.richFunder())
+	var overtaken error
+	request.Check = func(context.Context) error { return overtaken }
+	w.thinking = func() { overtaken = errors.New("by now a duplicate") }
+	_, err := w.inscribe(request)
+	w.fails(err, "by now a duplicate")
+	w.wantNothingSent()
+}
+
+func TestDroppedRevealGoesWhereTheUserLastSaid(t *testing.T) {
+	onCore(t, func(w *world) {
+		request := w.request(w.richFunder())
+		must(w.inscribe(request))(w)
+		w.core.Evict()
+		request.To, w.answer = home, errors.New("no")
+		_, err := w.inscribe(request)
+		w.fails(err, "no")
+		w.wantMempool(0)
+
+		w.answer = nil
+		w.wantInscribed(must(w.inscribe(request))(w), request.Files...)
+		if w.balance(home) != 546 {
+			w.Error("the reveal kept its old destination")
+		}
+	})
+}

@@ -1,12 +1,19 @@
 // Package inscriber pays for inscriptions and sees them through.
 //
-// Three rules keep coins safe across a crash at any point:
+// It makes four promises, whatever crashes, other spends, evictions, pruning
+// and reorganisations come between its runs:
 //
-//   - The one-time key is on disk before its address is shown or paid, and each
-//     transaction before it is sent. No entry of the journal is ever deleted.
-//   - What has happened is read from the node at each step, never remembered.
-//   - A new commit for the same documents spends the coins of any earlier one
-//     that could still be mined, so at most one of them ever is.
+//   - No transaction is replaced that is not the entry's own. Coins are checked
+//     again just before each broadcast.
+//   - Nothing is paid twice. A new commit or reveal spends a coin of each
+//     earlier one that could still be mined, and where the node cannot tell what
+//     became of one, nothing more is paid.
+//   - Coins go only where the user last said.
+//   - A refusal, by the user or by the node, changes nothing.
+//
+// The journal makes that possible. The one-time key is on disk before its
+// address is shown or paid, and each transaction before it is sent. What has
+// happened since is read from the node at each step, never remembered.
 //
 // Start with [Open] and [Inscriber.Inscribe].
 package inscriber
@@ -21,7 +28,6 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
-	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/node"
@@ -40,6 +46,10 @@ type User interface {
 // Inscriber works with one node and one journal. It is not safe for concurrent
 // use, but any number of them, in any processes, may share a journal.
 type Inscriber struct {
+	// Index, if set, returns the height of an inscription, or 0 if it knows of
+	// none. It is asked about blocks that the node has pruned.
+	Index func(context.Context, inscription.ID) (height int, err error)
+
 	node       *node.Client
 	network    *chaincfg.Params
 	firstBlock *chainhash.Hash
@@ -83,7 +93,8 @@ type Fees struct {
 
 // feeRate returns the wanted rate, or else the node's estimate.
 func (in *Inscriber) feeRate(ctx context.Context, wanted inscription.FeeRate) (inscription.FeeRate, error) {
-	least, err := in.node.LeastFeeRate(ctx)
+	relay, err := in.node.RelayFees(ctx)
+	least := relay.Least
 	switch {
 	case err != nil:
 		return 0, err
@@ -99,39 +110,12 @@ func (in *Inscriber) feeRate(ctx context.Context, wanted inscription.FeeRate) (i
 	return max(estimate, least), err
 }
 
-// send broadcasts a transaction that the journal already holds.
-func (in *Inscriber) send(ctx context.Context, e *entry, s *signed) error {
-	err := in.node.Send(ctx, s.Tx.MsgTx)
-	if _, refused := errors.AsType[*node.RefusedError](err); refused {
-		return fmt.Errorf("the %s of entry %s was not sent: %w", s.Kind, e.ID, err)
-	} else if err != nil {
-		return fmt.Errorf("the %s %s may or may not be out: %w\nNothing is lost: run the same command again", s.Kind, s.TxID, err)
+// pause waits until it is time to ask the node again.
+func (in *Inscriber) pause(ctx context.Context) error {
+	select {
+	case <-time.After(in.node.Poll(in.network)):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
 	}
-	for _, rival := range e.Signed {
-		for _, outPoint := range inputs(rival.Tx.MsgTx) {
-			if s.spends(outPoint) {
-				delete(e.mempool, rival.TxID)
-			}
-		}
-	}
-	e.mempool[s.TxID] = true
-	in.user.Say("Sent the %s %s.", s.Kind, s.TxID)
-	return nil
-}
-
-// signAndSend spends coins of the commit address alone.
-func (in *Inscriber) signAndSend(ctx context.Context, e *entry, k kind, draft *inscription.Draft) (*signed, error) {
-	tx, err := draft.Sign(e.key)
-	if err != nil {
-		return nil, err
-	}
-	return in.saveAndSend(ctx, e, k, tx, draft.Fee())
-}
-
-func (in *Inscriber) saveAndSend(ctx context.Context, e *entry, k kind, tx *wire.MsgTx, fee btcutil.Amount) (*signed, error) {
-	s := e.add(k, tx, fee)
-	if err := in.save(e); err != nil {
-		return nil, err
-	}
-	return s, in.send(ctx, e, s)
 }

@@ -49,6 +49,7 @@ func (in *Inscriber) locked(ctx context.Context, work func() error) error {
 				return fmt.Errorf("cannot lock the journal, so nothing was sent: %w", l.err)
 			}
 			defer l.release()
+			in.unlockLeftovers(ctx)
 			return work()
 		case <-patience:
 			in.user.Say("Waiting for another atpx, which is using the journal in %s.", in.folder)
@@ -96,13 +97,22 @@ func (in *Inscriber) path(id string) string {
 func (in *Inscriber) save(e *entry) error {
 	e.FirstBlock = cmp.Or(e.FirstBlock, in.firstBlock)
 	data, err := e.encode()
-	if err == nil {
-		err = userfile.Replace(in.path(e.ID), data, 0o600)
-	}
 	if err != nil {
-		return fmt.Errorf("cannot write the journal, so nothing more was sent: %w", err)
+		return errJournal(err)
 	}
+	return in.write(e, data)
+}
+
+func (in *Inscriber) write(e *entry, data []byte) error {
+	if err := userfile.Replace(in.path(e.ID), data, 0o600); err != nil {
+		return errJournal(err)
+	}
+	e.stored = data
 	return nil
+}
+
+func errJournal(err error) error {
+	return fmt.Errorf("cannot write the journal, so nothing more was sent: %w", err)
 }
 
 // entries returns those of this chain, oldest first. One that cannot be read
@@ -170,7 +180,7 @@ func decodeEntry(data []byte) (*entry, error) {
 	if err != nil {
 		return nil, err
 	}
-	var e entry
+	e := entry{stored: data}
 	err = json.Unmarshal(text, &e)
 	if e.Version > journalVersion {
 		return nil, fmt.Errorf("it has format %d, which takes a newer atpx", e.Version)

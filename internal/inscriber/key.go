@@ -54,21 +54,21 @@ func ParseFundingKey(file []byte, network *chaincfg.Params) (*btcec.PrivateKey, 
 	return wif.PrivKey, nil
 }
 
-func (k KeyFunder) owns(script []byte) bool {
+func (k KeyFunder) owns(coin inscription.Coin) bool {
 	p2wpkh, p2tr := inscription.KeyScripts(k.Key.PubKey())
-	return bytes.Equal(script, p2wpkh) || bytes.Equal(script, p2tr)
+	return bytes.Equal(coin.Script, p2wpkh) || bytes.Equal(coin.Script, p2tr)
 }
 
 func (k KeyFunder) coin(ctx context.Context, g *guard, outPoint wire.OutPoint) (node.Coin, error) {
 	coin, err := g.check(ctx, outPoint)
-	if err == nil && !k.owns(coin.Script) {
+	if err == nil && !k.owns(coin.Coin) {
 		p2wpkh, p2tr := inscription.KeyScripts(k.Key.PubKey())
 		err = fmt.Errorf("the coin %v is not the funding key's, whose addresses are %s and %s", outPoint, g.address(p2wpkh), g.address(p2tr))
 	}
 	return coin, err
 }
 
-// address spells a P2WPKH or P2TR script.
+// address spells a script that was made from an address or a key.
 func (in *Inscriber) address(script []byte) string {
 	_, addresses, _, _ := txscript.ExtractPkScriptAddrs(script, in.network)
 	return addresses[0].EncodeAddress()
@@ -94,10 +94,7 @@ var errNoCoin = errors.New("--funding-key needs --utxo TXID:VOUT, the coin to pa
 
 func (k KeyFunder) fund(ctx context.Context, g *guard, o order) (funding, error) {
 	var coins []inscription.Coin
-	for _, outPoint := range slices.Concat(o.mustSpend, k.Coins) {
-		if slices.ContainsFunc(coins, func(c inscription.Coin) bool { return c.OutPoint == outPoint }) {
-			continue
-		}
+	for _, outPoint := range distinct(slices.Concat(o.mustSpend, k.Coins)) {
 		coin, err := k.coin(ctx, g, outPoint)
 		if err != nil {
 			return funding{}, err
@@ -118,18 +115,23 @@ func (k KeyFunder) fund(ctx context.Context, g *guard, o order) (funding, error)
 	return funding{part: partOf(kindCommit, draft), surplus: draft.Value() - terms.Value, sign: sign}, nil
 }
 
-func (k KeyFunder) spareCoins(ctx context.Context, g *guard, change []wire.OutPoint) ([]wire.OutPoint, error) {
-	for _, outPoint := range k.Coins {
-		if _, err := k.coin(ctx, g, outPoint); err != nil {
+func (k KeyFunder) spendable(ctx context.Context, g *guard, outPoints []wire.OutPoint) ([]wire.OutPoint, error) {
+	return g.filter(ctx, outPoints, k.owns)
+}
+
+// spareCoins returns the named coins, or else the commit's change.
+func (k KeyFunder) spareCoins(ctx context.Context, g *guard) (coins []inscription.Coin, err error) {
+	if change := g.entry.change(); len(k.Coins) == 0 && change != nil && k.owns(*change) {
+		return []inscription.Coin{*change}, nil
+	}
+	for _, outPoint := range distinct(k.Coins) {
+		coin, err := k.coin(ctx, g, outPoint)
+		if err != nil {
 			return nil, err
 		}
+		coins = append(coins, coin.Coin)
 	}
-	if len(k.Coins) > 0 {
-		return k.Coins, nil
-	}
-	return slices.DeleteFunc(change, func(outPoint wire.OutPoint) bool {
-		return !k.owns(g.entry.ours(outPoint.Hash).Tx.TxOut[outPoint.Index].PkScript)
-	}), nil
+	return coins, nil
 }
 
 func (k KeyFunder) signWith(_ context.Context, e *entry, draft *inscription.Draft) (*wire.MsgTx, error) {

@@ -3,13 +3,18 @@ package inscriber_test
 import (
 	"context"
 	"errors"
+	"net/http"
+	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/internal/inscriber"
 	"github.com/atpx-project/atpx/internal/node/nodetest"
+	"github.com/atpx-project/atpx/internal/testenv"
 )
 
 // running is a call of Inscribe that waits in the background.
@@ -62,22 +67,17 @@ func (w *world) finish(run *running, request inscriber.Request) *inscriber.Resul
 	return result
 }
 
-// onBothNodes runs a test on btcd, and on a Core without txindex.
-func onBothNodes(t *testing.T, test func(*world)) {
-	t.Parallel()
-	t.Run("btcd", func(t *testing.T) { test(newWorld(t)) })
-	t.Run("Core", func(t *testing.T) { test(newCoreWorld(t)) })
-}
-
 func TestExactPayment(t *testing.T) {
-	onBothNodes(t, func(w *world) {
+	onEveryNode(t, func(w *world) {
 		request := w.request(nil)
 		run := w.start(request)
 		asked := w.invoice(run)
 		w.unfinished(inscriber.Unpaid) // The waiting run does not hold the journal.
 		w.pay(asked.address, asked.amount)
 		result := must(run.wait())(w) // A payment that is not marked as replaceable needs no block.
-		w.hears("If it is replaced")
+		if !result.Provisional || result.Warning == "" {
+			w.Errorf("nothing says that the IDs can change: %+v", result)
+		}
 		w.wantInscribed(result, request.Files...)
 		if fee := w.wantRate(2500, result.RevealTxID); asked.amount != fee+546 || w.balance(home) != 546 || w.quotes[0].Fee() != fee {
 			w.Errorf("asked %d, fee %d, received %d", asked.amount, fee, w.balance(home))
@@ -86,7 +86,7 @@ func TestExactPayment(t *testing.T) {
 }
 
 func TestTooLittleIsToppedUp(t *testing.T) {
-	onBothNodes(t, func(w *world) {
+	onEveryNode(t, func(w *world) {
 		request := w.request(nil)
 		run := w.start(request)
 		asked := w.invoice(run)
@@ -102,7 +102,7 @@ func TestTooLittleIsToppedUp(t *testing.T) {
 }
 
 func TestTooMuchComesBackApartFromTheInscription(t *testing.T) {
-	onBothNodes(t, func(w *world) {
+	onEveryNode(t, func(w *world) {
 		request := w.request(nil)
 		run := w.start(request)
 		w.pay(w.invoice(run).address, 1e7)
@@ -114,7 +114,7 @@ func TestTooMuchComesBackApartFromTheInscription(t *testing.T) {
 }
 
 func TestReplacedPaymentIsRevealedAgain(t *testing.T) {
-	onBothNodes(t, func(w *world) {
+	onEveryNode(t, func(w *world) {
 		coin, request := w.coin(w.p2tr, 1e6), w.request(nil)
 		run := w.start(request)
 		asked := w.invoice(run)
@@ -157,7 +157,7 @@ func TestCancelledPaymentIsAskedForAgain(t *testing.T) {
 }
 
 func TestPaymentsWhileNobodyWaits(t *testing.T) {
-	onBothNodes(t, func(w *world) {
+	onEveryNode(t, func(w *world) {
 		request := w.request(nil)
 		run := w.start(request)
 		asked := w.invoice(run)
@@ -189,7 +189,7 @@ func TestPaymentsWhileNobodyWaits(t *testing.T) {
 }
 
 func TestPaymentAfterGivingUpIsRecovered(t *testing.T) {
-	onBothNodes(t, func(w *world) {
+	onEveryNode(t, func(w *world) {
 		run := w.start(w.request(nil))
 		asked := w.invoice(run)
 		id := w.unfinished(inscriber.Unpaid).Entry
@@ -209,7 +209,7 @@ func TestPaymentAfterGivingUpIsRecovered(t *testing.T) {
 }
 
 func TestPaymentToAnEntryThatIsNoLongerWatchedIsRecovered(t *testing.T) {
-	onBothNodes(t, func(w *world) {
+	onEveryNode(t, func(w *world) {
 		result := must(w.inscribe(w.request(w.richFunder())))(w)
 		address := addressOf(w.tx(result.CommitTxID).TxOut[0].PkScript)
 		w.mine(1020)
@@ -286,6 +286,100 @@ func TestWaitOutlastsARestartOfTheNode(t *testing.T) {
 	w.spend(coin, asked, perVB)
 	w.proxy.Restart()
 	w.hears("Waiting until the payment is mined")
-	w.wantInscribed(must(run.stop())(t), request.Files...)
-	w.hears("If it is replaced")
+	result := must(run.stop())(t)
+	w.wantInscribed(result, request.Files...)
+	if !result.Provisional || must(w.inscribe(request))(t).Provisional {
+		t.Error("the IDs should be provisional just until the payment is mined")
+	}
+}
+
+func TestWaitOutlastsAnyPassingFailure(t *testing.T) {
+	failures := []*nodetest.Reply{
+		nodetest.Raw(522, ""), nodetest.Raw(http.StatusInternalServerError, "<html>Oops</html>"), nodetest.Refuse(-1, "proxy says no"),
+		nodetest.Raw(http.StatusOK, "<html>Log in</html>"), nodetest.Raw(http.StatusFound, ""), nodetest.Result(nil),
+	}
+	w := newCoreWorld(t)
+	request := w.request(nil)
+	run := w.start(request)
+	asked := w.invoice(run)
+	var pending atomic.Pointer[nodetest.Reply]
+	for _, method := range []string{"getblockchaininfo", "getrawmempool"} {
+		w.onCall(method, func(nodetest.Call) *nodetest.Reply { return pending.Swap(nil) })
+		for _, failure := range failures {
+			pending.Store(failure)
+			w.hears("keeps waiting")
+			polls := w.proxy.Calls("getrawmempool")
+			testenv.WaitFor(t, "two polls more", func() bool { return w.proxy.Calls("getrawmempool") > polls+1 })
+		}
+	}
+	w.onSend(1, always(nodetest.Refuse(-1, "proxy says no")))
+	w.pay(asked.address, asked.amount)
+	w.finish(run, request)
+	if len(w.invoices) > 0 {
+		t.Error("the payment was asked for again")
+	}
+}
+
+func TestVersion3PaymentIsRevealedOnceItIsMined(t *testing.T) {
+	onCore(t, func(w *world) {
+		request := w.request(nil)
+		run := w.start(request)
+		must(w.payFrom(w.core.bank, w.invoice(run), 3*perVB, func(tx *wire.MsgTx) { tx.Version = 3 }))(w)
+		w.hears("waits for a block")
+
+		entry := w.unfinished(inscriber.Paid).Entry
+		_, err := w.open().Recover(w.Context(), entry, "", fees(perVB))
+		w.fails(err, "after the next block")
+		w.unfinished(inscriber.Paid)
+		w.mine(1)
+		w.wantInscribed(must(run.wait())(w), request.Files...)
+	})
+}
+
+func TestMempoolThatIsStillLoadingIsNotBelieved(t *testing.T) {
+	w := newCoreWorld(t)
+	coin, request := w.coin(w.p2tr, 1e6), w.request(nil)
+	run := w.start(request)
+	w.spend(coin, w.invoice(run), perVB)
+	w.hears("Waiting until the payment is mined")
+	_, _ = run.stop()
+	w.setFault(func(call nodetest.Call) *nodetest.Reply {
+		return map[string]*nodetest.Reply{
+			"getmempoolinfo": w.core.recording.Reply("mempool, still loading"),
+			"getrawmempool":  w.core.recording.Reply("mempool list, empty"),
+		}[call.Method]
+	})
+	run = w.start(request)
+	w.hears("load its mempool")
+	w.setFault(nil)
+	w.mine(1)
+	if must(run.wait())(t); len(w.invoices) > 0 {
+		t.Error("the payment was asked for again")
+	}
+}
+
+func TestKnotsIsNamedBeforeAnAddressIsShown(t *testing.T) {
+	w := newCoreWorld(t)
+	w.setFault(func(call nodetest.Call) *nodetest.Reply {
+		return map[string]*nodetest.Reply{
+			"getnetworkinfo":     nodetest.Result(object{"subversion": "/Satoshi:29.1.0/Knots:20250903/"}),
+			"sendrawtransaction": nodetest.Refuse(-26, "txn-datacarrier-nonstandard"),
+		}[call.Method]
+	})
+	request := w.request(nil)
+	w.answer = errors.New("no")
+	_, err := w.inscribe(request)
+	w.fails(err, "no")
+	w.hears("Bitcoin Knots")
+
+	w.answer = nil
+	run := w.start(request)
+	asked := w.invoice(run)
+	w.pay(asked.address, asked.amount)
+	_, err = run.wait()
+	if w.fails(err, "with a node that relays it"); strings.Contains(err.Error(), "bump") {
+		t.Errorf("no fee would help, but: %v", err)
+	}
+	w.setFault(nil)
+	w.wantInscribed(must(w.inscribe(request))(t), request.Files...)
 }

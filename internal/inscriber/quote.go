@@ -87,7 +87,11 @@ func (in *Inscriber) destination(e *entry, address string) ([]byte, error) {
 // worthSpending leaves out coins that would cost more to spend than they hold,
 // which anyone can send to an address that they have seen.
 func worthSpending(coins []inscription.Coin, rate inscription.FeeRate) []inscription.Coin {
-	return slices.DeleteFunc(coins, func(coin inscription.Coin) bool { return coin.Value <= rate.Fee(keySpendSize) })
+	return slices.DeleteFunc(coins, func(coin inscription.Coin) bool { return !isWorthSpending(coin, rate) })
+}
+
+func isWorthSpending(coin inscription.Coin, rate inscription.FeeRate) bool {
+	return coin.Value > rate.Fee(keySpendSize)
 }
 
 // keySpendSize is what a P2TR input adds to a transaction, in virtual bytes, rounded up.

@@ -1,6 +1,7 @@
 package inscriber
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -20,76 +21,122 @@ type Recovery struct {
 	// RefundTxID is nil if there was nothing to send back.
 	RefundTxID *chainhash.Hash `json:"refund_txid"`
 	Amount     btcutil.Amount  `json:"amount"`
+	To         string          `json:"to,omitempty"`
 }
 
 // Recover sends all that lies at an entry's commit address to an address, by
-// default the entry's own. An entry that has not revealed is given up, so its
-// documents can be inscribed afresh. Its key stays: call Recover again for a
-// payment that comes later, or with a higher rate for a refund that is stuck.
+// default the one that was last named. An entry that has not revealed is given
+// up, so its documents can be inscribed afresh. Its key stays: call Recover
+// again for a payment that comes later, or with a higher rate or another
+// address for a refund that is not mined yet.
 func (in *Inscriber) Recover(ctx context.Context, id, to string, fees Fees) (Recovery, error) {
 	var recovery Recovery
 	err := in.withEntry(ctx, id, true, func(e *entry) error {
-		refund, err := in.recover(ctx, e, cmp.Or(to, e.To), fees)
+		e.RefundTo = cmp.Or(to, in.refundAddress(e))
+		e.Abandoned = e.Abandoned || e.reveal() == nil
+		refund, err := in.refund(ctx, e, fees)
+		if err != nil {
+			return err
+		}
+		in.abandonInWallets(ctx, e)
 		recovery = Recovery{Entry: e.ID, State: e.state()}
 		if refund != nil {
-			recovery.RefundTxID, recovery.Amount = &refund.TxID, btcutil.Amount(refund.Tx.TxOut[0].Value)
+			recovery.RefundTxID, recovery.Amount, recovery.To = &refund.TxID, btcutil.Amount(refund.Tx.TxOut[0].Value), e.RefundTo
 		}
-		return err
+		return nil
 	})
 	return recovery, err
 }
 
-func (in *Inscriber) recover(ctx context.Context, e *entry, to string, fees Fees) (*signed, error) {
-	coins, earlier := e.coins(), e.newest(kindRefund, e.unconfirmed)
-	if earlier != nil && outbids(fees.Rate, earlier) {
-		coins = e.coinsAmong(func(txid chainhash.Hash) bool { return e.live(txid) && txid != earlier.TxID })
+// refundAddress is where the user last said that coins should go.
+func (in *Inscriber) refundAddress(e *entry) string {
+	if last := len(e.Signed) - 1; e.RefundTo == "" && last >= 0 && e.Signed[last].Kind == kindRefund {
+		return in.address(e.Signed[last].Tx.TxOut[0].PkScript) // Earlier releases kept it nowhere else.
 	}
-	if len(coins) == 0 {
-		return earlier, in.abandon(e, earlier)
+	return cmp.Or(e.RefundTo, e.To)
+}
+
+// refund returns the newest refund that is in the mempool afterwards, or nil. It saves the entry unless it fails.
+func (in *Inscriber) refund(ctx context.Context, e *entry, fees Fees) (*signed, error) {
+	script, err := in.destination(e, e.RefundTo)
+	if err != nil {
+		return nil, err
+	}
+	displaced := slices.DeleteFunc(slices.Clone(e.Signed), func(s *signed) bool {
+		isAsAsked := bytes.Equal(s.Tx.TxOut[0].PkScript, script) && fees.Rate.Fee(inscription.VSize(s.Tx.MsgTx)) <= s.Fee
+		return s.Kind != kindRefund || !e.unconfirmed(s.TxID) || isAsAsked
+	})
+	if len(displaced) == 0 && len(e.coins()) == 0 {
+		pending := e.newest(kindRefund, e.unconfirmed)
+		if reveal := e.reveal(); reveal != nil && !e.mined(reveal.TxID) && pending == nil {
+			return nil, fmt.Errorf("the reveal of entry %s is in the mempool, and taking it back would cost more than its fee; "+
+				"wait, or speed it up with atpx journal bump %[1]s", e.ID)
+		}
+		return pending, in.save(e)
 	}
 	rate, err := in.feeRate(ctx, fees.Rate)
 	if err != nil {
 		return nil, err
 	}
-	draft, err := in.draftRefund(e, coins, to, rate)
+	draft, err := in.draftRefund(e, displaced, rate)
 	if err != nil {
 		return nil, err
 	}
-	quote := Quote{Network: in.network.Name, Rate: rate, Parts: []Part{partOf(kindRefund, draft)}, Output: draft.Value(), To: to}
+	feeAt := func(rate inscription.FeeRate) btcutil.Amount { return rate.Fee(draft.VSize()) }
+	if err := in.checkOutbids(ctx, displaced, rate, draft.VSize(), feeAt); err != nil {
+		return nil, err
+	}
+	quote := Quote{Network: in.network.Name, Rate: rate, Parts: []Part{partOf(kindRefund, draft)}, Output: draft.Value(), To: e.RefundTo}
 	if err := in.approve(ctx, quote, fees); err != nil {
 		return nil, err
 	}
-	e.Abandoned = e.Abandoned || e.reveal() == nil
-	return in.signAndSend(ctx, e, kindRefund, draft)
-}
-
-func outbids(rate inscription.FeeRate, s *signed) bool {
-	return rate.Fee(inscription.VSize(s.Tx.MsgTx)) > s.Fee
-}
-
-// abandon is all that is left to do when the commit address holds nothing.
-func (in *Inscriber) abandon(e *entry, refund *signed) error {
-	switch reveal := e.reveal(); {
-	case reveal != nil && !e.mined(reveal.TxID) && refund == nil:
-		return fmt.Errorf("the reveal of entry %s is in the mempool, and taking it back would cost more than its fee; "+
-			"wait, or speed it up with atpx journal bump %[1]s", e.ID)
-	case reveal != nil || e.Abandoned:
-		return nil
+	refund, err := in.signAndSend(ctx, e, kindRefund, draft)
+	if left := worthSpending(e.coins(), rate); err == nil && len(left) > 0 {
+		in.user.Say("%d sat could not join this refund. Run this again for them.", total(left))
 	}
-	e.Abandoned = true
-	return in.save(e)
+	return refund, err
 }
 
-func (in *Inscriber) draftRefund(e *entry, coins []inscription.Coin, to string, rate inscription.FeeRate) (*inscription.Draft, error) {
-	script, err := in.destination(e, to)
+// draftRefund takes all coins of the refunds that it displaces, and as many others as it can.
+func (in *Inscriber) draftRefund(e *entry, displaced []*signed, rate inscription.FeeRate) (*inscription.Draft, error) {
+	script, err := in.destination(e, in.refundAddress(e))
 	if err != nil {
 		return nil, err
 	}
-	const mostInputs = 1000 // Well within the standard weight. Another call takes the rest.
-	count := max(1, len(worthSpending(slices.Clone(coins), rate)))
-	draft, err := e.commitment.Recover(coins[:min(count, mostInputs)], script, rate)
+	var coins []inscription.Coin
+	for _, p := range e.Payments {
+		if slices.ContainsFunc(displaced, func(s *signed) bool { return s.spends(p.outPoint()) }) {
+			coins = append(coins, e.commitment.Coin(p.outPoint(), p.Value))
+		}
+	}
+	const mostInputs = 1000 // Well within the standard weight.
+	for _, coin := range e.coins() {
+		mayPay := len(coins) == 0 || isWorthSpending(coin, rate) // The first is tried anyway, for the error that it gives.
+		if mayPay && len(coins) < mostInputs && mayJoin(displaced, coin, e.mined(coin.OutPoint.Hash)) {
+			coins = append(coins, coin)
+		}
+	}
+	draft, err := e.commitment.Recover(coins, script, rate)
 	if _, short := errors.AsType[*inscription.ShortfallError](err); short {
 		return nil, fmt.Errorf("after the fee only dust would be left: %w; try a lower --fee-rate", err)
 	}
 	return draft, err
+}
+
+// abandonInWallets keeps the node's wallets from sending an entry's dropped
+// transactions again. Each does so for all that spend its coins or pay it.
+func (in *Inscriber) abandonInWallets(ctx context.Context, e *entry) {
+	dropped := slices.DeleteFunc(slices.Clone(e.Signed), func(s *signed) bool { return e.live(s.TxID) || e.void(s.TxID) })
+	if len(dropped) == 0 {
+		return
+	}
+	wallets, err := in.node.Wallets(ctx)
+	for _, wallet := range wallets {
+		for _, s := range dropped {
+			err = cmp.Or(err, wallet.Abandon(ctx, s.TxID))
+		}
+	}
+	if err != nil {
+		in.user.Say("Warning: a wallet may send the %s %s again, since %v. To stop that, run bitcoin-cli abandontransaction %[2]s.", dropped[0].Kind, dropped[0].TxID, err)
+	}
 }

@@ -23,21 +23,38 @@ type Result struct {
 	Fee btcutil.Amount `json:"fee"`
 	// Change is where the funder's change went, as TXID:VOUT.
 	Change string `json:"change,omitempty"`
+	// Provisional is set while the sender of a payment can still replace it,
+	// whether or not it is marked so. Warning then says what that means.
+	Provisional bool   `json:"provisional"`
+	Warning     string `json:"warning,omitempty"`
 }
 
 func (e *entry) result() *Result {
 	reveal := e.reveal()
-	result := &Result{Entry: e.ID, CommitTxID: reveal.Tx.TxIn[0].PreviousOutPoint.Hash, RevealTxID: reveal.TxID}
+	result := &Result{Entry: e.ID, CommitTxID: reveal.firstCoin().Hash, RevealTxID: reveal.TxID}
 	for i := range e.Documents {
 		result.IDs = append(result.IDs, inscription.ID{TxID: reveal.TxID, Index: i})
 	}
 	result.Fee = e.commitFees() + reveal.Fee
 	if len(reveal.Tx.TxOut) > 1 && e.spendsOtherCoins(reveal.Tx.MsgTx) {
 		result.Change = wire.OutPoint{Hash: reveal.TxID, Index: 1}.String()
-	} else if change := e.change(); len(change) > 0 && !reveal.spends(change[0]) {
-		result.Change = change[0].String()
+	} else if change := e.change(); change != nil && !reveal.spends(change.OutPoint) {
+		result.Change = change.OutPoint.String()
+	}
+	if result.Provisional = len(e.unminedOutsidePayments(reveal)) > 0; result.Provisional {
+		result.Warning = "The payment is not mined yet. If it is replaced, these IDs are void: run the same atpx inscribe again."
 	}
 	return result
+}
+
+// unminedOutsidePayments returns those behind a reveal that their sender could still take back.
+func (e *entry) unminedOutsidePayments(reveal *signed) (txids []chainhash.Hash) {
+	for _, outPoint := range inputs(reveal.Tx.MsgTx) {
+		if e.isPayment(outPoint) && !e.mined(outPoint.Hash) && e.ours(outPoint.Hash) == nil {
+			txids = append(txids, outPoint.Hash)
+		}
+	}
+	return txids
 }
 
 func (e *entry) commitFees() (fee btcutil.Amount) {
@@ -49,12 +66,14 @@ func (e *entry) commitFees() (fee btcutil.Amount) {
 	return fee
 }
 
-// change returns the change output of our commit, if it has one.
-func (e *entry) change() []wire.OutPoint {
-	if commit := e.newest(kindCommit, e.live); commit != nil && len(commit.Tx.TxOut) > 1 {
-		return []wire.OutPoint{{Hash: commit.TxID, Index: 1}}
+// change returns the change output of our commit, or nil.
+func (e *entry) change() *inscription.Coin {
+	commit := e.newest(kindCommit, e.live)
+	if commit == nil || len(commit.Tx.TxOut) < 2 {
+		return nil
 	}
-	return nil
+	output := commit.Tx.TxOut[1]
+	return &inscription.Coin{OutPoint: wire.OutPoint{Hash: commit.TxID, Index: 1}, Value: btcutil.Amount(output.Value), Script: output.PkScript}
 }
 
 func (e *entry) isPayment(outPoint wire.OutPoint) bool {
@@ -78,6 +97,7 @@ const (
 	Inscribed   State = "inscribed"
 	Refunding   State = "refunding" // A refund is in the mempool.
 	Abandoned   State = "abandoned"
+	Unknown     State = "unknown" // The node has pruned the blocks that would tell.
 )
 
 // Status describes an entry of the journal.
@@ -138,6 +158,8 @@ func (e *entry) state() State {
 		return Inscribed
 	case e.Abandoned:
 		return Abandoned
+	case e.inDoubt:
+		return Unknown
 	case len(e.coins()) > 0:
 		return Paid
 	case e.pendingCommit() != nil:

@@ -31,11 +31,14 @@ type survey struct {
 	// examined are the mempool's transactions that need no further look. A
 	// survey that is used again must be given the same entries.
 	examined   map[chainhash.Hash]bool
-	cannotSkip bool // The node is a btcd.
+	cannotSkip bool // The node will not search its unspent outputs.
 }
 
 // update brings entries up to the node's tip and mempool, and saves them.
 func (s *survey) update(ctx context.Context, entries ...*entry) error {
+	if len(entries) == 0 {
+		return nil
+	}
 	before := make([]string, len(entries))
 	for i, e := range entries {
 		before[i] = e.findings()
@@ -51,7 +54,7 @@ func (s *survey) update(ctx context.Context, entries ...*entry) error {
 
 // findings changes whenever a survey has learnt something that lasts.
 func (e *entry) findings() string {
-	return fmt.Sprint(e.Scanned, len(e.Payments))
+	return fmt.Sprint(e.Scanned, len(e.Payments), len(e.Signed))
 }
 
 // look repeats until no block came meanwhile, since a transaction could slip
@@ -59,6 +62,9 @@ func (e *entry) findings() string {
 func (s *survey) look(ctx context.Context, entries []*entry) error {
 	var tip chainhash.Hash
 	for {
+		if err := s.awaitMempool(ctx); err != nil {
+			return err
+		}
 		status, err := s.node.Status(ctx)
 		if err != nil || status.Hash == tip {
 			return err
@@ -77,6 +83,11 @@ func (s *survey) look(ctx context.Context, entries []*entry) error {
 		}
 		if err := s.readMempool(ctx, entries); err != nil {
 			return err
+		}
+		for _, e := range entries {
+			if err := s.weighDoubt(ctx, e, status.PrunedHeight); err != nil {
+				return err
+			}
 		}
 	}
 }
@@ -101,26 +112,42 @@ func (s *survey) rewindIfStale(ctx context.Context, e *entry, status node.Status
 	return nil
 }
 
-// readBlocks fetches each block once, however many entries need it.
+// readBlocks fetches each block once, however many entries need it, and leaves
+// until last those entries that skip blocks, so that they share one search.
 func (s *survey) readBlocks(ctx context.Context, entries []*entry, tip int) error {
+	var pruned int // The highest block that turned out to be.
 	for count := 1; ; count++ {
-		behind := s.furthestBehind(entries, tip)
-		if len(behind) == 0 {
-			return nil
-		}
-		height := behind[0].Scanned.Height + 1
-		if count%200 == 0 && !s.isPrivateNetwork() {
-			s.user.Say("Searching block %d of %d.", height, tip)
+		var reading, skipping []*entry
+		for _, e := range entries {
+			switch closed := e.closed(); {
+			case e.Scanned.Height >= tip || closed && !s.thorough:
+			case e.Scanned.Height < pruned,
+				// Core finds a late payment in minutes, where years of blocks take hours.
+				closed && tip-e.Scanned.Height > watchBlocksLong && !s.cannotSkip:
+				skipping = append(skipping, e)
+			default:
+				reading = append(reading, e)
+			}
 		}
 		var err error
-		if behind[0].closed() && tip-height > watchBlocksLong && !s.cannotSkip {
-			// Core finds a late payment in minutes, where years of blocks take hours.
-			err = s.skipBlocks(ctx, behind[0])
-			if errors.Is(err, node.ErrUnsupported) {
+		switch {
+		case len(reading) > 0:
+			height := 1 + slices.MinFunc(reading, func(a, b *entry) int { return a.Scanned.Height - b.Scanned.Height }).Scanned.Height
+			if count%200 == 0 && !s.isPrivateNetwork() {
+				s.user.Say("Searching block %d of %d.", height, tip)
+			}
+			if err = s.readBlock(ctx, reading, height); errors.Is(err, node.ErrPruned) {
+				pruned, err = height, nil
+			}
+		case len(skipping) > 0:
+			if err = s.skipBlocks(ctx, skipping); err != nil && pruned > 0 {
+				err = fmt.Errorf("the node has pruned block %d, which the journal needs, and %w", pruned, err)
+			} else if errors.Is(err, node.ErrUnsupported) {
+				s.user.Say("Reading blocks instead, since %v.", err)
 				s.cannotSkip, err = true, nil
 			}
-		} else {
-			err = s.readBlock(ctx, behind, height)
+		default:
+			return nil
 		}
 		if err != nil {
 			return err
@@ -128,34 +155,18 @@ func (s *survey) readBlocks(ctx context.Context, entries []*entry, tip int) erro
 	}
 }
 
-func (s *survey) furthestBehind(entries []*entry, tip int) (behind []*entry) {
-	lowest := tip - 1
-	for _, e := range entries {
-		if e.Scanned.Height > lowest || !s.thorough && e.closed() {
-			continue
-		}
-		if e.Scanned.Height < lowest {
-			lowest, behind = e.Scanned.Height, nil
-		}
-		behind = append(behind, e)
-	}
-	return behind
-}
-
+// readBlock shows a block to those entries that have come up to it.
 func (s *survey) readBlock(ctx context.Context, entries []*entry, height int) error {
 	block, err := s.node.BlockAt(ctx, height)
-	switch {
-	case errors.Is(err, node.ErrAboveTip):
+	if errors.Is(err, node.ErrAboveTip) {
 		return errReorganised
-	case errors.Is(err, node.ErrPruned):
-		if err = s.skipBlocks(ctx, entries[0]); err != nil {
-			return fmt.Errorf("the node has pruned block %d, which entry %s needs, and %w", height, entries[0].ID, err)
-		}
-		return nil
-	case err != nil:
+	} else if err != nil {
 		return err
 	}
 	for _, e := range entries {
+		if e.Scanned.Height != height-1 {
+			continue
+		}
 		if block.Header.PrevBlock != e.Scanned.Hash {
 			return errReorganised
 		}
@@ -172,20 +183,44 @@ func (e *entry) noteBlock(block *wire.MsgBlock, height int) {
 		}
 	}
 	for _, tx := range block.Transactions {
-		if e.notePayments(tx) {
+		if pays, spends := e.notePayments(tx), e.noteSpend(tx); pays || spends {
 			e.Scanned.Mined[tx.TxHash().String()] = height
 		}
 		for _, input := range tx.TxIn {
 			for _, s := range spenders[input.PreviousOutPoint] {
 				if s.TxID == tx.TxHash() {
 					e.Scanned.Mined[s.TxID.String()] = height
-				} else if s.Kind == kindCommit {
+				} else {
 					e.Scanned.Void[s.TxID.String()] = height
 				}
 			}
 		}
 	}
 	e.Scanned.Height, e.Scanned.Hash = height, block.BlockHash()
+}
+
+// noteSpend reports whether a transaction spends from the commit address. Only
+// our key can, so one that the entry lacks is added: a copy of the journal made
+// it, or this one has been restored from a backup.
+func (e *entry) noteSpend(tx *wire.MsgTx) (spends bool) {
+	if !e.isPayment(tx.TxIn[0].PreviousOutPoint) {
+		return false
+	}
+	found := newSigned(kindRefund, tx, 0)
+	if e.ours(found.TxID) != nil {
+		return true
+	}
+	if byScript := len(tx.TxIn[0].Witness) > 1; byScript {
+		found.Kind = kindReveal
+	}
+	for _, p := range e.Payments {
+		if found.spends(p.outPoint()) {
+			found.Fee += p.Value
+		}
+	}
+	found.Fee = max(0, found.Fee-outputValue(tx)) // Too low if a funder added coins.
+	e.add(found)
+	return true
 }
 
 func (s *survey) readMempool(ctx context.Context, entries []*entry) error {
@@ -211,6 +246,7 @@ func (s *survey) readMempool(ctx context.Context, entries []*entry) error {
 	err = s.node.VisitUnconfirmed(ctx, fresh, func(tx *wire.MsgTx) {
 		for _, e := range payable {
 			e.notePayments(tx)
+			e.noteSpend(tx)
 		}
 	})
 	if err == nil {

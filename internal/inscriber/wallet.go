@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -25,64 +26,115 @@ func (w WalletFunder) ownAddress(ctx context.Context, _ *Inscriber, dryRun bool)
 	return w.Wallet.NewAddress(ctx)
 }
 
-// fund checks only the coins that the wallet picks, since it may have
-// thousands. Each unfit one is locked for the next try.
+// fund leaves the choice of coins to the wallet, unless it picks an unfit one.
 func (w WalletFunder) fund(ctx context.Context, g *guard, o order) (funding, error) {
+	f, err := w.fundFrom(ctx, g, o, o.mustSpend, true)
+	if unfit, ok := errors.AsType[*unfitError](err); ok && !slices.Contains(o.mustSpend, unfit.coin) {
+		f, err = w.fundLargestFirst(ctx, g, o)
+	}
+	if errors.Is(err, node.ErrInsufficientFunds) {
+		return funding{}, w.explainShortage(ctx)
+	}
+	return f, err
+}
+
+// fundLargestFirst checks only the coins that it needs, since a wallet may have thousands.
+func (w WalletFunder) fundLargestFirst(ctx context.Context, g *guard, o order) (funding, error) {
+	coins, err := w.Wallet.Coins(ctx)
+	if err != nil {
+		return funding{}, err
+	}
+	slices.SortStableFunc(coins, largestFirst)
+	chosen, lacking := slices.Clone(o.mustSpend), btcutil.Amount(o.output.Value)
+	if len(chosen) > 0 {
+		lacking = 0 // They may be nearly enough.
+	}
+	for _, coin := range worthSpending(coins, o.rate) {
+		if _, fit, err := g.admit(ctx, coin.OutPoint); err != nil {
+			return funding{}, err
+		} else if !fit {
+			continue
+		}
+		chosen = distinct(append(chosen, coin.OutPoint))
+		if lacking -= coin.Value - o.rate.Fee(keySpendSize); lacking > 0 {
+			continue
+		}
+		if f, err := w.fundFrom(ctx, g, o, chosen, false); !errors.Is(err, node.ErrInsufficientFunds) {
+			return f, err
+		}
+	}
+	return funding{}, node.ErrInsufficientFunds
+}
+
+func (w WalletFunder) fundFrom(ctx context.Context, g *guard, o order, coins []wire.OutPoint, addInputs bool) (funding, error) {
 	request := wire.NewMsgTx(2)
 	request.AddTxOut(o.output)
-	for _, outPoint := range o.mustSpend {
+	for _, outPoint := range coins {
 		request.AddTxIn(&wire.TxIn{PreviousOutPoint: outPoint, Sequence: wire.MaxTxInSequenceNum - 2})
 	}
-	var locked []wire.OutPoint
-	defer func() {
-		for _, outPoint := range locked {
-			if err := w.Wallet.SetLocked(context.WithoutCancel(ctx), outPoint, false); err != nil {
-				g.user.Say("Warning: the coin %v stays locked until the node restarts: %v.", outPoint, err)
-			}
-		}
-	}()
-	for {
-		funded, fee, err := w.Wallet.Fund(ctx, request, o.rate)
+	funded, fee, err := w.Wallet.Fund(ctx, request, o.rate, addInputs)
+	if err != nil {
+		return funding{}, err
+	}
+	var scripts [][]byte
+	for _, outPoint := range inputs(funded) {
+		coin, err := g.check(ctx, outPoint)
 		if err != nil {
 			return funding{}, err
 		}
-		err = g.checkInputs(ctx, funded)
-		if err == nil {
-			// The wallet tells no size, but its fee is the rate times the size that it expects.
-			vsize := int(inscription.FeeRate(fee) * inscription.SatPerVByte / o.rate)
-			sign := func(ctx context.Context) (*wire.MsgTx, error) { return w.Wallet.Sign(ctx, funded) }
-			return funding{part: Part{Kind: string(kindCommit), VSize: vsize, Fee: fee}, sign: sign}, nil
-		}
-		unfit, ok := errors.AsType[*unfitError](err)
-		if !ok || slices.Contains(locked, unfit.coin) || slices.Contains(o.mustSpend, unfit.coin) {
-			return funding{}, err
-		}
-		if err := w.Wallet.SetLocked(ctx, unfit.coin, true); err != nil {
-			return funding{}, fmt.Errorf("%w, and locking it failed: %w", unfit, err)
-		}
-		locked = append(locked, unfit.coin)
+		scripts = append(scripts, coin.Script)
 	}
+	// The wallet tells no size, and its fee may also pay for slow parents.
+	vsize := int(inscription.FeeRate(fee) * inscription.SatPerVByte / o.rate)
+	if size, known := signedSize(funded, scripts); known {
+		vsize = size
+	}
+	sign := func(ctx context.Context) (*wire.MsgTx, error) { return w.Wallet.Sign(ctx, funded) }
+	return funding{part: Part{Kind: string(kindCommit), VSize: vsize, Fee: fee}, sign: sign}, nil
 }
 
-func (g *guard) checkInputs(ctx context.Context, tx *wire.MsgTx) error {
-	for _, outPoint := range inputs(tx) {
-		if _, err := g.check(ctx, outPoint); err != nil {
-			return err
+// signedSize is the virtual size of a transaction once single keys have signed for coins with these scripts.
+func signedSize(unsigned *wire.MsgTx, scripts [][]byte) (vsize int, known bool) {
+	tx, ecdsa := unsigned.Copy(), wire.TxWitness{make([]byte, 71), make([]byte, 33)}
+	for i, input := range tx.TxIn {
+		switch txscript.GetScriptClass(scripts[i]) {
+		case txscript.WitnessV1TaprootTy:
+			input.Witness = wire.TxWitness{make([]byte, 64)}
+		case txscript.WitnessV0PubKeyHashTy:
+			input.Witness = ecdsa
+		case txscript.ScriptHashTy: // A wallet's P2SH wraps P2WPKH.
+			input.SignatureScript, input.Witness = make([]byte, 23), ecdsa
+		case txscript.PubKeyHashTy:
+			input.SignatureScript = make([]byte, 106)
+		default:
+			return 0, false
 		}
 	}
-	return nil
+	return inscription.VSize(tx), true
 }
 
-func (w WalletFunder) spareCoins(ctx context.Context, _ *guard, _ []wire.OutPoint) ([]wire.OutPoint, error) {
+func (w WalletFunder) explainShortage(ctx context.Context) error {
+	if pending, _ := w.Wallet.Pending(ctx); pending > 0 { // Without an answer, the plain message serves.
+		return fmt.Errorf("the wallet %q can spend %d sat of its coins only once they are confirmed; run this again then", w.Wallet.Name, pending)
+	}
+	return fmt.Errorf("the wallet %q holds too little, leaving aside coins that are locked or carry inscriptions; pay into it, or lower --fee-rate", w.Wallet.Name)
+}
+
+func (w WalletFunder) spendable(ctx context.Context, g *guard, outPoints []wire.OutPoint) ([]wire.OutPoint, error) {
+	own, err := w.Wallet.Coins(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return g.filter(ctx, outPoints, func(coin inscription.Coin) bool {
+		return slices.ContainsFunc(own, func(c inscription.Coin) bool { return c.OutPoint == coin.OutPoint })
+	})
+}
+
+func (w WalletFunder) spareCoins(ctx context.Context, _ *guard) ([]inscription.Coin, error) {
 	coins, err := w.Wallet.Coins(ctx)
-	slices.SortStableFunc(coins, largestFirst)
-	var spare []wire.OutPoint
-	for _, coin := range coins {
-		if txscript.IsPayToTaproot(coin.Script) || txscript.IsPayToWitnessPubKeyHash(coin.Script) {
-			spare = append(spare, coin.OutPoint)
-		}
-	}
-	return spare, err
+	return slices.DeleteFunc(coins, func(coin inscription.Coin) bool {
+		return !txscript.IsPayToTaproot(coin.Script) && !txscript.IsPayToWitnessPubKeyHash(coin.Script)
+	}), err
 }
 
 func (w WalletFunder) signWith(ctx context.Context, e *entry, draft *inscription.Draft) (*wire.MsgTx, error) {

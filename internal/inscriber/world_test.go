@@ -21,6 +21,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/coretest"
 	"github.com/atpx-project/atpx/internal/inscriber"
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/node/nodetest"
@@ -38,11 +39,11 @@ const (
 
 var network = &chaincfg.RegressionNetParams
 
-// world is a real btcd, a journal and a user. The inscriber reaches btcd
-// through a proxy, where a test can bring in faults or the ways of Core.
+// world is a node, a journal and a user. The inscriber reaches the node through
+// a proxy, where a test can bring in faults.
 type world struct {
 	*testing.T
-	btcd    *regtest.Node
+	btcd    *regtest.Node // Nil on Bitcoin Core.
 	direct  *node.Client
 	proxy   *nodetest.Node
 	journal string
@@ -55,6 +56,8 @@ type world struct {
 	said     []string
 	quotes   []inscriber.Quote
 	answer   error // To each quote.
+	hearing  func(text string)
+	thinking func() // Runs before each answer.
 	fault    func(nodetest.Call) *nodetest.Reply
 	core     *core
 }
@@ -64,17 +67,23 @@ type invoice struct {
 	amount  btcutil.Amount
 }
 
+// newWorld has a real btcd.
 func newWorld(t *testing.T) *world {
 	t.Parallel()
-	w := &world{T: t, journal: filepath.Join(t.TempDir(), "journal"), invoices: make(chan invoice, 10)}
-	w.btcd = must(regtest.Start(t.Context(), regtest.Options{Program: testenv.Btcd(t)}))(t)
-	t.Cleanup(func() { w.btcd.Close() })
-	w.direct = must(node.New(node.Config{URL: w.btcd.URL, User: w.btcd.User, Password: w.btcd.Password}))(t)
+	btcd := must(regtest.Start(t.Context(), regtest.Options{Program: testenv.Btcd(t)}))(t)
+	t.Cleanup(func() { btcd.Close() })
+	w := worldAround(t, must(node.New(node.Config{URL: btcd.URL, User: btcd.User, Password: btcd.Password}))(t))
+	w.btcd = btcd
+	w.mine(101)
+	return w
+}
+
+func worldAround(t *testing.T, direct *node.Client) *world {
+	w := &world{T: t, direct: direct, journal: filepath.Join(t.TempDir(), "journal"), invoices: make(chan invoice, 10)}
 	w.proxy = nodetest.Start(t)
 	w.proxy.Intercept(w.answerCall)
 	w.key = must(btcec.NewPrivateKey())(t)
 	w.p2wpkh, w.p2tr = inscription.KeyScripts(w.key.PubKey())
-	w.mine(101)
 	return w
 }
 
@@ -116,7 +125,12 @@ func (w *world) forward(call nodetest.Call) *nodetest.Reply {
 		params = append(params, param)
 	}
 	var result json.RawMessage
-	err := w.direct.Call(context.Background(), call.Method, &result, params...)
+	var err error
+	if wallet, ok := strings.CutPrefix(call.Path, "/wallet/"); ok {
+		err = w.direct.CallWallet(context.Background(), wallet, call.Method, &result, params...)
+	} else {
+		err = w.direct.Call(context.Background(), call.Method, &result, params...)
+	}
 	if refusal, ok := errors.AsType[*node.RPCError](err); ok {
 		return nodetest.Refuse(refusal.Code, refusal.Message)
 	} else if err != nil {
@@ -131,7 +145,7 @@ func (w *world) setFault(fault func(nodetest.Call) *nodetest.Reply) {
 	w.fault = fault
 }
 
-// onSend answers the nth broadcast from now, counted from 1, in btcd's place.
+// onSend answers the nth broadcast from now, counted from 1, in the node's place.
 func (w *world) onSend(n int, answer func(nodetest.Call) *nodetest.Reply) {
 	n += w.proxy.Calls("sendrawtransaction")
 	w.setFault(func(call nodetest.Call) *nodetest.Reply {
@@ -152,9 +166,15 @@ func (w *world) Say(format string, args ...any) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.said = append(w.said, fmt.Sprintf(format, args...))
+	if w.hearing != nil {
+		w.hearing(w.said[len(w.said)-1])
+	}
 }
 
 func (w *world) Approve(_ context.Context, quote inscriber.Quote) error {
+	if w.thinking != nil {
+		w.thinking()
+	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.quotes = append(w.quotes, quote)
@@ -182,7 +202,13 @@ func (w *world) hears(words string) {
 // open is a new run of the program: it shares nothing with the last but the disk.
 func (w *world) open() *inscriber.Inscriber {
 	w.Helper()
-	return must(inscriber.Open(w.Context(), w.proxy.Client(), w.journal, w, time.Now))(w)
+	return must(inscriber.Open(w.Context(), w.client(), w.journal, w, time.Now))(w)
+}
+
+func (w *world) client() *node.Client {
+	client := must(node.New(node.Config{URL: w.proxy.URL, CookieFile: w.proxy.CookieFile, Poll: 20 * time.Millisecond}))(w)
+	w.Cleanup(client.Close)
+	return client
 }
 
 func (w *world) inscribe(request inscriber.Request) (*inscriber.Result, error) {
@@ -241,6 +267,14 @@ func addressOf(script []byte) string {
 
 func (w *world) pay(address string, amount btcutil.Amount) wire.OutPoint {
 	w.Helper()
+	if w.core != nil {
+		unmarked := func(tx *wire.MsgTx) {
+			for _, input := range tx.TxIn {
+				input.Sequence = wire.MaxTxInSequenceNum
+			}
+		}
+		return wire.OutPoint{Hash: must(w.payFrom(w.core.bank, invoice{address, amount}, 7*perVB, unmarked))(w)}
+	}
 	return must(w.btcd.Pay(w.Context(), address, amount))(w)
 }
 
@@ -270,7 +304,7 @@ func (w *world) spend(coin inscription.Coin, to invoice, rate inscription.FeeRat
 	script := must(inscription.AddressScript(to.address, network))(w)
 	draft := must(inscription.Pay([]inscription.Coin{coin}, inscription.Terms{To: script, Value: to.amount, Change: coin.Script, Rate: rate}))(w)
 	tx := must(draft.Sign(w.key))(w)
-	if err := w.btcd.Send(w.Context(), tx); err != nil {
+	if err := w.direct.Send(w.Context(), tx); err != nil {
 		w.Fatal(err)
 	}
 	return tx.TxHash()
@@ -278,6 +312,9 @@ func (w *world) spend(coin inscription.Coin, to invoice, rate inscription.FeeRat
 
 func (w *world) mine(count int) []chainhash.Hash {
 	w.Helper()
+	if w.core != nil {
+		return w.core.Mine(count, coretest.Burn)
+	}
 	return must(w.btcd.Mine(w.Context(), count))(w)
 }
 
@@ -298,9 +335,7 @@ func (w *world) wantNothingSent() {
 func decode(digits string) *wire.MsgTx {
 	var tx wire.MsgTx
 	raw, _ := hex.DecodeString(digits)
-	if tx.Deserialize(bytes.NewReader(raw)) != nil {
-		_ = tx.DeserializeNoWitness(bytes.NewReader(raw)) // It has no inputs yet.
-	}
+	_ = tx.Deserialize(bytes.NewReader(raw))
 	return &tx
 }
 

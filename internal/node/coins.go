@@ -76,9 +76,15 @@ func (c *Client) mempoolSpends(ctx context.Context, outPoint wire.OutPoint) (spe
 	return spent, err
 }
 
+// UnspentInBlocks returns an output that is mined and that no block spends, or [ErrNotFound].
+func (c *Client) UnspentInBlocks(ctx context.Context, outPoint wire.OutPoint) (Coin, error) {
+	coin, _, err := c.txOut(ctx, outPoint, false)
+	return coin, err
+}
+
 // SpentInMempool returns an output that a transaction in the mempool spends.
 func (c *Client) SpentInMempool(ctx context.Context, outPoint wire.OutPoint) (Coin, error) {
-	if coin, _, err := c.txOut(ctx, outPoint, false); !errors.Is(err, ErrNotFound) {
+	if coin, err := c.UnspentInBlocks(ctx, outPoint); !errors.Is(err, ErrNotFound) {
 		return coin, err
 	}
 	parent, err := c.Unconfirmed(ctx, outPoint.Hash)
@@ -159,16 +165,21 @@ func (c *Client) BlockAt(ctx context.Context, height int) (*wire.MsgBlock, error
 	return &block, nil
 }
 
-// UnspentAt is all that an address holds in blocks, as of one tip.
+// UnspentAt is all that some addresses hold in blocks, as of one tip.
 type UnspentAt struct {
 	Coins  []Coin
 	Height int
 	Hash   chainhash.Hash
 }
 
-// SearchUnspent goes through all unspent outputs for those of an address,
-// which takes minutes on mainnet. btcd gives [ErrUnsupported].
-func (c *Client) SearchUnspent(ctx context.Context, address string) (UnspentAt, error) {
+// SearchUnspent goes through all unspent outputs for those of some addresses,
+// which takes minutes on mainnet. A node that cannot or may not, such as btcd,
+// gives [ErrUnsupported].
+func (c *Client) SearchUnspent(ctx context.Context, addresses ...string) (UnspentAt, error) {
+	var descriptors []string
+	for _, address := range addresses {
+		descriptors = append(descriptors, "addr("+address+")")
+	}
 	ctx, cancel := context.WithTimeout(ctx, time.Hour)
 	defer cancel()
 	var scan struct {
@@ -177,9 +188,11 @@ func (c *Client) SearchUnspent(ctx context.Context, address string) (UnspentAt, 
 		BestBlock chainhash.Hash
 		Unspents  []listedCoin
 	}
-	switch err := c.Call(ctx, "scantxoutset", &scan, "start", []string{"addr(" + address + ")"}); {
-	case HasCode(err, codeNoSuchMethod):
-		return UnspentAt{}, fmt.Errorf("%w: it has no scantxoutset", ErrUnsupported)
+	switch err := c.Call(ctx, "scantxoutset", &scan, "start", descriptors); {
+	case says(err, codeInvalidParameter, "already in progress"):
+		return UnspentAt{}, fmt.Errorf("%w: it is searching its unspent outputs for someone else; try again in some minutes", ErrUnavailable)
+	case declined(err):
+		return UnspentAt{}, fmt.Errorf("%w: %w", ErrUnsupported, err)
 	case err != nil:
 		return UnspentAt{}, err
 	case !scan.Success:
@@ -200,6 +213,7 @@ type listedCoin struct {
 	Amount          bitcoins
 	Height          int
 	Spendable, Safe bool
+	Reused          bool // Only in a wallet that is set to avoid such coins.
 }
 
 func (l listedCoin) coin() inscription.Coin {

@@ -2,7 +2,6 @@ package node
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -13,7 +12,6 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/printable"
 )
 
@@ -21,9 +19,6 @@ const (
 	codeVerifyError    = -25
 	codeVerifyRejected = -26
 	codeAlreadyMined   = -27
-
-	// estimateBlocks is the wait, about an hour, for which fees are estimated.
-	estimateBlocks = 6
 )
 
 // RefusedError is the node's verdict that it will not relay a transaction.
@@ -35,14 +30,28 @@ func (e *RefusedError) Error() string {
 	return fmt.Sprintf("the node refused it (%s)", printable.Short(e.Reason, 300))
 }
 
-// AwaitsParent reports whether the only fault is a limit on chains of
+// AwaitsParent reports whether the only fault is a limit on the children of
 // unconfirmed transactions, which a block will lift.
 func (e *RefusedError) AwaitsParent() bool {
-	return strings.Contains(e.Reason, "too-long-mempool-chain") || strings.Contains(e.Reason, "too-large-cluster")
+	return e.mentions("too-long-mempool-chain", "too-large-cluster", "TRUC-violation", "v3-rule-violation")
+}
+
+// WantsFee reports whether a higher fee would help.
+func (e *RefusedError) WantsFee() bool {
+	return e.mentions("fee not met", "insufficient fee", "mempool full", "under the required amount", "insufficient priority")
+}
+
+// LacksCoins reports whether a coin is unknown, spent or immature.
+func (e *RefusedError) LacksCoins() bool {
+	return e.lacksParent() || e.mentions("replacement-disallowed", "mempool-conflict", "already spent", "premature-spend")
 }
 
 func (e *RefusedError) lacksParent() bool {
-	return e.Reason == "missing-inputs" || e.Reason == "bad-txns-inputs-missingorspent"
+	return e.mentions("missing-inputs", "missingorspent", "orphan transaction")
+}
+
+func (e *RefusedError) mentions(reasons ...string) bool {
+	return slices.ContainsFunc(reasons, func(reason string) bool { return strings.Contains(e.Reason, reason) })
 }
 
 // Send broadcasts a transaction. One that the node already has is no error.
@@ -69,21 +78,21 @@ func (c *Client) Try(ctx context.Context, parent, child *wire.MsgTx) error {
 		return err
 	}
 	if !isCore {
-		return c.tryLast(ctx, []*wire.MsgTx{parent}, 0.1) // btcd has no default for the highest rate, in BTC/kvB.
+		return c.try(ctx, []*wire.MsgTx{parent}, 0.1) // btcd has no default for the highest rate, in BTC/kvB.
 	}
-	if err := c.tryLast(ctx, []*wire.MsgTx{parent}); err != nil {
+	if err := c.try(ctx, []*wire.MsgTx{parent}); err != nil {
 		return err
 	}
-	err = c.tryLast(ctx, []*wire.MsgTx{parent, child})
+	err = c.try(ctx, []*wire.MsgTx{parent, child})
 	if refused, ok := errors.AsType[*RefusedError](err); ok && (refused.lacksParent() || refused.AwaitsParent()) {
 		return nil
 	}
 	return err
 }
 
-// tryLast returns the verdict on the last transaction. Those of a package that
-// is too large for Core's mempool get none of their own.
-func (c *Client) tryLast(ctx context.Context, txs []*wire.MsgTx, options ...any) error {
+// try returns the first refusal. Core refuses a package that would replace
+// anything, and gives no verdicts on one that is too large for its mempool.
+func (c *Client) try(ctx context.Context, txs []*wire.MsgTx, options ...any) error {
 	var spelled []string
 	for _, tx := range txs {
 		spelled = append(spelled, transactionHex(tx))
@@ -95,8 +104,10 @@ func (c *Client) tryLast(ctx context.Context, txs []*wire.MsgTx, options ...any)
 	if declined(err) {
 		return nil
 	}
-	if last := len(txs) - 1; len(verdicts) > last && verdicts[last].Reason != "" {
-		return &RefusedError{Reason: verdicts[last].Reason}
+	for _, verdict := range verdicts {
+		if verdict.Reason != "" {
+			return &RefusedError{Reason: verdict.Reason}
+		}
 	}
 	return err
 }
@@ -105,7 +116,20 @@ func (c *Client) tryLast(ctx context.Context, txs []*wire.MsgTx, options ...any)
 func (c *Client) Mempool(ctx context.Context) ([]chainhash.Hash, error) {
 	var txids []chainhash.Hash
 	err := c.Call(ctx, "getrawmempool", &txids)
+	if err == nil && txids == nil {
+		return nil, fmt.Errorf("%w: it lists no mempool", ErrBadReply)
+	}
 	return txids, err
+}
+
+// LoadingMempool reports that the node has just started, and is still reading
+// its unconfirmed transactions from disk.
+func (c *Client) LoadingMempool(ctx context.Context) (bool, error) {
+	info := struct{ Loaded bool }{Loaded: true} // btcd keeps none, and does not tell.
+	if err := c.Call(ctx, "getmempoolinfo", &info); err != nil && !declined(err) {
+		return false, err
+	}
+	return !info.Loaded, nil
 }
 
 // Unconfirmed returns a transaction of the mempool, or with txindex any. It
@@ -148,39 +172,6 @@ func (c *Client) VisitUnconfirmed(ctx context.Context, txids []chainhash.Hash, v
 		}
 	}
 	return nil
-}
-
-// EstimateFeeRate returns the rate that should be mined within an hour, or 0
-// if the node has no estimate.
-func (c *Client) EstimateFeeRate(ctx context.Context) (inscription.FeeRate, error) {
-	var estimate struct{ FeeRate bitcoins }
-	err := c.Call(ctx, "estimatesmartfee", &estimate, estimateBlocks)
-	if HasCode(err, codeNoSuchMethod) {
-		err = c.Call(ctx, "estimatefee", &estimate.FeeRate, estimateBlocks)
-	}
-	if declined(err) {
-		return 0, nil // btcd has seen too few blocks, or Core does not estimate.
-	}
-	return max(0, estimate.FeeRate.perKilobyte()), err
-}
-
-// LeastFeeRate returns the lowest rate that the node's mempool now takes. If it
-// does not tell, that is 1 sat/vB, which every node relays by default.
-func (c *Client) LeastFeeRate(ctx context.Context) (inscription.FeeRate, error) {
-	for _, method := range []string{"getmempoolinfo", "getinfo"} { // Core tells in the first, btcd in the second.
-		var info struct{ MempoolMinFee, RelayFee *bitcoins }
-		if err := c.Call(ctx, method, &info); err != nil && !declined(err) {
-			return 0, err
-		}
-		if least := cmp.Or(info.MempoolMinFee, info.RelayFee); least != nil {
-			return least.perKilobyte(), nil
-		}
-	}
-	return inscription.SatPerVByte, nil
-}
-
-func (b bitcoins) perKilobyte() inscription.FeeRate {
-	return inscription.FeeRate(b.amount())
 }
 
 func transactionHex(tx *wire.MsgTx) string {

@@ -59,7 +59,7 @@ func TestWalletPathAsRecordedFromCore(t *testing.T) {
 	script, _ := hex.DecodeString("0014751e76e8199196d454941c45d1b3a323f1433bd6")
 	request := wire.NewMsgTx(2)
 	request.AddTxOut(wire.NewTxOut(10_000, script))
-	funded, fee, err := wallet.Fund(ctx, request, 2500)
+	funded, fee, err := wallet.Fund(ctx, request, 2500, true)
 	var options map[string]json.RawMessage
 	asRecorded("fund", err).Param(1, &options)
 	if fee != 328 || funded.TxIn[0].PreviousOutPoint != coins[0].OutPoint || string(options["fee_rate"]) != "2.5" {
@@ -88,12 +88,12 @@ func TestCoinsAndFeesAsRecordedFromCore(t *testing.T) {
 	coin, err1 := client.Unspent(ctx, wire.OutPoint{})
 	found, err2 := client.SearchUnspent(ctx, "bcrt1qw508d6qejxtdg4y5r3zarvary0c5xw7kygt080")
 	txids, err3 := client.Mempool(ctx)
-	least, err4 := client.LeastFeeRate(ctx)
+	relay, err4 := client.RelayFees(ctx)
 	estimate, err5 := client.EstimateFeeRate(ctx)
 	if err := errors.Join(err1, err2, err3, err4, err5); err != nil {
 		t.Fatal(err)
 	}
-	got := fmt.Sprint(int(coin.Value), coin.Height, found.Height, found.Coins[0].Height, found.Coins[0].OutPoint.Hash == txids[0], least, estimate)
+	got := fmt.Sprint(int(coin.Value), coin.Height, found.Height, found.Coins[0].Height, found.Coins[0].OutPoint.Hash == txids[0], relay.Least, estimate)
 	if want := "10000 0 102 102 true 1 0"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}

@@ -1,0 +1,132 @@
+package inscriber
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/btcsuite/btcd/wire/v2"
+)
+
+// entry returns the documents' entry as the node now sees it, or a new one that is not yet saved.
+func (r *run) entry(ctx context.Context) (*entry, error) {
+	related, err := r.related()
+	if err != nil {
+		return nil, err
+	}
+	if err := r.update(ctx, related...); err != nil {
+		return nil, surveyError{err}
+	}
+	e, err := r.choose(related)
+	switch {
+	case err != nil:
+		return nil, err
+	case e == nil && r.id != "":
+		return nil, fmt.Errorf("entry %s was given up by atpx journal recover", r.id)
+	case e == nil:
+		return r.newEntry(ctx, r.documents())
+	case r.dryRun:
+		return nil, fmt.Errorf("this is already entry %s of the journal; see atpx journal list --all, or carry on without --dry-run", e.ID)
+	case e.inDoubt:
+		return nil, e.errInDoubt()
+	}
+	r.id = e.ID
+	return e, nil
+}
+
+// related returns the entries that hold one of the documents. Those that were
+// given up count too, since what they signed may yet be mined.
+func (r *run) related() ([]*entry, error) {
+	if r.id == "" {
+		entries, err := r.entries()
+		return slices.DeleteFunc(entries, func(e *entry) bool { return e.blank() || r.sharedWith(e) == nil }), err
+	}
+	e, err := r.load(r.id) // A waiting run reads no more than it must.
+	if err != nil {
+		return nil, err
+	}
+	related := []*entry{e}
+	for _, earlier := range r.givenUp {
+		if earlier, err = r.load(earlier.ID); err != nil {
+			return nil, err
+		}
+		related = append(related, earlier)
+	}
+	return related, nil
+}
+
+// choose returns the entry to carry on with, or nil, and notes those that were given up.
+func (r *run) choose(related []*entry) (chosen *entry, err error) {
+	r.givenUp = nil
+	for _, e := range related {
+		switch {
+		case e.Abandoned && e.reveal() == nil:
+			r.givenUp = append(r.givenUp, e)
+		case !slices.EqualFunc(e.Documents, r.documents(), func(a, b document) bool { return a.ID == b.ID }):
+			return nil, fmt.Errorf("%s is already in entry %s of the journal, which holds %s; leave it out, "+
+				"give just those files in that order, or, if it is not revealed, give it up with atpx journal recover %[2]s", r.sharedWith(e).Name, e.ID, e.names())
+		case chosen == nil || chosen.reveal() == nil && e.reveal() != nil:
+			chosen = e
+		}
+	}
+	return chosen, nil
+}
+
+// sharedWith returns a file whose document an entry holds, or nil.
+func (r *run) sharedWith(e *entry) *File {
+	for _, file := range r.Files {
+		if id := file.ID(); slices.ContainsFunc(e.Documents, func(d document) bool { return d.ID == id }) {
+			return &file
+		}
+	}
+	return nil
+}
+
+func (r *run) documents() []document {
+	var documents []document
+	for _, file := range r.Files {
+		documents = append(documents, document{ID: file.ID(), Name: file.Name, ContentType: file.ContentType(), Body: file.Bytes()})
+	}
+	return documents
+}
+
+// ruleOutGivenUp comes before a fresh payment for documents that were given
+// up, since anyone who saw their transactions can send them again. It returns
+// the coins whose spending makes that impossible.
+func (r *run) ruleOutGivenUp(ctx context.Context, g *guard) (mustSpend []wire.OutPoint, err error) {
+	for _, earlier := range r.givenUp {
+		if earlier.lastPromised(earlier.coins()) >= 0 {
+			return nil, fmt.Errorf("entry %s was given up, but its reveal could still be mined; first take its coins back with atpx journal recover %[1]s", earlier.ID)
+		}
+		if !r.dryRun {
+			r.abandonInWallets(ctx, earlier)
+		}
+		coins, err := r.coinsThatVoid(ctx, g, earlier)
+		if err != nil {
+			return nil, err
+		}
+		mustSpend = append(mustSpend, coins...)
+	}
+	return mustSpend, nil
+}
+
+// coinsThatVoid returns the funder's coins among those of an entry's dropped commit.
+func (r *run) coinsThatVoid(ctx context.Context, g *guard, earlier *entry) (coins []wire.OutPoint, err error) {
+	commit := earlier.pendingCommit()
+	if commit == nil {
+		return nil, nil
+	}
+	if free, err := r.coinsAreFree(ctx, commit); !free {
+		return nil, err
+	}
+	if r.Funder != nil {
+		if coins, err = r.Funder.spendable(ctx, g, inputs(commit.Tx.MsgTx)); err != nil {
+			return nil, err
+		}
+	}
+	if len(coins) == 0 {
+		r.user.Say("Warning: entry %s was given up, but whoever kept its commit could still send it. To rule that out, spend the coin %v.",
+			earlier.ID, commit.firstCoin())
+	}
+	return coins, nil
+}
