@@ -129,8 +129,27 @@ func (c *Checker) look(ctx context.Context, index *api.Client) (*directory.Direc
 		return nil, err
 	}
 	first := c.files[0].ID()
-	entries = slices.DeleteFunc(entries, func(e *entry) bool { return !e.mayCount() || e.Documents[0].ID == first })
-	return known, known.UseJournal(ctx, sentIn(entries), c.in.now())
+	var others []*entry
+	for _, e := range entries {
+		counts := e.mayCount()
+		if !counts { // A wallet can send again what was given up.
+			if counts, err = c.inMempool(ctx, e.revealTXIDs()); err != nil {
+				return nil, err
+			}
+		}
+		if counts && e.Documents[0].ID != first {
+			others = append(others, e)
+		}
+	}
+	return known, known.UseJournal(ctx, sentIn(others), c.in.now())
+}
+
+// inMempool asks the node for any of the transactions, since what the journal last saw may be old.
+func (c *Checker) inMempool(ctx context.Context, txids []chainhash.Hash) (_ bool, err error) {
+	if c.mempool == nil && len(txids) > 0 {
+		c.mempool, err = c.in.node.Mempool(ctx)
+	}
+	return slices.ContainsFunc(txids, func(txid chainhash.Hash) bool { return slices.Contains(c.mempool, txid) }), err
 }
 
 func (c *Checker) asSent() (sent []directory.Sent) {

@@ -7,7 +7,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/atpx-project/atpx/inscription"
+	"github.com/btcsuite/btcd/chainhash/v2"
+
 	"github.com/atpx-project/atpx/internal/directory"
 	"github.com/atpx-project/atpx/internal/reference"
 	"github.com/atpx-project/atpx/verify/atp"
@@ -89,15 +90,13 @@ func borrowsKey(document, supersession *atp.Document) bool {
 	return listed && !isOldKey(signer, supersession) && document.Statement.Signatories()[0].Among([]*atp.Document{supersession}) == nil
 }
 
-// isUnmined asks the node, since what the journal last saw may be old.
-func (c *Checker) isUnmined(ctx context.Context, sent directory.Sent) (_ bool, err error) {
-	if len(sent.Places) == 0 {
-		return true, nil
+func (c *Checker) isUnmined(ctx context.Context, sent directory.Sent) (bool, error) {
+	var reveals []chainhash.Hash
+	for _, place := range sent.Places {
+		reveals = append(reveals, place.TxID)
 	}
-	if c.mempool == nil {
-		c.mempool, err = c.in.node.Mempool(ctx)
-	}
-	return slices.ContainsFunc(sent.Places, func(place inscription.ID) bool { return slices.Contains(c.mempool, place.TxID) }), err
+	waiting, err := c.inMempool(ctx, reveals)
+	return waiting || len(reveals) == 0, err
 }
 
 // noteWhiteSpace tells what could be saved. Files are never changed, since their layout may be signed.
