@@ -96,25 +96,31 @@ func (p *Platform) Envelope(payload Fields, at time.Time) Fields {
 // envelopes, so a platform with such a key puts a passport in one.
 func (p *Platform) Sign(draft Fields) Fields {
 	signed := maps.Clone(draft)
-	switch isEnvelope := draft["envelope_version"] != nil; {
-	case isEnvelope && p.sharedSecret:
-		signed["signature"] = Fields{"algorithm": "HMAC-SHA256", "value": base64.RawURLEncoding.EncodeToString(p.mac(draft))}
-	case isEnvelope:
-		digest := sha512.Sum512(draft.JSON())
-		signature := ed25519.Sign(ed25519.NewKeyFromSeed(p.secret[:]), digest[:])
-		signed["signature"] = Fields{"algorithm": "Ed25519", "value": base64.RawURLEncoding.EncodeToString(signature)}
+	switch {
+	case draft["envelope_version"] != nil:
+		signed["signature"] = p.EnvelopeSignature(draft.JSON())
 	case p.sharedSecret:
 		signed["issuer"] = maps.Clone(draft.In("issuer"))
-		signed.In("issuer")["signature"] = hex.EncodeToString(p.mac(draft))
+		signed.In("issuer")["signature"] = hex.EncodeToString(p.mac(draft.JSON()))
 	default:
 		return p.Sign(p.Envelope(draft, must(time.Parse(time.RFC3339, draft["updated_at"].(string)))))
 	}
 	return signed
 }
 
-func (p *Platform) mac(body Fields) []byte {
+// EnvelopeSignature returns the signature member of an envelope that is spelled so.
+func (p *Platform) EnvelopeSignature(body []byte) Fields {
+	if p.sharedSecret {
+		return Fields{"algorithm": "HMAC-SHA256", "value": base64.RawURLEncoding.EncodeToString(p.mac(body))}
+	}
+	digest := sha512.Sum512(body)
+	signature := ed25519.Sign(ed25519.NewKeyFromSeed(p.secret[:]), digest[:])
+	return Fields{"algorithm": "Ed25519", "value": base64.RawURLEncoding.EncodeToString(signature)}
+}
+
+func (p *Platform) mac(body []byte) []byte {
 	mac := hmac.New(sha256.New, p.secret[:])
-	mac.Write(body.JSON())
+	mac.Write(body)
 	return mac.Sum(nil)
 }
 

@@ -39,8 +39,11 @@ func (s *atepSection) read(into *atep.Policy) error {
 		if err != nil {
 			return err
 		}
-		if slices.ContainsFunc(into.Issuers, func(earlier atep.Issuer) bool { return earlier.Platform == issuer.Platform }) {
-			return faultAt(place+"/platform", "this platform is listed twice")
+		// A platform has an entry for each of its keys. Its name stands for one party.
+		if slices.ContainsFunc(into.Issuers, func(earlier atep.Issuer) bool {
+			return earlier.Platform == issuer.Platform && strings.TrimSuffix(earlier.URL, "/") != strings.TrimSuffix(issuer.URL, "/")
+		}) {
+			return faultAt(place+"/platform_url", "this platform is listed twice, with different URLs; give each of its keys the same")
 		}
 		into.Issuers = append(into.Issuers, issuer)
 	}

@@ -29,6 +29,13 @@ func policy(t testing.TB) atb.Policy {
 	return atb.Policy{Hubs: map[string]atb.Hub{hub.DID: section.Hubs[0].Hub}, Methodologies: section.Methodologies, MinimumScore: section.MinimumScore}
 }
 
+func TestOnlySignedContentIsRead(t *testing.T) {
+	trusted := policy(t)
+	verdicttest.OnlySignedContentIsRead(t, hub.Sign(hub.OpenScore("session", 36, now)), nil, func(data []byte) (credential.Verdict, *atb.Certificate) {
+		return atb.Verify(data, trusted, now)
+	})
+}
+
 func TestSignedPayloads(t *testing.T) {
 	open, hidden := hub.OpenScore("session", 36, now), hub.HiddenScore("session", now)
 	for name, test := range map[string]struct {
@@ -48,6 +55,7 @@ func TestSignedPayloads(t *testing.T) {
 		"another hub":                 {open, fields{"bench_issuer": "did:web:other.example"}, credential.UntrustedIssuer},
 		"another kid inside":          {open, fields{"bench_kid": "0123456789abcdef"}, credential.UntrustedIssuer},
 		"expired":                     {open, fields{"expires_at": "2026-06-15T13:59:59+02:00"}, credential.Expired},
+		"a zone without a colon":      {open, fields{"expires_at": "2026-06-15T14:00:00+0200"}, verdicttest.Positive},
 		"issued 60 s ahead":           {open, fields{"issued_at": "2026-06-15T12:01:00Z"}, verdicttest.Positive},
 		"issued 61 s ahead":           {open, fields{"issued_at": "2026-06-15T12:01:01Z"}, credential.SemanticInvalid},
 		"passed below its threshold":  {open, fields{"score": 0.69}, credential.SemanticInvalid},

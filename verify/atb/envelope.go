@@ -38,7 +38,7 @@ func open(data []byte, payload any) (*envelope, error) {
 	if e.Payload, err = strictjson.Canonical(e.Payload); err != nil {
 		return nil, err
 	}
-	return &e, strictjson.Decode(e.Payload, payload)
+	return &e, strictjson.DecodeISOTimes(e.Payload, payload)
 }
 
 func (e *envelope) checkSignature(key Key) error {

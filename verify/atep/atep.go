@@ -11,6 +11,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -27,13 +28,15 @@ const (
 
 // Policy says whose passports to accept.
 type Policy struct {
+	// Issuers lists a platform once for each of its keys.
 	Issuers []Issuer
-	// MaxAge is how long after its updated_at a passport is accepted.
+	// MaxAge is how long a passport is accepted after the earliest of its
+	// updated_at, its issuer.issued_at and its envelope's issued_at.
 	MaxAge time.Duration
 }
 
-// Issuer is a trusted platform. It has either a Secret, for HMAC-SHA256, or an
-// Ed25519 Key, and a signature of the other kind is refused.
+// Issuer is a trusted platform with one of its keys: either a Secret, for
+// HMAC-SHA256, or an Ed25519 Key. Each checks only signatures of its own kind.
 type Issuer struct {
 	Platform, URL string
 	Secret        []byte
@@ -49,14 +52,10 @@ func Verify(data []byte, policy Policy, now time.Time) (credential.Verdict, *Pas
 	if err != nil {
 		return verdict.Refused(err), nil
 	}
-	verdict.Issuer, verdict.Subject, verdict.Digest = c.signer().Platform, c.passport.ID, credential.Digest(c.signed)
+	verdict.Issuer, verdict.Subject, verdict.Digest = c.signer().Platform, c.passport.ID, c.signed.digest()
 	verdict.IssuedAt, verdict.ExpiresAt = strictjson.Writable(c.passport.UpdatedAt), strictjson.Writable(c.expiry(policy))
 
-	issuer, err := policy.issuer(c.signer())
-	if err != nil {
-		return verdict.Refused(err), nil
-	}
-	if err := cmp.Or(c.checkSignature(issuer), c.checkTimes(policy, now), c.checkMeaning()); err != nil {
+	if err := cmp.Or(c.checkSignature(policy), c.checkTimes(policy, now), c.checkMeaning()); err != nil {
 		return verdict.Refused(err), nil
 	}
 	if c.signature == "" {
@@ -64,11 +63,11 @@ func Verify(data []byte, policy Policy, now time.Time) (credential.Verdict, *Pas
 	}
 
 	passport := c.passport.public(now)
-	passport.SharedSecret = issuer.Key == nil
+	passport.SharedSecret = c.algorithm == algorithmHMAC
 	verdict.Status, verdict.Positive = credential.Valid, passport.positive()
 	verdict.Message = fmt.Sprintf("tier %s, with %d of %d sessions successful",
 		passport.Tier, passport.Statistics.Successful, passport.Statistics.Total)
-	verdict.Warnings = passport.warnings()
+	verdict.Warnings = append(passport.warnings(), c.passport.expiryWarnings(now)...)
 	if c.misdescribed() {
 		verdict.Warnings = append(verdict.Warnings, "the envelope's subject differs from the passport in it, which alone is reported")
 	}
@@ -78,46 +77,49 @@ func Verify(data []byte, policy Policy, now time.Time) (credential.Verdict, *Pas
 	return verdict, passport
 }
 
-func (p Policy) issuer(named platform) (Issuer, error) {
-	for _, issuer := range p.Issuers {
-		if named.is(issuer.Platform, issuer.URL) {
-			return issuer, nil
-		}
-	}
-	return Issuer{}, credential.UntrustedIssuer.Errorf("%.100q at %.100q is not a trusted platform", named.Platform, named.URL)
-}
-
 func (p platform) is(name, url string) bool {
 	return p.Platform == name && strings.TrimSuffix(p.URL, "/") == strings.TrimSuffix(url, "/")
 }
 
-// checkSignature lets the absence of a signature pass, so that other faults
-// are still found.
-func (c *carrier) checkSignature(issuer Issuer) error {
-	if c.signature == "" {
-		return nil
+// checkSignature tries each key of the platform. It lets the absence of a
+// signature pass, so that other faults are still found.
+func (c *carrier) checkSignature(policy Policy) error {
+	named, signature := c.signer(), decodeSignature(c.signature)
+	var algorithms []string
+	for _, issuer := range policy.Issuers {
+		if !named.is(issuer.Platform, issuer.URL) {
+			continue
+		}
+		signed := func(spelling []byte) bool { return issuer.signed(spelling, signature) }
+		if c.signature == "" || issuer.algorithm() == c.algorithm && slices.ContainsFunc(c.signed, signed) {
+			return nil
+		}
+		algorithms = append(algorithms, issuer.algorithm())
 	}
-	want := algorithmHMAC
-	if issuer.Key != nil {
-		want = algorithmEd25519
+	switch {
+	case algorithms == nil:
+		return credential.UntrustedIssuer.Errorf("%.100q at %.100q is not a trusted platform", named.Platform, named.URL)
+	case !slices.Contains(algorithms, c.algorithm):
+		return credential.SignatureInvalid.Errorf("the signature is %.40q, but this platform signs with %s", c.algorithm, algorithms[0])
 	}
-	if c.algorithm != want {
-		return credential.SignatureInvalid.Errorf("the signature is %.40q, but this platform signs with %s", c.algorithm, want)
-	}
-	if !issuer.signed(c.signed, decodeSignature(c.signature)) {
-		return credential.SignatureInvalid.Errorf("the %s signature is not the platform's over this content", want)
-	}
-	return nil
+	return credential.SignatureInvalid.Errorf("the %s signature is not the platform's over this content", c.algorithm)
 }
 
-func (i Issuer) signed(body, signature []byte) bool {
+func (i Issuer) algorithm() string {
 	if i.Key != nil {
-		digest := sha512.Sum512(body)
+		return algorithmEd25519
+	}
+	return algorithmHMAC
+}
+
+func (i Issuer) signed(message, signature []byte) bool {
+	if i.Key != nil {
+		digest := sha512.Sum512(message)
 		_, err := i.Key.Verify(digest[:], signature)
 		return err == nil
 	}
 	mac := hmac.New(sha256.New, i.Secret)
-	mac.Write(body)
+	mac.Write(message)
 	return len(i.Secret) > 0 && hmac.Equal(mac.Sum(nil), signature)
 }
 
@@ -134,20 +136,18 @@ func decodeSignature(text string) []byte {
 }
 
 func (c *carrier) expiry(policy Policy) time.Time {
-	expiry := c.passport.UpdatedAt.Add(policy.MaxAge)
-	for _, end := range c.ends {
-		if end.Before(expiry) {
-			expiry = end
-		}
-	}
-	return expiry
+	stale := slices.MinFunc(c.issued, time.Time.Compare).Add(policy.MaxAge)
+	return slices.MinFunc(append(slices.Clip(c.ends), stale), time.Time.Compare)
 }
 
 func (c *carrier) checkTimes(policy Policy, now time.Time) error {
+	if c.passport.Issuer.IssuedAt.IsZero() {
+		return credential.Expired.Errorf("the passport lacks issuer.issued_at, so it may be of any age; ask the platform for one that has it")
+	}
 	if expiry := c.expiry(policy); now.After(expiry) {
 		return credential.Expired.Errorf("the passport expired at %s; ask the platform for a fresh one", expiry.UTC().Format(time.RFC3339))
 	}
-	for _, start := range c.starts {
+	for _, start := range slices.Concat(c.issued, c.starts) {
 		if start.After(now.Add(credential.Skew)) {
 			return credential.SemanticInvalid.Errorf("the passport is dated in the future, at %s", start.UTC().Format(time.RFC3339))
 		}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/atpx-project/atpx/internal/madeup"
 	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/trustfile"
 	"github.com/atpx-project/atpx/verify/atep"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/internal/verdicttest"
@@ -26,9 +27,16 @@ var (
 	exchange = madeup.NewPlatform("exchange.example", "seed", true)
 )
 
+func policy(t *testing.T, platforms ...*madeup.Platform) atep.Policy {
+	var entries []fields
+	for _, platform := range platforms {
+		entries = append(entries, platform.TrustEntry())
+	}
+	return verdicttest.Trust(t, fields{"atep": fields{"issuers": entries}}).ATEP
+}
+
 func verify(t *testing.T, document fields) (credential.Verdict, *atep.Passport) {
-	trust := verdicttest.Trust(t, fields{"atep": fields{"issuers": []fields{market.TrustEntry(), exchange.TrustEntry()}}})
-	return atep.Verify(document.JSON(), trust.ATEP, now)
+	return atep.Verify(document.JSON(), policy(t, market, exchange), now)
 }
 
 func wrap(passport fields, did string) fields {
@@ -49,6 +57,12 @@ func TestSignedPassports(t *testing.T) {
 		{"updated_at", "2026-06-14T11:59:59Z", credential.Expired},
 		{"updated_at", "2026-06-15T12:01:01Z", credential.SemanticInvalid},
 		{"issuer/issued_at", "2026-06-15T12:01:01Z", credential.SemanticInvalid},
+		{"issuer/issued_at", "2026-06-14T12:00:00Z", verdicttest.Positive},
+		{"issuer/issued_at", "2026-06-14T11:59:59Z", credential.Expired},
+		{"issuer/issued_at", nil, credential.Expired},
+		{"updated_at", "2026-06-15T14:00:00+0200", verdicttest.Positive},
+		{"updated_at", "2026-06-14T12:00:00.123456", verdicttest.Positive},
+		{"updated_at", "2026-06-14T11:59:59", credential.Expired},
 		{"issuer/platform", "market.example", credential.UntrustedIssuer},
 		{"issuer/platform_url", "https://exchange.example.other.example", credential.UntrustedIssuer},
 		{"statistics", nil, credential.ParseError},
@@ -81,6 +95,8 @@ func TestCarriers(t *testing.T) {
 	}
 	tampered, lapsed := envelope(nil), wrap(own, "")
 	tampered["expires_at"], lapsed["validUntil"] = "2099-01-01T00:00:00Z", "2026-06-15T11:00:00Z"
+	reissued := market.Passport("account", keys.Public{}, 90, 10, now.AddDate(-2, 0, 0))
+	reissued["updated_at"] = now
 	sameName := madeup.NewPlatform(market.Name, "seed", true)
 
 	for name, test := range map[string]struct {
@@ -103,6 +119,8 @@ func TestCarriers(t *testing.T) {
 		"another platform's passport":    {envelope(fields{"payload": exchange.Sign(foreign)}), credential.SemanticInvalid},
 		"another tier outside":           {envelope(fields{"subject": fields{"trust_tier": "TRUSTED"}}), verdicttest.Positive},
 		"past expires_at":                {envelope(fields{"expires_at": "2026-06-15T11:59:59Z"}), credential.Expired},
+		"an old envelope that lasts":     {envelope(fields{"issued_at": "2026-06-14T11:59:59Z"}), credential.Expired},
+		"an old passport, newly wrapped": {envelope(fields{"payload": reissued}), credential.Expired},
 		"a later version":                {envelope(fields{"envelope_version": "2.0"}), credential.UnsupportedVersion},
 		"the wrong format":               {envelope(fields{"format": "w3c_vc"}), credential.ParseError},
 	} {
@@ -110,6 +128,69 @@ func TestCarriers(t *testing.T) {
 			verdict, _ := verify(t, test.document)
 			verdicttest.Expect(t, verdict, test.want)
 		})
+	}
+}
+
+func TestValidUntilTheEarliestTimeIsStale(t *testing.T) {
+	draft := exchange.Passport("account", keys.Public{}, 90, 10, now)
+	draft.In("issuer")["issued_at"] = now.Add(-23 * time.Hour)
+	if verdict, _ := verify(t, exchange.Sign(draft)); !verdict.ExpiresAt.Equal(now.Add(time.Hour)) {
+		t.Errorf("it expires at %s", verdict.ExpiresAt)
+	}
+}
+
+func TestRoundedRates(t *testing.T) {
+	for rate, want := range map[float64]credential.Code{
+		0.875: verdicttest.Positive, 0.87: verdicttest.Positive, 0.88: verdicttest.Positive,
+		0.878: credential.SemanticInvalid, 0.86: credential.SemanticInvalid, 0.9: credential.SemanticInvalid,
+	} {
+		draft := exchange.Passport("account", keys.Public{}, 70, 10, now)
+		draft.In("statistics")["success_rate"] = rate
+		verdict, _ := verify(t, exchange.Sign(draft))
+		verdicttest.Expect(t, verdict, want)
+	}
+}
+
+func TestSeveralKeysOfOnePlatform(t *testing.T) {
+	next, secret := madeup.NewPlatform(market.Name, "next", false), madeup.NewPlatform(market.Name, "seed", true)
+	trusted, draft := policy(t, market, exchange, secret, next), market.Passport("account", keys.Public{}, 90, 10, now)
+	for _, signer := range []*madeup.Platform{market, secret, next} {
+		verdict, passport := atep.Verify(signer.Sign(draft).JSON(), trusted, now)
+		if !verdict.Positive || passport.SharedSecret != (signer == secret) {
+			t.Errorf("%+v, %+v", verdict, passport)
+		}
+	}
+	verdict, _ := atep.Verify(exchange.Sign(draft).JSON(), trusted, now)
+	verdicttest.Expect(t, verdict, credential.SignatureInvalid)
+
+	elsewhere := next.TrustEntry()
+	elsewhere["platform_url"] = "https://other.example"
+	_, err := trustfile.Parse(fields{"atep": fields{"issuers": []fields{market.TrustEntry(), elsewhere}}}.JSON())
+	if err == nil || !strings.Contains(err.Error(), "different URLs") {
+		t.Errorf("one name for two parties: %v", err)
+	}
+}
+
+func TestTierOnAnExpiredBadge(t *testing.T) {
+	for _, expired := range []string{"trusted_review", "crypto_identity", "other"} {
+		draft := market.Passport("account", keys.Public{}, 200, 0, now)
+		delete(draft, "identity")
+		var badges []fields
+		for _, name := range []string{"trusted_review", "crypto_identity", "other"} {
+			badge := fields{"badge_type": name, "expires_at": now}
+			if name == expired {
+				badge["expires_at"] = now.Add(-time.Second)
+			}
+			badges = append(badges, badge)
+		}
+		draft["badges"] = badges
+		want := []string{"the tier TRUSTED rests on the badge " + expired + ", which has expired"}
+		if expired == "other" {
+			want = nil
+		}
+		if verdict, passport := verify(t, market.Sign(draft)); passport.SupportedTier != atep.Trusted || !slices.Equal(verdict.Warnings, want) {
+			t.Errorf("%s: %s, with the warnings %q", expired, passport.SupportedTier, verdict.Warnings)
+		}
 	}
 }
 

@@ -21,10 +21,11 @@ type carrier struct {
 	passport   *fullPassport
 	envelope   *envelope // or nil
 	subjectDID string
-	// starts are the times of issue, and ends those of expiry.
-	starts, ends []time.Time
+	// issued are the times that must be recent. starts must only have come, and
+	// ends must not have passed.
+	issued, starts, ends []time.Time
 
-	signed               []byte
+	signed               body
 	algorithm, signature string
 }
 
@@ -64,11 +65,6 @@ func parse(data []byte) (*carrier, error) {
 	if err := credential.CheckSize(data); err != nil {
 		return nil, err
 	}
-	// Reading from the canonical form makes what is read the same as what is signed.
-	data, err := strictjson.Canonical(jsontext.Value(data))
-	if err != nil {
-		return nil, credential.ParseError.Errorf("%v", err)
-	}
 	var members strictjson.Object
 	if err := decode(data, &members); err != nil {
 		return nil, err
@@ -94,9 +90,9 @@ func parseSignedPassport(data []byte) (*carrier, error) {
 	if err != nil {
 		return nil, err
 	}
-	signed, err := without(data, "issuer", "signature")
+	signed, err := bodyWithout(data, "/issuer/signature")
 	return &carrier{
-		passport: p, starts: []time.Time{p.UpdatedAt, p.Issuer.IssuedAt},
+		passport: p, issued: []time.Time{p.UpdatedAt, p.Issuer.IssuedAt},
 		signed: signed, algorithm: algorithmHMAC, signature: p.Issuer.Signature,
 	}, err
 }
@@ -113,7 +109,7 @@ func parseEnvelope(data []byte) (*carrier, error) {
 		return nil, credential.ParseError.Errorf("the envelope lacks issued_at, expires_at or payload")
 	}
 	c := &carrier{
-		envelope: &e, starts: []time.Time{e.IssuedAt}, ends: []time.Time{e.ExpiresAt},
+		envelope: &e, issued: []time.Time{e.IssuedAt}, ends: []time.Time{e.ExpiresAt},
 		algorithm: e.Signature.Algorithm, signature: e.Signature.Value,
 	}
 	payload, err := c.unwrapPayload()
@@ -123,8 +119,8 @@ func parseEnvelope(data []byte) (*carrier, error) {
 	if c.passport, err = parsePassport(payload); err != nil {
 		return nil, err
 	}
-	c.starts = append(c.starts, c.passport.UpdatedAt, c.passport.Issuer.IssuedAt)
-	c.signed, err = without(data, "signature")
+	c.issued = append(c.issued, c.passport.UpdatedAt, c.passport.Issuer.IssuedAt)
+	c.signed, err = bodyWithout(data, "/signature")
 	return c, err
 }
 
@@ -157,23 +153,8 @@ func parseWrapper(data []byte) (*wrapper, error) {
 	return &w, nil
 }
 
-// without returns the canonical form of an object, less the member at path.
-func without(data []byte, path ...string) ([]byte, error) {
-	var members strictjson.Object
-	err := decode(data, &members)
-	if err != nil {
-		return nil, err
-	}
-	if name := path[0]; len(path) == 1 {
-		delete(members, name)
-	} else if members[name], err = without(members[name], path[1:]...); err != nil {
-		return nil, err
-	}
-	return strictjson.Canonical(members)
-}
-
 func decode(data []byte, target any) error {
-	if err := strictjson.Decode(data, target); err != nil {
+	if err := strictjson.DecodeISOTimes(data, target); err != nil {
 		return credential.ParseError.Errorf("%v", err)
 	}
 	return nil

@@ -7,18 +7,20 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/atpx-project/atpx/internal/strictjson"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
 const (
-	// rateTolerance allows for a success rate that is rounded to three places.
-	rateTolerance = 0.001 + 1e-9
-	// maxSessions keeps counts exact in JSON, and their sums within an int64.
-	maxSessions   = 1 << 53
+	// maxSessions keeps counts exact in JSON, and the sum of millions within an int64.
+	maxSessions   = 1 << 40
 	publicDomains = 50
 )
 
@@ -82,20 +84,27 @@ type fullPassport struct {
 		Current Tier `json:"current"`
 	} `json:"trust_tier"`
 	Capabilities Capabilities `json:"capabilities"`
-	Badges       []struct {
-		Badge
-		ExpiresAt time.Time `json:"expires_at"`
-	} `json:"badges"`
-	Identity *struct {
+	Badges       []datedBadge `json:"badges"`
+	Identity     *struct {
 		HasKey    bool   `json:"has_cryptographic_identity"`
 		PublicKey string `json:"public_key"`
 	} `json:"identity"`
 	UpdatedAt time.Time `json:"updated_at"`
 }
 
+type datedBadge struct {
+	Badge
+	ExpiresAt time.Time `json:"expires_at"`
+}
+
 func parsePassport(data []byte) (*fullPassport, error) {
+	// All spellings of a passport have one canonical form, and so one reading.
+	canonical, err := strictjson.Canonical(jsontext.Value(data))
+	if err != nil {
+		return nil, credential.ParseError.Errorf("%v", err)
+	}
 	var p fullPassport
-	if err := decode(data, &p); err != nil {
+	if err := decode(canonical, &p); err != nil {
 		return nil, err
 	}
 	var missing string
@@ -129,7 +138,7 @@ func (p *fullPassport) checkMeaning() error {
 		return errors.New("a count of sessions is impossibly large")
 	case s.Successful+s.Failed > s.Total:
 		return fmt.Errorf("%d successful and %d failed sessions are more than the total of %d", s.Successful, s.Failed, s.Total)
-	case s.SuccessRate < 0 || s.SuccessRate > 1 || math.Abs(s.SuccessRate-s.rate()) > rateTolerance:
+	case s.SuccessRate < 0 || s.SuccessRate > 1 || !s.rateFits():
 		return fmt.Errorf("success_rate is %g, but %d of %d is %.3f", s.SuccessRate, s.Successful, s.Total, s.rate())
 	case p.Tier.Current.level() < 0:
 		return fmt.Errorf("%.40q is not a trust tier", p.Tier.Current)
@@ -141,6 +150,23 @@ func (s SessionCounts) rate() float64 {
 	return float64(s.Successful) / float64(max(1, s.Total))
 }
 
+// rateFits allows for a stated rate that is rounded to two places, or is right
+// to three.
+func (s SessionCounts) rateFits() bool {
+	const floatError = 1e-9
+	tolerance := 0.001
+	if hasTwoPlaces := math.Round(100*s.SuccessRate)/100 == s.SuccessRate; hasTwoPlaces {
+		tolerance = 0.005
+	}
+	return math.Abs(s.SuccessRate-s.rate()) <= tolerance+floatError
+}
+
+func (p *fullPassport) currentBadges(now time.Time) []datedBadge {
+	return slices.DeleteFunc(slices.Clone(p.Badges), func(b datedBadge) bool {
+		return !b.ExpiresAt.IsZero() && now.After(b.ExpiresAt)
+	})
+}
+
 func (p *fullPassport) public(now time.Time) *Passport {
 	public := &Passport{
 		Statistics: p.Statistics.SessionCounts, Capabilities: p.Capabilities,
@@ -149,10 +175,8 @@ func (p *fullPassport) public(now time.Time) *Passport {
 	}
 	domains := p.Capabilities.Domains
 	public.Capabilities.Domains = append([]string{}, domains[:min(len(domains), publicDomains)]...)
-	for _, badge := range p.Badges {
-		if badge.ExpiresAt.IsZero() || !now.After(badge.ExpiresAt) {
-			public.Badges = append(public.Badges, badge.Badge)
-		}
+	for _, badge := range p.currentBadges(now) {
+		public.Badges = append(public.Badges, badge.Badge)
 	}
 	for _, tier := range tiers[:public.level()+1] {
 		public.PermittedActions = append(public.PermittedActions, tier.unlocks...)
@@ -173,22 +197,4 @@ func ParseKey(text string) (keys.Public, error) {
 		return keys.Public{}, errors.New("the PEM block does not hold an Ed25519 public key")
 	}
 	return keys.ParsePublic(keys.Ed25519, key)
-}
-
-// Aggregate is one agent's record over several platforms.
-type Aggregate struct {
-	TotalSessions int64   `json:"total_sessions"`
-	SuccessRate   float64 `json:"success_rate"`
-	Platforms     int     `json:"platforms_active"`
-}
-
-// Merge adds up an agent's passports, weighting their rates by their sessions.
-// The caller gives one passport for each platform.
-func Merge(passports []*Passport) Aggregate {
-	var sum SessionCounts
-	for _, p := range passports {
-		sum.Total += p.Statistics.Total
-		sum.Successful += p.Statistics.Successful
-	}
-	return Aggregate{TotalSessions: sum.Total, SuccessRate: sum.rate(), Platforms: len(passports)}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 )
 
 // Tier is a level of trust. A platform's own tiers have a prefix that ends
@@ -16,6 +17,12 @@ const (
 	Basic      Tier = "BASIC"
 	Verified   Tier = "VERIFIED"
 	Trusted    Tier = "TRUSTED"
+)
+
+// The badges that tiers depend on.
+const (
+	reviewBadge = "trusted_review"
+	keyBadge    = "crypto_identity"
 )
 
 // positiveSuccesses is needed because tiers count failed sessions too.
@@ -56,7 +63,7 @@ func (p *Passport) positive() bool {
 
 func (p *fullPassport) supportedTier() Tier {
 	switch sessions := p.Statistics.Total; {
-	case sessions >= 200 && p.hasKey() && p.hasBadge("trusted_review"):
+	case sessions >= 200 && p.hasKey() && p.hasBadge(reviewBadge):
 		return Trusted
 	case sessions >= 50 && p.hasKey():
 		return Verified
@@ -69,7 +76,7 @@ func (p *fullPassport) supportedTier() Tier {
 // hasKey falls back on the badge in a public passport, which has no identity.
 func (p *fullPassport) hasKey() bool {
 	if p.Identity == nil {
-		return p.hasBadge("crypto_identity")
+		return p.hasBadge(keyBadge)
 	}
 	return p.Identity.HasKey
 }
@@ -99,7 +106,7 @@ var computedBadges = []struct {
 	{name: "high_success_95", sessions: 50, rate: 0.95},
 	{name: "high_success_99", sessions: 100, rate: 0.99},
 	{name: "multi_domain", domains: 10},
-	{name: "crypto_identity", key: true},
+	{name: keyBadge, key: true},
 }
 
 func (p *fullPassport) supportedBadges() []string {
@@ -127,6 +134,20 @@ func (p *Passport) warnings() []string {
 		if claimed && !slices.Contains(p.SupportedBadges, computed.name) {
 			warnings = append(warnings, fmt.Sprintf("the passport claims the badge %s, which its statistics do not support", computed.name))
 		}
+	}
+	return warnings
+}
+
+// expiryWarnings names the expired badges on which the supported tier rests.
+// The tier stays, since the draft forbids automatic demotion.
+func (p *fullPassport) expiryWarnings(now time.Time) (warnings []string) {
+	current, tier := *p, p.supportedTier()
+	current.Badges = p.currentBadges(now)
+	if tier == Trusted && !current.hasBadge(reviewBadge) {
+		warnings = append(warnings, fmt.Sprintf("the tier %s rests on the badge %s, which has expired", tier, reviewBadge))
+	}
+	if tier.level() >= Verified.level() && !current.hasKey() {
+		warnings = append(warnings, fmt.Sprintf("the tier %s rests on the badge %s, which has expired", tier, keyBadge))
 	}
 	return warnings
 }
