@@ -2,12 +2,15 @@
 // trust proofs, and what authorities publish beside them: discovery documents,
 // revocation lists, DID documents, tree heads and log proofs.
 //
-// It follows the reference verifiers, and closes three of their gaps: a "|" in
-// a value that is joined with "|" is refused, one Ed25519 signature must be the
-// issuer's own, and a revocation matches the agent's ID or its DID.
+// It follows the reference verifiers, and closes some of their gaps: a "|" in
+// a value that is joined with "|" is refused, and so is a date in the future;
+// one Ed25519 signature must be the issuer's own; a declared key set must be
+// met; and a revocation matches the agent's ID or its DID.
 package atx
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"strconv"
@@ -55,6 +58,21 @@ type Assessment struct {
 	LogIndex *int64 `json:"-"`
 }
 
+// Blocked reports whether the issuer says that the subject must be turned away.
+// Such a credential is valid all the same: it truly is the issuer's word.
+func (a *Assessment) Blocked() bool {
+	return a.EffectiveLevel == 0 || a.Verdict == "blocked"
+}
+
+// CheckBuild compares the SHA-256 of a build with the one that was signed. The
+// error is a SEMANTIC_INVALID.
+func (a *Assessment) CheckBuild(sum [sha256.Size]byte) error {
+	if strings.TrimPrefix(strings.ToLower(a.ContentHash), "sha256:") != hex.EncodeToString(sum[:]) {
+		return credential.SemanticInvalid.Errorf("the credential is not for this build: its contentHash is %.80q, and the build's SHA-256 is %x", a.ContentHash, sum)
+	}
+	return nil
+}
+
 // common is what both kinds have, under the same names.
 type common struct {
 	Issuer     string      `json:"issuerDid"`
@@ -82,8 +100,8 @@ func (c *common) claims(kind credential.Kind, subject string) credential.Verdict
 	}
 }
 
-func (c *common) checkNotFuture(policy *Policy, now time.Time) error {
-	if policy.Strict && c.IssuedAt.After(now.Add(credential.Skew)) {
+func (c *common) checkNotFuture(now time.Time) error {
+	if c.IssuedAt.After(now.Add(credential.Skew)) {
 		return credential.SemanticInvalid.Errorf("it is dated in the future, at %s", signedTime(c.IssuedAt))
 	}
 	return nil

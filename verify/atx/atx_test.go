@@ -15,6 +15,7 @@ import (
 	"github.com/cloudflare/circl/sign/mldsa/mldsa65"
 
 	"github.com/atpx-project/atpx/internal/madeup"
+	"github.com/atpx-project/atpx/internal/madeup/site"
 	"github.com/atpx-project/atpx/verify/atx"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/internal/verdicttest"
@@ -46,7 +47,7 @@ func policy(t testing.TB, changes fields) atx.Policy {
 }
 
 func verify(document fields, policy atx.Policy) (credential.Verdict, *atx.Assessment) {
-	if document["atcVersion"] != nil {
+	if document["atcVersion"] != nil || document["atxVersion"] != nil {
 		return atx.Verify(document.JSON(), policy, now)
 	}
 	return atx.VerifyTrustProof(document.JSON(), policy, now)
@@ -99,7 +100,8 @@ func TestRulesOfBothKinds(t *testing.T) {
 			"a list that is 61 s late":       {signed, crl(fields{"agentId": "other"}, now.Add(-61*time.Second)), credential.RevocationUnknown},
 			"no list, but one required":      {signed, fields{"revocationListRequired": true}, credential.RevocationUnknown},
 			"an issuer not trusted":          {signed, fields{"trustedIssuers": []string{partner.DID}}, credential.UntrustedIssuer},
-			"in the future, when strict":     {issuer.Sign(with(draft, fields{"issuedAt": "2026-06-15T12:01:01Z"})), fields{"strict": true}, credential.SemanticInvalid},
+			"60 s ahead":                     {issuer.Sign(with(draft, fields{"issuedAt": "2026-06-15T12:01:00Z"})), nil, positive},
+			"61 s ahead":                     {issuer.Sign(with(draft, fields{"issuedAt": "2026-06-15T12:01:01Z"})), nil, credential.SemanticInvalid},
 		} {
 			t.Run(kind+"/"+name, func(t *testing.T) {
 				verdict, _ := verify(test.document, policy(t, test.trust))
@@ -120,12 +122,22 @@ func TestRulesOfOneKind(t *testing.T) {
 	noTechniques := with(sign(draft, nil), fields{"scanSummary": with(draft.In("scanSummary"), fields{"techniques": nil})})
 	capitals := with(sign(draft, nil), fields{"TrustLevel": 3})
 	delete(capitals, "trustLevel")
+	overview := func(draft fields, version string) fields {
+		signed := with(sign(draft, nil), fields{"atxVersion": version})
+		delete(signed, "atcVersion")
+		return signed
+	}
 
 	for name, test := range map[string]struct {
 		document         fields
 		want, whenStrict credential.Code
 	}{
 		"1.0":                        {sign(old, nil), positive, positive},
+		"1.0 as atxVersion":          {overview(old, "1.0"), positive, positive},
+		"1.1 as atxVersion":          {overview(draft, "1.1"), positive, credential.ParseError},
+		"an atxVersion not signed":   {overview(old, "1.1"), credential.SignatureInvalid, credential.ParseError},
+		"two versions that agree":    {with(sign(old, nil), fields{"atxVersion": "1.0"}), positive, positive},
+		"two versions that differ":   {with(sign(old, nil), fields{"ATXVersion": "1.1"}), credential.ParseError, credential.ParseError},
 		"1.0 with a pipe":            {sign(old, fields{"version": "1|2"}), credential.ParseError, credential.ParseError},
 		"1.0 with a cosigner":        {partner.Sign(sign(old, fields{"issuerChain": []string{partner.DID}})), credential.SignatureInvalid, credential.SignatureInvalid},
 		"1.1 with a pipe":            {sign(draft, fields{"version": "1|2"}), positive, positive},
@@ -190,6 +202,75 @@ func TestOnlySignedMembersAreShown(t *testing.T) {
 	stretched := with(signed, fields{"expiresAt": strings.Replace(signed["expiresAt"].(string), "Z", ".9Z", 1)})
 	verdict, _ = atx.Verify(stretched.JSON(), policy(t, nil), verdict.ExpiresAt.Add(time.Millisecond))
 	verdicttest.Expect(t, verdict, credential.Expired)
+}
+
+func TestOnlySignedContentIsRead(t *testing.T) {
+	trusted, current := policy(t, nil), issuer.ATX(subject, 2, now)
+	for _, draft := range []fields{current, with(current, fields{"atcVersion": "1.0"}), issuer.TrustProof(subject, 2, now)} {
+		check := atx.Verify
+		if draft["did"] != nil {
+			check = atx.VerifyTrustProof
+		}
+		// With one signature, none can be dropped.
+		document := with(draft, fields{"signatures": signatures(issuer.Sign(draft))[:1]})
+		verdicttest.OnlySignedContentIsRead(t, document, map[string]string{"atcVersion": "atxVersion"}, func(data []byte) (credential.Verdict, *atx.Assessment) {
+			verdict, assessment := check(data, trusted, now)
+			if assessment != nil {
+				assessment.Authorities = 0 // It follows keyId, which is not signed and can only lower it.
+			}
+			return verdict, assessment
+		})
+	}
+}
+
+func TestKeySetsBindWithoutStrict(t *testing.T) {
+	trusted, set := policy(t, nil), fields{"members": []string{"#key-1", "#key-1-pqc"}, "threshold": 2}
+	discovery, err := atx.ParseDiscovery(with(site.Start(t, issuer).Discovery(), fields{"issuerKeySet": set}).JSON(), trusted)
+	if err != nil {
+		t.Fatal(err)
+	}
+	document, err := atx.ParseDIDDocument(fields{"id": issuer.DID, "thresholdKeySets": []fields{set}}.JSON(), issuer.DID)
+	if err != nil {
+		t.Fatal(err)
+	}
+	trusted.KeySets = slices.Concat(discovery.KeySets, document.KeySets)
+	for _, draft := range []fields{issuer.ATX(subject, 2, now), issuer.TrustProof(subject, 2, now)} {
+		both := issuer.Sign(draft)
+		verdict, _ := verify(both, trusted)
+		verdicttest.Expect(t, verdict, positive)
+		verdict, _ = verify(with(both, fields{"signatures": signatures(both)[:1]}), trusted)
+		verdicttest.Expect(t, verdict, credential.SignatureInvalid)
+	}
+}
+
+func TestOnlyKeysThatTheSubjectControlsAreItsOwn(t *testing.T) {
+	key := strings.TrimPrefix(madeup.DIDKey(verdicttest.NewKey(t)), "did:key:")
+	for controller, want := range map[any]int{subject: 2, "did:opena2a:a2a_agent:works%2Fbilling": 2, issuer.DID: 0, subject + "2": 0, nil: 0} {
+		method := fields{"id": subject + "#key-1", "controller": controller, "publicKeyMultibase": key}
+		document := fields{"id": subject, "verificationMethod": []fields{method}, "authentication": []any{"#key-1", method}}
+		if d, err := atx.ParseDIDDocument(document.JSON(), subject); err != nil || len(d.AuthenticationKeys) != want {
+			t.Errorf("controlled by %v: %+v, %v", controller, d, err)
+		}
+	}
+}
+
+func TestBlocked(t *testing.T) {
+	for _, test := range []struct {
+		draft fields
+		want  bool
+	}{
+		{issuer.ATX(subject, 0, now), true},
+		{issuer.ATX(subject, -1, now), true},
+		{issuer.ATX(subject, 1, now), false},
+		{with(issuer.TrustProof(subject, 0, now), fields{"verdict": "passed"}), true},
+		{with(issuer.TrustProof(subject, 3, now), fields{"verdict": "blocked"}), true},
+		{issuer.TrustProof(subject, 1, now), false},
+	} {
+		verdict, assessment := verify(issuer.Sign(test.draft), policy(t, nil))
+		if verdicttest.Expect(t, verdict, verdicttest.Neutral); assessment.Blocked() != test.want {
+			t.Errorf("%+v: blocked is not %t", assessment, test.want)
+		}
+	}
 }
 
 // BenchmarkHybridATX compares a whole verification with its two bare signature checks.

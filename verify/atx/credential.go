@@ -2,6 +2,7 @@ package atx
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"strconv"
 	"time"
@@ -96,9 +97,17 @@ func parseDocument(data []byte, strict bool) (*document, error) {
 	}
 	// The reference verifier reads "Revoked" as "revoked". To skip it would be
 	// to pass members that other readers see, and nobody signed.
-	var d document
-	if err := strictjson.DecodeAnyCase(data, &d); err != nil {
+	var written struct {
+		document
+		// OpenA2A's overview spells the version so. It is signed all the same.
+		OtherVersion string `json:"atxVersion"`
+	}
+	if err := strictjson.DecodeAnyCase(data, &written); err != nil {
 		return nil, err
+	}
+	d := written.document
+	if d.Version = cmp.Or(d.Version, written.OtherVersion); d.Version != cmp.Or(written.OtherVersion, d.Version) {
+		return nil, errors.New("atcVersion and atxVersion, two spellings of one member, differ")
 	}
 	if strict && d.Version == "1.1" {
 		if err := strictjson.DecodeKnown(data, new(document)); err != nil {
@@ -121,7 +130,7 @@ func (d *document) checkStanding(policy *Policy, expiry, now time.Time) error {
 	}
 	return cmp.Or(
 		checkExpiry(expiry, now),
-		d.checkNotFuture(policy, now),
+		d.checkNotFuture(now),
 		flagged,
 		policy.checkCRL(normalDID(d.AgentDID), d.AgentID, now),
 		policy.checkIssuer(d.Issuer),

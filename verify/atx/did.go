@@ -14,7 +14,8 @@ import (
 // DIDDocument is what a registry says of a DID. It is not signed: it is as
 // good as the connection over which it came.
 type DIDDocument struct {
-	// AuthenticationKeys are the subject's own Ed25519 keys.
+	// AuthenticationKeys are the Ed25519 keys that the subject itself controls.
+	// A registry may list its own key beside them, which says nothing of the subject.
 	AuthenticationKeys []keys.Fingerprint
 	KeySets            []KeySet
 	// Registry is the issuingRegistry of the metadata, if any. The caller
@@ -23,8 +24,9 @@ type DIDDocument struct {
 }
 
 type verificationMethod struct {
-	ID        string `json:"id"`
-	Multibase string `json:"publicKeyMultibase"`
+	ID         string `json:"id"`
+	Controller string `json:"controller"`
+	Multibase  string `json:"publicKeyMultibase"`
 }
 
 // ParseDIDDocument reads the answer to a request for did: a DID document, or a
@@ -60,7 +62,8 @@ func ParseDIDDocument(data []byte, did string) (*DIDDocument, error) {
 	document := &DIDDocument{KeySets: parseKeySets(written.KeySets, did), Registry: result.Metadata.Registry}
 	for _, entry := range written.Authentication {
 		method := resolveMethod(entry, written.ID, written.Methods)
-		if key, ok := didkey.Multibase(method.Multibase); ok && !result.Metadata.Deactivated {
+		isOwn := normalDID(method.Controller) == normalDID(written.ID)
+		if key, ok := didkey.Multibase(method.Multibase); ok && isOwn && !result.Metadata.Deactivated {
 			document.AuthenticationKeys = append(document.AuthenticationKeys, key.Fingerprint())
 		}
 	}

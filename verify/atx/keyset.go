@@ -46,7 +46,7 @@ func parseKeySet(data jsontext.Value, authority string, kind credential.Kind) Ke
 func (p *Policy) checkKeySets(signed signers, issuer string, kind credential.Kind) error {
 	for _, set := range p.KeySets {
 		involved := slices.ContainsFunc(signed, func(s signer) bool { return p.publishes(set.authority, s.key) })
-		if !p.Strict || set.kind != kind || !involved {
+		if set.kind != kind || !involved {
 			continue
 		}
 		if kind == credential.TrustProof && set.authority != issuer {

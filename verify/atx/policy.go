@@ -33,7 +33,7 @@ type Policy struct {
 	RequiredTrustLevel int
 	// Strict adds the rules of the drafts that the reference verifiers lack.
 	Strict bool
-	// KeySets are enforced under Strict only.
+	// KeySets are the authorities' own rules on how many of their keys must sign.
 	KeySets []KeySet
 }
 

@@ -36,7 +36,7 @@ func VerifyTrustProof(data []byte, policy Policy, now time.Time) (credential.Ver
 		policy.checkCRL(verdict.Subject, "", now),
 		policy.checkIssuer(p.Issuer),
 		p.checkMeaning(),
-		p.checkNotFuture(&policy, now),
+		p.checkNotFuture(now),
 	); err != nil {
 		return verdict.Refused(err), nil
 	}
