@@ -2,8 +2,12 @@ package main
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
+	"os"
+	"slices"
 	"time"
 
 	"github.com/atpx-project/atpx/internal/issuers"
@@ -16,14 +20,23 @@ type credentialVerifyCommand struct {
 	Trust string `required:"" help:"The trust file, which says whose credentials to believe." placeholder:"FILE"`
 	At    string `help:"Judge at this time, such as 2026-06-01T12:00:00Z, instead of now." placeholder:"TIME"`
 	Fetch bool   `help:"First fetch the keys and revocations at the trust file's URLs."`
+
+	RequirePositive bool `help:"Exit with status 1 unless the credential also speaks well of its subject."`
+	// Artifact is a pointer so that an empty name, as from an unset variable, does not skip the check.
+	Artifact *string `placeholder:"FILE" help:"A build, or - for standard input, whose SHA-256 must be the ATX credential's contentHash."`
 }
 
 func (credentialVerifyCommand) Help() string {
-	return "The exit status is 0 only for a valid credential.\n\n" +
-		"Example:\n\n\tatpx credential verify passport.json --trust trust.json"
+	return "The exit status is 0 only for a valid credential whose subject is not blocked. " +
+		"A warning, or a failed bench, exits 0 too unless you pass --require-positive.\n\n" +
+		"Examples:\n\n\tatpx credential verify passport.json --trust trust.json\n" +
+		"\tatpx credential verify atx.json --trust trust.json --fetch --require-positive --artifact agent.tar.gz"
 }
 
 func (v *credentialVerifyCommand) Run(ctx context.Context, c *console) error {
+	if err := v.checkInputs(); err != nil {
+		return err
+	}
 	now, err := v.time()
 	if err != nil {
 		return err
@@ -45,13 +58,59 @@ func (v *credentialVerifyCommand) Run(ctx context.Context, c *console) error {
 		}
 		report = trust.Trust().Judge(data, proof, now)
 	}
-	if err := c.result(report, reportLines(report)...); err != nil || report.Status == credential.Valid {
+	if v.Artifact != nil {
+		sum, err := hashFile(c, *v.Artifact)
+		if err != nil {
+			return fmt.Errorf("--artifact: %w", err)
+		}
+		report = report.ForBuild(sum)
+	}
+	if err := c.result(report, reportLines(report)...); err != nil {
 		return err
 	}
-	if report.Status == credential.Unchecked && !v.Fetch && len(trust.Status().Sources) > 0 {
+
+	switch {
+	case report.Status == credential.Unchecked && !v.Fetch && len(trust.Status().Sources) > 0:
 		c.say("Nothing was fetched. Pass --fetch to use the URLs in the trust file.")
+	case report.Status != credential.Valid:
+	case report.Blocked():
+		c.say("The credential is genuine, and says that its subject is blocked.")
+	case v.RequirePositive && !report.Positive:
+		c.say("The credential is genuine, but not positive, which --require-positive asks for.")
+	default:
+		return nil
 	}
 	return errNotValid
+}
+
+func (v *credentialVerifyCommand) checkInputs() error {
+	paths := []string{v.File, v.Trust, v.InclusionProof}
+	if v.Artifact != nil {
+		if *v.Artifact == "" {
+			return errors.New("--artifact is empty; name the build's file, or leave the flag out")
+		}
+		paths = append(paths, *v.Artifact)
+	}
+	if first := slices.Index(paths, "-"); first >= 0 && slices.Contains(paths[first+1:], "-") {
+		return errors.New("two files cannot both be standard input")
+	}
+	return nil
+}
+
+// hashFile takes the bytes as they are, and any number of them.
+func hashFile(c *console, path string) (sum [sha256.Size]byte, err error) {
+	var source io.Reader = c.stdin
+	if path != "-" {
+		file, err := os.Open(path)
+		if err != nil {
+			return sum, err
+		}
+		defer file.Close()
+		source = file
+	}
+	hash := sha256.New()
+	_, err = io.Copy(hash, source)
+	return [sha256.Size]byte(hash.Sum(nil)), err
 }
 
 func (v *credentialVerifyCommand) time() (time.Time, error) {
@@ -67,9 +126,6 @@ func (v *credentialVerifyCommand) time() (time.Time, error) {
 }
 
 func (v *credentialVerifyCommand) trust(ctx context.Context, c *console, now time.Time) (*issuers.Watcher, error) {
-	if v.Trust == "-" && v.File == "-" {
-		return nil, errors.New("the credential and the trust file cannot both be standard input")
-	}
 	data, err := c.read(v.Trust)
 	if err != nil {
 		return nil, err
