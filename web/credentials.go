@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/verify/atep"
 	"github.com/atpx-project/atpx/verify/credential"
 )
 
@@ -28,13 +29,23 @@ func credentialName(kind credential.Kind) string {
 
 func credentialLabels(c api.Credential) []label {
 	labels := []label{stateLabel(string(c.Status)), linkLabels[string(c.Link)]}
-	if c.Status == credential.Valid && !c.Positive {
+	if c.Blocked() {
+		labels = append(labels, label{"Subject blocked", bad})
+	} else if c.Status == credential.Valid && !c.Positive {
 		labels = append(labels, label{"Not positive", caution})
 	}
 	if !c.Newest {
 		labels = append(labels, label{"Replaced by a newer one", caution})
 	}
 	return labels
+}
+
+// credentialTone keeps a genuine block from looking like good news.
+func credentialTone(v api.CredentialVerdict) tone {
+	if v.Blocked() {
+		return bad
+	}
+	return toneOf(string(v.Status))
 }
 
 var linkLabels = map[string]label{
@@ -101,10 +112,14 @@ func benchFindings(v api.CredentialVerdict) []finding {
 	return []finding{{"Result", result}, {"Methodology", v.ATB.Methodology}, {"Price factor", fmt.Sprint(v.PriceFactor)}}
 }
 
+func record(s atep.SessionCounts) string {
+	return count(s.Total, "session") + ", " + percent(s.SuccessRate) + " successful"
+}
+
 func passportFindings(v api.CredentialVerdict) []finding {
 	p := v.ATEP
 	findings := []finding{
-		{"Record", count(p.Statistics.Total, "session") + ", " + percent(p.Statistics.SuccessRate) + " successful"},
+		{"Record", record(p.Statistics)},
 		{"Tier", fmt.Sprintf("%s as claimed, %s by its statistics", p.Tier, p.SupportedTier)},
 		{"Badges that it supports", words(strings.Join(p.SupportedBadges, ", "))},
 		{"Permitted actions", words(strings.Join(p.PermittedActions, ", "))},

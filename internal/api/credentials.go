@@ -22,7 +22,7 @@ type (
 // AgentCredentials is a page of the credentials that are linked to an agent.
 type AgentCredentials struct {
 	List[Credential]
-	Passports *atep.Aggregate `json:"passports" doc:"The sum of its valid, proven passports, the newest of each platform; null if there are none."`
+	Passports *atep.Merged `json:"passports" doc:"Its valid, proven passports, the newest of each account, and their sum; null if there are none."`
 }
 
 // SubmitCredential stores a credential if it is valid, with its link if it has one.

@@ -36,10 +36,10 @@ func TestShowcase(t *testing.T) {
 			w.expect(a[3], "claimed claimed")
 		}
 		expectAll()
-		merged := must(store.Read(t.Context(), w.db, func(v *store.View) (*atep.Aggregate, error) {
+		merged := must(store.Read(t.Context(), w.db, func(v *store.View) (*atep.Merged, error) {
 			return w.MergedPassports(v, must(v.Owner(a[0].Genesis)))
 		}))
-		if want := (atep.Aggregate{TotalSessions: 485, SuccessRate: 470.0 / 485, Platforms: 2}); *merged != want {
+		if want := (atep.Aggregate{TotalSessions: 485, SuccessRate: 470.0 / 485, Platforms: 2}); merged.Aggregate != want {
 			t.Errorf("merged %+v", merged)
 		}
 

@@ -10,9 +10,6 @@ import (
 	"github.com/atpx-project/atpx/verify/credential"
 )
 
-// maxMerged bounds the passports that are read for one agent's aggregate.
-const maxMerged = 100
-
 // Link is the strength of a credential's tie to an agent.
 type Link string
 
@@ -67,25 +64,25 @@ func (s *Service) CredentialsOf(v *store.View, agent store.Agent, before int64, 
 	return s.describeAll(v, stored, &agent)
 }
 
-// MergedPassports adds up an agent's valid and proven passports, the newest of
-// each platform. It returns nil if there are none.
-func (s *Service) MergedPassports(v *store.View, agent store.Agent) (*atep.Aggregate, error) {
-	stored, err := v.NewestProven(agent, credential.ATEP, maxMerged)
+// MergedPassports adds up and lists an agent's valid and proven passports, the
+// newest of each account. It returns nil if there are none. A stranger's account
+// can name the agent's key, so none is left out in favour of another.
+func (s *Service) MergedPassports(v *store.View, agent store.Agent) (*atep.Merged, error) {
+	stored, err := v.NewestProven(agent, credential.ATEP)
 	if err != nil {
 		return nil, err
 	}
 	trust, now := s.watcher.Trust(), s.now()
-	var passports []*atep.Passport
-	merged := map[string]bool{}
+	var accounts []atep.Account
 	for _, c := range stored {
-		if report := s.judge(trust, c, now); report.ATEP != nil && !merged[report.Issuer] {
-			passports, merged[report.Issuer] = append(passports, report.ATEP), true
+		if report := s.judge(trust, c, now); report.ATEP != nil {
+			accounts = append(accounts, atep.AccountOf(report.Verdict, report.ATEP))
 		}
 	}
-	if passports == nil {
+	if accounts == nil {
 		return nil, nil
 	}
-	return new(atep.Merge(passports)), nil
+	return new(atep.MergeAccounts(accounts)), nil
 }
 
 func (s *Service) describeAll(v *store.View, stored []store.Credential, linked *store.Agent) ([]Credential, error) {

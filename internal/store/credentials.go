@@ -105,11 +105,11 @@ func (v *View) CredentialsOf(agent Agent, before int64, limit int) ([]Credential
 }
 
 // NewestProven returns the newest credential of each subject that is proven
-// for an agent and is of one kind, the latest issued first.
-func (v *View) NewestProven(agent Agent, kind credential.Kind, limit int) ([]Credential, error) {
+// for an agent and is of one kind.
+func (v *View) NewestProven(agent Agent, kind credential.Kind) ([]Credential, error) {
 	return all(v, (*Credential).fields, selectCredentials+`AND newest AND kind = $3 AND `+provenFor+` = $2
-		AND holder IN (SELECT holder FROM credential_owners WHERE agent = $1) ORDER BY issued_at DESC LIMIT $4`,
-		[]byte(agent.Genesis()), agent.ID, kind, limit)
+		AND holder IN (SELECT holder FROM credential_owners WHERE agent = $1)`,
+		[]byte(agent.Genesis()), agent.ID, kind)
 }
 
 // A ProvenLink ties a subject's newest credential to an agent.
