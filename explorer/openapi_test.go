@@ -154,7 +154,7 @@ func TestRepliesOfEveryRouteFitTheirSchemas(t *testing.T) {
 	submissions := chaintest.Must(showcase.Submissions(from,
 		showcase.Cast{Veteran: cast[0], Scanned: cast[1], Discreet: cast[2], Copycat: cast[3]}, time.Unix(chaintest.Start, 0)))
 	for _, submission := range submissions {
-		s.ask(http.MethodPost, "/verify/credential", []byte(submission.Credential))
+		s.ask(http.MethodPost, "/verify/credential", submission.Credential)
 		s.ask(http.MethodPost, "/credentials", chaintest.Must(submission.Encode()))
 	}
 	s.crawl()
@@ -163,7 +163,7 @@ func TestRepliesOfEveryRouteFitTheirSchemas(t *testing.T) {
 	for _, agent := range []showcase.Agent{cast[1], cast[0], cast[0]} { // A stranger, its subject, and too late.
 		s.ask(http.MethodDelete, "/credentials/"+issuers.Read(passport).Digest, chaintest.Must(agent.Sign(statement.Delete, passport)))
 	}
-	s.ask(http.MethodPost, "/credentials", []byte(passport))
+	s.ask(http.MethodPost, "/credentials", passport)
 
 	fresh := chaintest.Agent(atp.V06, "Fir")
 	s.ask(http.MethodPost, "/verify/batch", api.Batch{Documents: [][]byte{fresh.Bytes(), alder.Bytes(), []byte("{")}})
