@@ -1,6 +1,7 @@
 package rules
 
 import (
+	"github.com/atpx-project/atpx/internal/reference"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/atp"
 )
@@ -26,7 +27,7 @@ func (j *Judge) holdKeys(agent store.Agent, document *atp.Document) {
 	for _, holding := range j.listed(agent.ID, document) {
 		if !holding.Owned && document.Signed(holding.Fingerprint) {
 			holding.Owned = true
-			j.wake(store.Need{From: withKey(holding.Fingerprint)})
+			j.wake(store.Need{From: reference.WithKey(holding.Fingerprint)})
 		}
 		holding.Document, holding.NotAfter = agent.Document, max(holding.NotAfter, agent.NotAfter)
 		j.ledger.PutHolding(holding)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
+	"github.com/atpx-project/atpx/internal/reference"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/atp"
 )
@@ -117,7 +118,7 @@ func (j *Judge) decide(inscribed *store.Inscription, r *reading) *store.Verdict 
 	verdict := &store.Verdict{Document: inscribed.Position}
 	err := r.err
 	if err == nil {
-		verdict.Kind, verdict.Offers = r.document.Statement.Kind(), offersOf(r)
+		verdict.Kind, verdict.Offers = r.document.Statement.Kind(), reference.Offers(r.document.Statement, r.id)
 		err = j.admit(&hearing{reading: r, inscribed: inscribed, verdict: verdict})
 	}
 	if missing, ok := errors.AsType[*missingError](err); ok {

@@ -4,40 +4,12 @@ import (
 	"container/heap"
 	"encoding/binary"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
+	"github.com/atpx-project/atpx/internal/reference"
 	"github.com/atpx-project/atpx/internal/store"
-	"github.com/atpx-project/atpx/verify/atp"
-	"github.com/atpx-project/atpx/verify/keys"
 )
-
-// A reference wants something of a document, and a document offers things.
-// Both are spelled alike, so that waiting documents are found by what they
-// want. The spellings are stored.
-const (
-	anyDocument   = "*"
-	anAttestation = "a"
-)
-
-func withID(documentID string) string          { return "#" + documentID }
-func withKey(key keys.Fingerprint) string      { return "k" + string(key) }
-func withFirstKey(key keys.Fingerprint) string { return "f" + string(key) }
-
-func offersOf(r *reading) []string {
-	offers := []string{anyDocument, withID(r.id)}
-	switch statement := r.document.Statement.(type) {
-	case *atp.Attestation:
-		offers = append(offers, anAttestation)
-	case *atp.Identity:
-		offers = append(offers, withFirstKey(statement.Keys[0].Fingerprint()))
-		for _, key := range statement.Keys {
-			offers = append(offers, withKey(key.Fingerprint()))
-		}
-	}
-	return offers
-}
 
 func needInTransaction(txid chainhash.Hash, want string) store.Need {
 	return store.Need{From: string(txid[:]), Want: want}
@@ -76,13 +48,11 @@ func (j *Judge) wakeMet(txid chainhash.Hash, verdict *store.Verdict) {
 		return
 	}
 	if verdict.DocumentID != "" {
-		j.wake(store.Need{From: withID(verdict.DocumentID)})
+		j.wake(store.Need{From: reference.WithID(verdict.DocumentID)})
 	}
 	for _, offer := range verdict.Offers {
-		if need := needInTransaction(txid, offer); j.ledger.IsNeeded(need) {
-			if first := j.firstOffering(txid, offer); first != nil && first.Status != store.Waiting {
-				j.wake(need)
-			}
+		if need := needInTransaction(txid, offer); j.ledger.IsNeeded(need) && reference.Meeting(judged{j}, txid, offer) != nil {
+			j.wake(need)
 		}
 	}
 }
@@ -97,15 +67,6 @@ func (j *Judge) wakeUnmet(txid chainhash.Hash) {
 			j.wake(needInTransaction(txid, want))
 		}
 	}
-}
-
-// firstOffering skips invalid documents, so that a forgery cannot hide the real one after it.
-func (j *Judge) firstOffering(txid chainhash.Hash, want string) *store.Verdict {
-	offering := j.ledger.Offering(txid, want)
-	if i := slices.IndexFunc(offering, func(v *store.Verdict) bool { return v.Status != store.Invalid }); i >= 0 {
-		return offering[i]
-	}
-	return nil
 }
 
 // positions is a heap that yields in chain order.
