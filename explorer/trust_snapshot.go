@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/pasted"
 	"github.com/atpx-project/atpx/internal/printable"
 	"github.com/atpx-project/atpx/trustgraph"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -115,13 +116,15 @@ func (s *server) viewFrom(ctx context.Context, plain *snapshot, viewers []string
 	return at, nil
 }
 
-// splitViewers takes lists apart at commas and white space, unless the whole is an issuer's name.
+// splitViewers takes lists apart at commas and white space, but not an issuer's name or a fingerprint in groups.
 func (at *trustSnapshot) splitViewers(lists []string) (names []string) {
 	for _, list := range lists {
 		if list = strings.TrimSpace(list); at.graph.Has(trustgraph.Node{Issuer: list}) {
 			names = append(names, list)
-		} else {
-			names = append(names, strings.Fields(strings.ReplaceAll(list, ",", " "))...)
+			continue
+		}
+		for item := range strings.SplitSeq(list, ",") {
+			names = append(names, strings.Fields(pasted.Fingerprint(item))...)
 		}
 	}
 	return names
@@ -132,6 +135,7 @@ func (at *trustSnapshot) findNode(name string) (trustgraph.Node, error) {
 	if issuer := (trustgraph.Node{Issuer: name}); at.graph.Has(issuer) {
 		return issuer, nil
 	}
+	name = pasted.Fingerprint(name)
 	if _, err := keys.ParseFingerprint(name); err != nil {
 		return trustgraph.Node{}, badRequest("%q is neither a fingerprint, in hex or base64url, nor an issuer in the trust file.", printable.Short(name, 100))
 	}
