@@ -88,21 +88,40 @@ func (info chainInfo) syncing(now time.Time) bool {
 	return now.Sub(time.Unix(info.MedianTime, 0)) > 24*time.Hour
 }
 
-func (c *Client) chainInfo(ctx context.Context) (chainInfo, error) {
-	var info chainInfo
-	err := c.Call(ctx, "getblockchaininfo", &info)
-	if errors.Is(err, ErrLogin) && HasCode(err, codeInternal) {
-		var best struct { // This much btcd tells its limited user.
-			Hash   chainhash.Hash
-			Height int
-		}
-		err = c.Call(ctx, "getbestblock", &best)
-		info = chainInfo{Blocks: best.Height, BestBlockHash: best.Hash}
+func (c *Client) chainInfo(ctx context.Context) (info chainInfo, err error) {
+	last := c.limited.Swap(nil) // After a failure it may be another node.
+	if last == nil {
+		err = c.Call(ctx, "getblockchaininfo", &info)
+	}
+	if last != nil || errors.Is(err, ErrLogin) && HasCode(err, codeInternal) {
+		info, err = c.limitedChainInfo(ctx, last)
 	}
 	if err == nil && info.BestBlockHash == (chainhash.Hash{}) {
 		err = fmt.Errorf("%w: it names no tip", ErrBadReply)
 	}
 	return info, err
+}
+
+// limitedChainInfo is as much as btcd tells its limited user. It costs one call while the tip stays.
+func (c *Client) limitedChainInfo(ctx context.Context, last *chainInfo) (chainInfo, error) {
+	var best struct {
+		Hash   chainhash.Hash
+		Height int
+	}
+	if err := c.Call(ctx, "getbestblock", &best); err != nil {
+		return chainInfo{}, err
+	}
+	if last == nil || last.BestBlockHash != best.Hash {
+		last = &chainInfo{Blocks: best.Height, BestBlockHash: best.Hash}
+		header, err := c.Header(ctx, best.Hash)
+		if errors.Is(err, ErrUnavailable) {
+			return chainInfo{}, err
+		} else if err == nil && header.Bits != chaincfg.RegressionNetParams.PowLimitBits {
+			last.MedianTime = header.Timestamp.Unix() // It is near enough.
+		}
+	}
+	c.limited.Store(last)
+	return *last, nil
 }
 
 // HasInvalidated reports whether the node holds a branch to be invalid that

@@ -2,6 +2,7 @@ package node_test
 
 import (
 	"encoding/hex"
+	"fmt"
 	"testing"
 	"time"
 
@@ -85,6 +86,25 @@ func TestLimitedUserOfBtcd(t *testing.T) {
 	}
 	check(t, client.Fetch(t.Context(), *chaincfg.RegressionNetParams.GenesisHash, new(node.Block)))
 	wantError(t, client.Call(t.Context(), "testmempoolaccept", nil), node.ErrForbidden, "testmempoolaccept", "--rpclimituser")
+}
+
+func TestLimitedUserOfBtcdInItsFirstSync(t *testing.T) {
+	btcd, genesis := nodetest.Start(t), chaincfg.MainNetParams.GenesisBlock.Header
+	byMethod := replies{
+		"getblockchaininfo": nodetest.Refuse(-32603, "limited user not authorized for this method"),
+		"getbestblock":      nodetest.Result(object{"height": 0, "hash": genesis.BlockHash()}),
+		"getblockheader":    nodetest.Result(fmt.Sprintf("%x", nodetest.Serialize(&genesis))),
+	}
+	btcd.Intercept(func(call nodetest.Call) *nodetest.Reply { return byMethod[call.Method] })
+	client := btcd.Client()
+	for range 10 {
+		if status, err := client.Status(t.Context()); !status.Syncing {
+			t.Fatalf("status %+v: %v", status, err)
+		}
+	}
+	if calls := btcd.AllCalls(); calls != 12 {
+		t.Errorf("ten polls took %d calls", calls)
+	}
 }
 
 func TestHashesInSeveralBatches(t *testing.T) {

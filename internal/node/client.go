@@ -56,7 +56,8 @@ type Client struct {
 	rest    restState
 
 	batchLimit atomic.Pointer[batchLimit]
-	notBefore  atomic.Int64 // the Unix milliseconds until which Retry-After has asked for quiet
+	notBefore  atomic.Int64              // the Unix milliseconds until which Retry-After has asked for quiet
+	limited    atomic.Pointer[chainInfo] // what btcd's limited user was last told
 }
 
 // New checks the settings. It does not call the node, which may be away.
