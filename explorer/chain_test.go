@@ -17,6 +17,7 @@ import (
 	"github.com/atpx-project/atpx/internal/node/nodetest"
 	"github.com/atpx-project/atpx/internal/store/storetest"
 	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/verify/atp"
 )
 
 // expectSyncing takes words of the pages' notice, or "" for an index that has caught up.
@@ -96,4 +97,12 @@ func TestInfoGivesTheRulesOfTheVerdicts(t *testing.T) {
 	w.expect("an older one", rules(), 1)
 	w.Sync()
 	w.expect("once judged again", rules(), indexer.RulesVersion)
+}
+
+func TestThePaymentAddressOfA10Identity(t *testing.T) {
+	w := newAPIWorld(t, storetest.SQLite(t), explorer.Config{})
+	const address = "bcrt1qw508d6qejxtdg4y5r3zarvary0c5xw7kygt080"
+	alder := chaintest.Identity(atp.V10, atp.Identity{Name: "Alder", Metadata: []atp.Claim{{Group: "wallets", Name: "bitcoin", Value: address}}}, chaintest.Key(1))
+	w.add(alder)
+	w.expect("the address", askAPI[api.Identity](w, agentPath(alder)).PaymentAddress, address)
 }

@@ -3,6 +3,7 @@ package indexer
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -54,7 +55,24 @@ func (s *session) catchUp(ctx context.Context, status node.Status) error {
 	if errors.Is(fetchErr, errChainMoved) {
 		return sleep(ctx, min(s.poll, longestPause))
 	}
-	return fetchErr
+	return s.explainMissing(fetchErr, status)
+}
+
+// explainMissing names the ways past a block that the node does not have.
+func (s *session) explainMissing(err error, status node.Status) error {
+	if errors.Is(err, node.ErrNotDownloaded) {
+		return fmt.Errorf("%w; a node with an assumeutxo snapshot gets the blocks below it in the background, so wait for that, or use another node", err)
+	} else if !errors.Is(err, node.ErrPruned) {
+		return err
+	}
+	later := "a later --start-height"
+	if status.PrunedHeight > s.state.Next() {
+		later = fmt.Sprintf("--start-height %d or later", status.PrunedHeight)
+	}
+	if s.state.Tip != nil {
+		later += " in a new database, named with --db"
+	}
+	return fmt.Errorf("%w; use a node that has it, or index a partial history with %s", err, later)
 }
 
 func (s *session) fetchBatches(ctx context.Context, state store.State, nodeHeight int, toRead chan<- []*rules.Pending, batches chan<- []*block) error {

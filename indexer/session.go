@@ -29,9 +29,6 @@ type session struct {
 	examined node.Status
 }
 
-// contactInterval is how often, at most, readers of the database are told that the node still answers.
-const contactInterval = 10 * time.Second
-
 // lead indexes until something fails. It then gives the lease up, so that a
 // process with a better node can take over.
 func (ix *Indexer) lead(ctx context.Context, once bool) error {
@@ -192,57 +189,7 @@ func (s *session) step(ctx context.Context) (idle bool, err error) {
 	if err := s.setContact(ctx, contact); err != nil {
 		return false, err
 	}
-	return false, s.explainMissing(s.catchUp(ctx, status), status)
-}
-
-// explainMissing names the ways past a block that the node does not have.
-func (s *session) explainMissing(err error, status node.Status) error {
-	if errors.Is(err, node.ErrNotDownloaded) {
-		return fmt.Errorf("%w; a node with an assumeutxo snapshot gets the blocks below it in the background, so wait for that, or use another node", err)
-	} else if !errors.Is(err, node.ErrPruned) {
-		return err
-	}
-	later := "a later --start-height"
-	if status.PrunedHeight > s.state.Next() {
-		later = fmt.Sprintf("--start-height %d or later", status.PrunedHeight)
-	}
-	if s.state.Tip != nil {
-		later += " in a new database, named with --db"
-	}
-	return fmt.Errorf("%w; use a node that has it, or index a partial history with %s", err, later)
-}
-
-func (s *session) contactWith(status node.Status) store.Contact {
-	contact := store.Contact{
-		NodeHeight: status.Height, NodeHeaders: status.Height + status.HeadersAhead,
-		Seen: time.Now().Unix(), PollSeconds: int64(s.poll.Seconds()),
-	}
-	// Where blocks are mined on demand, a node takes any old tip for a first sync.
-	onDemand := s.params.Name == chaincfg.RegressionNetParams.Name || s.params.Name == chaincfg.SimNetParams.Name
-	if s.state.Tip != nil && s.state.Tip.Height > status.Height {
-		contact.Trouble = "The node is behind the index, whose last blocks are in doubt."
-	} else {
-		contact.NodeSyncing = status.Syncing && !onDemand
-	}
-	return contact
-}
-
-// setContact spares the database a write that would tell nothing new.
-func (s *session) setContact(ctx context.Context, contact store.Contact) error {
-	last := s.state.Contact
-	if time.Unix(contact.Seen, 0).Sub(time.Unix(last.Seen, 0)).Abs() < contactInterval {
-		last.Seen = contact.Seen
-	}
-	if contact == last {
-		return nil
-	}
-	return s.write(ctx, func(w *store.Writer) error { return w.SetContact(contact) })
-}
-
-func (s *session) setTrouble(ctx context.Context, trouble string) error {
-	contact := s.state.Contact
-	contact.Trouble = trouble
-	return s.setContact(ctx, contact)
+	return false, s.catchUp(ctx, status)
 }
 
 // write keeps s.state up with the store. After an error the session is over.

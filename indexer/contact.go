@@ -1,0 +1,48 @@
+package indexer
+
+import (
+	"context"
+	"time"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+
+	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/internal/store"
+)
+
+// contactInterval is how often, at most, readers of the database are told that the node still answers.
+const contactInterval = 10 * time.Second
+
+// contactWith returns what readers of the database are to know of the node.
+func (s *session) contactWith(status node.Status) store.Contact {
+	contact := store.Contact{
+		NodeHeight: status.Height, NodeHeaders: status.Height + status.HeadersAhead,
+		Seen: time.Now().Unix(), PollSeconds: int64(s.poll.Seconds()),
+	}
+	// Where blocks are mined on demand, a node takes any old tip for a first sync.
+	onDemand := s.params.Name == chaincfg.RegressionNetParams.Name || s.params.Name == chaincfg.SimNetParams.Name
+	if s.state.Tip != nil && s.state.Tip.Height > status.Height {
+		contact.Trouble = "The node is behind the index, whose last blocks are in doubt."
+	} else {
+		contact.NodeSyncing = status.Syncing && !onDemand
+	}
+	return contact
+}
+
+// setContact spares the database a write that would tell nothing new.
+func (s *session) setContact(ctx context.Context, contact store.Contact) error {
+	last := s.state.Contact
+	if time.Unix(contact.Seen, 0).Sub(time.Unix(last.Seen, 0)).Abs() < contactInterval {
+		last.Seen = contact.Seen
+	}
+	if contact == last {
+		return nil
+	}
+	return s.write(ctx, func(w *store.Writer) error { return w.SetContact(contact) })
+}
+
+func (s *session) setTrouble(ctx context.Context, trouble string) error {
+	contact := s.state.Contact
+	contact.Trouble = trouble
+	return s.setContact(ctx, contact)
+}
