@@ -256,7 +256,6 @@ func TestASnapshotFromBeforeNewRulesKeepsItsOwnGraph(t *testing.T) {
 	s := newStory(t, storetest.SQLite(t))
 	s.add(s.agents[0].Vouch(s.agents[1], ""))
 	storetest.Exec(t, s.Location, `DELETE FROM attestations; UPDATE blocks SET rules = 1`)
-	s.graph()
 	err := s.DB.View(t.Context(), func(older *store.View) error {
 		chaintest.Must(older.State())
 		s.add()
