@@ -32,24 +32,26 @@ func TestPromises(t *testing.T) {
 	for name, node := range map[string]struct {
 		start     func(testing.TB, ...string) *coretest.Core
 		histories uint64
-	}{"fake Core": {coretest.Fake, 60}, "real Core": {coretest.Start, 8}} {
+	}{"fake Core": {coretest.Fake, 40}, "real Core": {coretest.Start, 8}} {
 		for number := range node.histories {
 			t.Run(fmt.Sprintf("%s/%d", name, number), func(t *testing.T) {
 				t.Parallel()
-				newHistory(coreWorld(t, node.start), rand.New(rand.NewPCG(seed, number))).play(30)
+				newHistory(coreWorld(t, node.start), rand.New(rand.NewPCG(seed, number))).play(40)
 			})
 		}
 	}
 }
 
-// history is a user with one document, and all that can happen around them.
+// history is a user with one document at a time, and all that can happen around them.
 type history struct {
 	*world
-	random *rand.Rand
-	file   inscriber.File
-	coins  []inscription.Coin // The funding key's.
-	to     string             // As in the user's last atpx inscribe.
-	order  []string           // Of the entries, by age.
+	random  *rand.Rand
+	file    inscriber.File
+	coins   []inscription.Coin // The funding key's.
+	to      string             // As in the user's last atpx inscribe.
+	earlier int                // How many entries are for earlier documents.
+	address string             // The last that was shown.
+	order   []string           // Of the entries, by age.
 
 	sent    map[chainhash.Hash]bool // What the node took from the inscriber.
 	peers   []*wire.MsgTx           // What other nodes hold, and may hand back.
@@ -78,28 +80,42 @@ func pick[T any](h *history, choices ...T) T {
 }
 
 func (h *history) rate() inscription.FeeRate {
-	return inscription.FeeRate(1+h.random.IntN(40)) * perVB
+	return pick[inscription.FeeRate](h, 1, 2, 3, 5, 20, 40) * perVB
 }
 
 func (h *history) play(steps int) {
 	events := map[string]func(){
 		"inscribe": h.runInscribe, "bump": h.runBump, "recover": h.runRecover,
-		"spend": h.spendOtherwise, "replace": h.replacePayment, "evict": h.core.Evict, "relay": h.relay,
+		"pay": h.payUnasked, "spend": h.spendOtherwise, "replace": h.replacePayment, "evict": h.core.Evict, "relay": h.relay,
 		"restart": func() { h.core.Restart() }, "mine": func() { h.mine(1) }, "prune": h.prune, "reorganise": h.reorganise,
 	}
-	names := append(slices.Sorted(maps.Keys(events)), "inscribe", "inscribe", "inscribe", "evict", "recover")
+	names := slices.Sorted(maps.Keys(events))
+	// Chance alone seldom gets far, so most events build on the last.
+	sequels := map[string][]string{
+		"":         {"inscribe"},
+		"inscribe": {"inscribe", "evict", "evict", "bump", "recover", "spend", "replace"},
+		"evict":    {"inscribe", "recover", "recover", "spend"},
+		"recover":  {"recover", "recover", "inscribe", "evict", "pay"},
+		"pay":      {"recover", "inscribe", "bump"},
+		"spend":    {"prune", "inscribe", "bump"},
+		"prune":    {"inscribe"},
+	}
+	name := ""
 	for range steps {
-		name := pick(h, names...)
+		if h.minedReveals() > 0 && h.random.IntN(4) == 0 {
+			h.nextDocument()
+			name = ""
+		}
+		if next := sequels[name]; next != nil && h.random.IntN(3) > 0 {
+			name = pick(h, next...)
+		} else {
+			name = pick(h, names...)
+		}
 		h.Log(name)
 		events[name]()
 		h.gossip()
 	}
-	h.core.Restart()
-	h.relay()
-	h.mine(1)
-	if reveals := h.minedReveals(); reveals > 1 && !h.excused {
-		h.Errorf("it was inscribed %d times", reveals)
-	}
+	h.nextDocument()
 	for _, entry := range h.list(true) {
 		_, _ = h.recover(entry.Entry, home, perVB) // It may hold nothing, or dust.
 		if h.mine(1); h.balance(entry.Address) > 500 {
@@ -109,19 +125,28 @@ func (h *history) play(steps int) {
 	h.wantNoLocks()
 }
 
+// nextDocument lets all be mined that still can be, and counts the last document's inscriptions.
+func (h *history) nextDocument() {
+	h.relay()
+	h.core.Restart()
+	h.mine(1)
+	if reveals := h.minedReveals(); reveals > 1 && !h.excused {
+		h.Errorf("it was inscribed %d times", reveals)
+	}
+	h.file, h.excused, h.payment = newIdentity(h, "Ada"), false, nil
+	h.coins = []inscription.Coin{h.coin(h.p2tr, 1e6), h.coin(h.p2wpkh, 1e6)}
+	h.earlier = len(h.entries()) + h.earlier
+}
+
 func (h *history) minedReveals() (count int) {
-	for height := range must(h.direct.Status(h.Context()))(h).Height {
-		for _, tx := range must(h.direct.BlockAt(h.Context(), height+1))(h).Transactions {
-			if isReveal(tx) {
+	for height := must(h.direct.Status(h.Context()))(h).Height; height > 101; height-- {
+		for _, tx := range must(h.direct.BlockAt(h.Context(), height))(h).Transactions {
+			if _, envelopes, _ := inscription.ScanTransaction(nodetest.Serialize(tx)); len(envelopes) > 0 && bytes.Equal(envelopes[0].Body(), h.file.Bytes()) {
 				count++
 			}
 		}
 	}
 	return count
-}
-
-func isReveal(tx *wire.MsgTx) bool {
-	return len(tx.TxIn[0].Witness) == 3
 }
 
 func (h *history) funder() inscriber.Funder {
@@ -146,7 +171,8 @@ func (h *history) runInscribe() {
 		h.refundsTo[result.Entry] = []string{h.to}
 	}
 	for len(h.invoices) > 0 {
-		if asked := <-h.invoices; h.random.IntN(4) > 0 {
+		asked := <-h.invoices
+		if h.address = asked.address; h.random.IntN(4) > 0 {
 			h.payInvoice(asked)
 		}
 	}
@@ -159,6 +185,13 @@ func (h *history) payInvoice(asked invoice) {
 	}
 	if txid, err := h.payFrom(h.core.bank, asked, 2*perVB); err == nil {
 		h.payment = h.tx(txid)
+	}
+}
+
+// payUnasked is a second or a late payment. The inscriber cannot prevent it, so it is too small to reveal with.
+func (h *history) payUnasked() {
+	if h.address != "" {
+		_, _ = h.payFrom(h.core.bank, invoice{h.address, 700}, 2*perVB)
 	}
 }
 
@@ -202,10 +235,10 @@ func (h *history) runRecover() {
 	}
 }
 
-// entries reads the folder, since a list would bring the journal up to date.
+// entries returns the document's. It reads the folder, since a list would bring the journal up to date.
 func (h *history) entries() []string {
 	h.files()
-	return h.order
+	return h.order[h.earlier:]
 }
 
 func (h *history) files() map[string][]byte {
@@ -235,7 +268,7 @@ const (
 func (h *history) run(command func(context.Context, *inscriber.Inscriber) error, destinations func(displaced *wire.MsgTx) []string) outcome {
 	ctx, stop := context.WithTimeout(h.Context(), time.Minute)
 	defer stop()
-	trouble := pick(h, "", "", "", "kill", "kill", "user refuses", "node refuses", "race")
+	trouble := pick(h, "", "", "", "kill", "kill", "user refuses", "node refuses", "race", "race")
 	var before map[string][]byte
 	if strings.HasSuffix(trouble, "refuses") {
 		h.list(true)
