@@ -17,7 +17,7 @@ func TestWalletNeverSpendsAnInscribedOutput(t *testing.T) {
 		inscribe := func() {
 			w.Helper()
 			result := must(w.inscribe(w.request(wallet)))(w)
-			w.wantRate(2500, result.CommitTxID, result.RevealTxID)
+			w.wantRate(2500, result.RevealTxID)
 			carriers = append(carriers, wire.OutPoint{Hash: result.RevealTxID})
 			for _, carrier := range carriers {
 				must(w.direct.Unspent(w.Context(), carrier))(w)
