@@ -55,7 +55,10 @@ var offeredInHelp = regexp.MustCompile(`(?m)^ +(-\w, )?--[\w-]+|\$ATPX_\w+`)
 func compareHelp(t *testing.T, released string, command ...string) {
 	args := append(slices.Clone(command), "--help")
 	then, now := launch(t, released, args...).succeed(), launch(t, "atpx", args...).succeed()
-	then = then[strings.Index(then, "\nFlags:"):]
+	_, then, hasFlags := strings.Cut(then, "\nFlags:")
+	if !hasFlags {
+		t.Fatalf("the help of %s lists no flags", command)
+	}
 	offered := offeredInHelp.FindAllString(now, -1)
 	for _, item := range offeredInHelp.FindAllString(then, -1) {
 		if !slices.ContainsFunc(offered, func(s string) bool { return strings.HasSuffix(" "+s, " "+strings.TrimSpace(item)) }) {

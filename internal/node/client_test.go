@@ -99,6 +99,8 @@ func TestLoginInURL(t *testing.T) {
 		}
 	}
 	wantError(t, connect(t, node.Config{URL: "http://you:" + password + "@" + place}).Call(t.Context(), "uptime", nil), node.ErrLogin)
+	quoted := node.Config{URL: place, User: "me", Password: `"` + password + `"`}
+	wantError(t, connect(t, quoted).Call(t.Context(), "uptime", nil), node.ErrLogin, "quotes")
 
 	stopped := nodetest.Start(t)
 	stopped.Stop()

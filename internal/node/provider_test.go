@@ -130,13 +130,14 @@ func TestProvidersThatRefuseBatches(t *testing.T) {
 				body, _ := io.ReadAll(r.Body)
 				var one call
 				var many []call
-				if json.Unmarshal(body, &one) == nil {
+				switch {
+				case json.Unmarshal(body, &one) == nil:
 					fmt.Fprint(w, answer(one))
-				} else if json.Unmarshal(body, &many) != nil || len(many) > provider.largest {
+				case json.Unmarshal(body, &many) != nil || len(many) > provider.largest:
 					refused.Add(1)
 					w.WriteHeader(provider.status)
 					fmt.Fprint(w, provider.refusal)
-				} else {
+				default:
 					var answers []string
 					for _, c := range many {
 						answers = append(answers, answer(c))
