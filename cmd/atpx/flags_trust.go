@@ -49,9 +49,13 @@ func (f trustedIndexFlags) openForCredentials(ctx context.Context, c *console) (
 
 func fetchOnce(ctx context.Context, c *console, watcher *issuers.Watcher) {
 	watcher.Refresh(ctx)
-	for _, source := range watcher.Status().Sources {
+	status := watcher.Status()
+	for _, source := range status.Sources {
 		if source.Error != "" {
 			c.say("Could not fetch the %s from %s: %s", source.What, source.URL, source.Error)
 		}
+	}
+	for _, warning := range status.Warnings {
+		c.say("Warning: %s.", warning)
 	}
 }

@@ -20,6 +20,11 @@ func (s *Service) prune(ctx context.Context, due *time.Time) error {
 	if now.Before(*due) {
 		return nil
 	}
+	*due = now.Add(pruneInterval)
+	// A database that has never held a credential may be one that we cannot write.
+	if revision, err := store.Read(ctx, s.db, (*store.View).CredentialRevision); err != nil || revision == 0 {
+		return err
+	}
 	for more := true; more; {
 		if err := s.db.UpdateCredentials(ctx, func(w *store.CredentialWriter) (err error) {
 			more, err = s.dropLapsed(w, now)
@@ -36,7 +41,6 @@ func (s *Service) prune(ctx context.Context, due *time.Time) error {
 	}); err != nil {
 		return err
 	}
-	*due = now.Add(pruneInterval)
 	if s.unerased.Swap(false) {
 		s.erase(ctx)
 	}

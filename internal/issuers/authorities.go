@@ -47,8 +47,9 @@ func (w *Watcher) acceptDiscovery(ctx context.Context, t *Trust, origin trustfil
 	for _, key := range discovery.RevokedKeys {
 		revoked.AddKey(key)
 	}
-	if err := errors.Join(fault, w.revoke(ctx, discovery.Authority, revoked)); err != nil {
-		return err
+	w.revoke(ctx, discovery.Authority, revoked)
+	if fault != nil {
+		return fault
 	}
 
 	w.updateKeys(held, discovery, func(_ *trustfile.File, f *fetched) {

@@ -70,10 +70,7 @@ func TestOriginBoundToAnIssuer(t *testing.T) {
 	// Its key set is bound with its keys.
 	discovery["issuerKeySet"] = fields{"threshold": 2, "keyIds": []string{alias + "#key-1", alias + "#key-2"}}
 	web.Serve(site.DiscoveryPath, discovery)
-	file := boundFile(web.URL)
-	file.In("opena2a")["strict"] = true
-	r.save(file.JSON())
-	r.after(0)
+	r.after(5 * time.Minute)
 	if report := r.judge(proofOf(cast.Authority, subject)); !strings.Contains(report.Message, "needs signatures by 2 keys of its key set, and it has 1") {
 		t.Errorf("%+v", report.Verdict)
 	}
@@ -146,9 +143,7 @@ func TestKeyThatTheFileRevokes(t *testing.T) {
 func TestKeySetsMustBeKnown(t *testing.T) {
 	web, path := site.Start(t, cast.Authority), "/api/v1/did/"+cast.Authority.DID
 	web.Override(path, unavailable)
-	file := authorityFile(web.URL)
-	file.In("opena2a")["strict"] = true
-	r := watch(t, file)
+	r := watch(t, authorityFile(web.URL))
 	r.after(0)
 	expect(t, r.judge(atxOf(cast.Authority, subject)), credential.Unchecked)
 

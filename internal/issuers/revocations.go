@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/atpx-project/atpx/internal/printable"
@@ -42,7 +43,7 @@ type listState struct {
 func (w *Watcher) refreshRevocations(ctx context.Context, a authority) error {
 	found := atx.Revocations{}
 	list, err := w.readList(ctx, a, found)
-	err = errors.Join(err, w.revoke(ctx, a.discovery.Authority, found))
+	w.revoke(ctx, a.discovery.Authority, found)
 	w.update(a.changed(func(a *authority) { a.list = list }))
 	return err
 }
@@ -108,21 +109,23 @@ type revocationLedger struct {
 	// unsaved are in force, by authority, and not yet in memory.
 	unsaved map[string]atx.Revocations
 	mark    int64 // up to which memory has been read
-	failing bool
+	failing atomic.Bool
 }
 
-// revoke puts revocations in force at once, and then stores them. If that
-// fails, each later round tries again.
-func (w *Watcher) revoke(ctx context.Context, did string, revoked atx.Revocations) error {
+// revoke puts revocations in force at once, and then stores them.
+func (w *Watcher) revoke(ctx context.Context, did string, revoked atx.Revocations) {
 	l := &w.ledger
 	l.mu.Lock()
-	if news := w.enforce(did, revoked); len(news) > 0 && w.memory != nil {
+	news := w.enforce(did, revoked)
+	if len(news) > 0 && w.memory != nil {
 		maps.Copy(news, l.unsaved[did])
 		l.unsaved = cloned(l.unsaved)
 		l.unsaved[did] = news
 	}
 	l.mu.Unlock()
-	return w.syncRevocations(ctx)
+	if len(news) > 0 {
+		w.shareRevocations(ctx)
+	}
 }
 
 // enforce returns those that were not in force yet. The caller holds the ledger.
@@ -161,9 +164,15 @@ func (w *Watcher) syncRevocations(ctx context.Context) error {
 	}
 	for did, revoked := range stored {
 		w.enforce(did, revoked)
+		for name := range revoked {
+			delete(l.unsaved[did], name)
+		}
 	}
 	l.mark = mark
 	for did, revoked := range l.unsaved {
+		if len(revoked) == 0 {
+			continue
+		}
 		if err := w.memory.KeepRevocations(ctx, did, revoked); err != nil {
 			return fmt.Errorf("storing revocations: %w", err)
 		}
@@ -172,11 +181,11 @@ func (w *Watcher) syncRevocations(ctx context.Context) error {
 	return nil
 }
 
-// shareRevocations is syncRevocations at the start of a round of fetches.
+// shareRevocations is syncRevocations for a running server. Each round of
+// fetches begins with it, so a failure is soon tried again.
 func (w *Watcher) shareRevocations(ctx context.Context) {
 	err := w.syncRevocations(ctx)
-	if err != nil && !w.ledger.failing && ctx.Err() == nil {
-		w.log.Warn("the database's revocations are out of reach, and will be tried again", "error", err)
+	if wasFailing := w.ledger.failing.Swap(err != nil); err != nil && !wasFailing && ctx.Err() == nil {
+		w.log.Error("revocations cannot be shared with the database, so a restart may forget some", "error", err)
 	}
-	w.ledger.failing = err != nil
 }

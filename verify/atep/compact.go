@@ -7,6 +7,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/atpx-project/atpx/internal/strictjson"
+	"github.com/atpx-project/atpx/verify/credential"
 )
 
 // Compact returns a passport or an envelope without what no signature covers
@@ -36,6 +37,9 @@ func replaced(data []byte, value any, path ...string) ([]byte, error) {
 	err := decode(data, &members)
 	if err != nil {
 		return nil, err
+	}
+	if members == nil {
+		return nil, credential.ParseError.Errorf("there is no %s", path[0])
 	}
 	if members[path[0]], err = replaced(members[path[0]], value, path[1:]...); err != nil {
 		return nil, err
