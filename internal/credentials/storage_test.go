@@ -193,6 +193,8 @@ func TestDeletionErases(t *testing.T) {
 		must(w.submit(issue(i%accounts, 20*(1-i/accounts))))
 	}
 	w.after(5 * time.Hour)
+	// Rows that move now and then leave copies in their pages. Here they all do.
+	storetest.Exec(t, w.location, `PRAGMA secure_delete = OFF; UPDATE credentials SET fetch_fault = zeroblob(400)`)
 
 	for i := 0; i < accounts; i += 7 {
 		if i%2 == 0 {
