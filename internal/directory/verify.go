@@ -10,6 +10,7 @@ import (
 
 	"github.com/atpx-project/atpx/internal/reference"
 	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
 )
 
 // maxFetches has room for every party of a receipt, and bounds a walk through supersessions.
@@ -20,7 +21,7 @@ type Reveals func(txid chainhash.Hash) ([]Record, error)
 
 // Verify checks a document's references and signatures by the known documents.
 // The error matches [atp.ErrUnknownSigner] where they cannot tell, and is an
-// [*atp.Error] if the document can never be valid.
+// [*atp.Error] if the document fails by them.
 func (d *Directory) Verify(document *atp.Document) (atp.Verified, error) {
 	return d.newView(nil).verify(document)
 }
@@ -189,6 +190,8 @@ func (v *view) Status(record Record) reference.Status {
 	v.statuses[record.Document] = reference.Undecided // No document can rest on itself.
 	_, err := v.verify(record.Document)
 	switch {
+	case errors.Is(err, keys.ErrOtherGPGKey):
+		status = reference.Undecided
 	case err != nil && !errors.Is(err, atp.ErrUnknownSigner):
 		status = reference.Invalid
 	case err == nil || len(v.meeting(v.given, reference.WithID(record.ID()))) > 0:

@@ -8,18 +8,24 @@ import (
 
 	"github.com/atpx-project/atpx/internal/directory"
 	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
 )
 
 const signaturesHold = "The signatures hold. Supersession, revocation and expiry were not seen, " +
 	"nor whether the identities count on the chain; that needs --explorer or --db."
 
+var errOtherSubkey = errors.New("another gpg key signed than the signer's identity has, so it is forged unless a later identity adds that subkey")
+
 // signatures judges all that can be judged without an index.
 func (j Judge) signatures(ctx context.Context, record directory.Record) (Verdict, error) {
 	document := record.Document
 	verified, err := j.verify(ctx, record)
-	if errors.Is(err, atp.ErrUnknownSigner) {
+	switch {
+	case errors.Is(err, keys.ErrOtherGPGKey):
+		return j.undecided(document, errOtherSubkey), nil
+	case errors.Is(err, atp.ErrUnknownSigner):
 		return j.undecided(document, err), nil
-	} else if err != nil {
+	case err != nil:
 		return refused(document, err)
 	}
 

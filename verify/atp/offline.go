@@ -2,6 +2,7 @@ package atp
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -14,7 +15,8 @@ import (
 // were not superseded or revoked since.
 //
 // The error matches [ErrUnknownSigner] if known lacks a document, or has
-// several that fit and disagree. It is an [*Error] otherwise.
+// several that fit and disagree. It is an [*Error] otherwise. That also matches
+// [keys.ErrOtherGPGKey] if a later identity of a signatory could mend it, by adding a subkey.
 func (d *Document) VerifyWith(known ...*Document) (Verified, error) {
 	return d.VerifyUsing(func(ref Ref) []*Document { return ref.Among(known) }, known...)
 }
@@ -46,15 +48,26 @@ func (d *Document) VerifyUsing(resolve func(Ref) []*Document, known ...*Document
 	}
 	search := signerSearch{document: d, resolve: resolve, known: known, ancestors: map[*Document][]*Document{}}
 	var signers []keys.Public
+	var doubt error
 	for i, ref := range d.Statement.Signatories() {
 		key, err := search.key(ref, d.Signatures[i].Key)
+		if errors.Is(err, errAmbiguous) {
+			if latest, ok := search.latestKey(ref, d.Signatures[i].Key); ok {
+				key, doubt, err = latest, err, nil
+			}
+		}
 		if err != nil {
 			return Verified{}, err
 		}
 		signers = append(signers, key)
 	}
 	verified, err := d.Verify(signers...)
-	if err == nil && d.Statement.Kind() == KindReceipt {
+	switch {
+	case err != nil && doubt != nil:
+		err = doubt // It may have been signed before the key changed.
+	case err != nil && d.lacksSubkey(signers):
+		err = subkeyError{err}
+	case err == nil && d.Statement.Kind() == KindReceipt:
 		err = search.checkParties()
 	}
 	if err != nil {
@@ -62,6 +75,21 @@ func (d *Document) VerifyUsing(resolve func(Ref) []*Document, known ...*Document
 	}
 	return verified, nil
 }
+
+func (d *Document) lacksSubkey(signatories []keys.Public) bool {
+	for i, key := range signatories {
+		if _, err := key.Verify(nil, d.Signatures[i].Bytes); errors.Is(err, keys.ErrOtherGPGKey) {
+			return true
+		}
+	}
+	return false
+}
+
+// A subkeyError is a fault that holds only for the copy of a gpg key that was given.
+type subkeyError struct{ fault error }
+
+func (e subkeyError) Error() string   { return e.fault.Error() }
+func (e subkeyError) Unwrap() []error { return []error{e.fault, keys.ErrOtherGPGKey} }
 
 type signerSearch struct {
 	document  *Document
@@ -88,6 +116,24 @@ func (s signerSearch) key(ref Ref, signer keys.Fingerprint) (key keys.Public, er
 		}
 	}
 	return key, err
+}
+
+// latestKey picks among the copies of a gpg key: that of the one identity
+// which supersedes all the others. No supersession is judged by what came after it.
+func (s signerSearch) latestKey(ref Ref, signer keys.Fingerprint) (keys.Public, bool) {
+	named := s.resolve(ref)
+	latest := slices.DeleteFunc(slices.Clone(named), func(one *Document) bool {
+		return slices.ContainsFunc(named, func(other *Document) bool { return !slices.Contains(s.lineage(one), other) })
+	})
+	if len(latest) != 1 || s.document.Statement.Kind() == KindSupersession {
+		return keys.Public{}, false
+	}
+	for _, identity := range named {
+		if _, ok := identity.key(signer); !ok {
+			return keys.Public{}, false
+		}
+	}
+	return latest[0].key(signer)
 }
 
 func (s signerSearch) keyBy(named *Document, signer keys.Fingerprint) (keys.Public, error) {

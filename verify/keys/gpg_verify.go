@@ -24,6 +24,10 @@ var (
 	bindingHashes = append([]crypto.Hash{crypto.SHA1}, messageHashes...)
 )
 
+// ErrOtherGPGKey means that neither a gpg key nor one of its subkeys made a
+// signature. A later copy of the key, with the same fingerprint, may have that subkey.
+var ErrOtherGPGKey = errors.New("the signature was made by another gpg key")
+
 // verify costs one public-key operation, and up to three more on the first
 // use of a signer.
 func (k *gpgKey) verify(message, raw []byte) (Detail, error) {
@@ -33,7 +37,7 @@ func (k *gpgKey) verify(message, raw []byte) (Detail, error) {
 	}
 	signer := k.issuer(signature)
 	if signer == nil {
-		return Detail{}, errors.New("the signature was made by another gpg key")
+		return Detail{}, ErrOtherGPGKey
 	}
 	if err := k.maySign(signer, signature.CreationTime); err != nil {
 		return Detail{}, err
