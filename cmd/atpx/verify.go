@@ -71,6 +71,8 @@ func requireCurrent(c *console, known *directory.Directory, found verdict.Verdic
 		c.say("It is valid, and not current but %s.", *found.Standing)
 	case known.Info().Syncing:
 		return errors.New("the index is still catching up, so it cannot show that a document is current; try again later")
+	case known.Info().Stale:
+		return errors.New("the index is stale, so it cannot show that a document is current; bring it up to date with atpx index, or ask another")
 	default:
 		return nil
 	}

@@ -95,6 +95,8 @@ func (i Info) Caveat() string {
 		return "The index is still catching up, and so is its node, so later documents are not seen yet."
 	case i.Syncing:
 		return "The index is still catching up, so later documents are not seen yet."
+	case i.PartialHistory && i.Stale:
+		return "The index starts late in the chain and is stale, so earlier and later documents are not seen. " + i.Trouble
 	case i.PartialHistory:
 		return "The index starts late in the chain, so earlier documents are not seen."
 	case i.Stale:
