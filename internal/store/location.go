@@ -11,7 +11,8 @@ import (
 
 var (
 	// notPath is a URL, a login, or a list of settings. As a file's name it would show the password.
-	notPath = regexp.MustCompile(`(?i)://|^\W*((sqlite3?|file|postgres(ql)?):|psql\s|[\w ]+=|[^/]*:.*@)`)
+	// A file that has such a name is written with "./" before it.
+	notPath = regexp.MustCompile(`(?i)://|^(//|[^\w./]*)((sqlite3?|file|postgres(ql)?):|psql\s|[\w ]+=|[^/]*:.*@)`)
 
 	// postgresURL has what consoles and frameworks put around a URL: a variable, psql, JDBC, a driver.
 	postgresURL = regexp.MustCompile(`(?is)^(?:\w+=|psql\s+)?["']?(?:jdbc:)?postgres(?:ql)?(?:\+\w+)?://(.*?)["']?$`)

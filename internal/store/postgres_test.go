@@ -114,6 +114,11 @@ func TestLocationsAsOtherProgramsShowThem(t *testing.T) {
 	}
 }
 
+func TestAPathMayLookLikeASetting(t *testing.T) {
+	t.Chdir(t.TempDir())
+	storetest.Open(t, "./network=signet/index.db")
+}
+
 func TestTablesOfExtensionsAreNotInTheWay(t *testing.T) {
 	location := storetest.Postgres(t)
 	storetest.Exec(t, location, `CREATE EXTENSION tcn; CREATE TABLE spatial_ref_sys (id INTEGER); ALTER EXTENSION tcn ADD TABLE spatial_ref_sys`)
