@@ -42,6 +42,19 @@ func TestAnIdleIndexMakesOneCallForEachPoll(t *testing.T) {
 	}
 }
 
+func TestAnIdleIndexWaitsForItsPoll(t *testing.T) {
+	tell(t, func(s *story) {
+		s.Sync()
+		calls := s.Node.Calls("getblockchaininfo")
+		stop := s.follow(s.polling(time.Hour))
+		time.Sleep(time.Second) // four polls, were the choice ignored
+		stop()
+		if polls := s.Node.Calls("getblockchaininfo") - calls; polls > 2 { // One may ask for the network.
+			s.t.Errorf("%d polls in a second", polls)
+		}
+	})
+}
+
 func TestAStandbyTakesOverWithoutWaitingForItsPoll(t *testing.T) {
 	tell(t, func(s *story) {
 		stop := s.follow(s.polling(time.Hour))
@@ -66,13 +79,14 @@ func TestAProvidersFailuresOnlySlowTheIndexer(t *testing.T) {
 		"a gateway's timeout": nodetest.Raw(522, "error code: 522"),
 		"a page":              nodetest.Raw(http.StatusInternalServerError, "<html>"),
 		"a limit":             nodetest.Refuse(-32005, "limit exceeded"),
+		"a limit upstream":    nodetest.Refuse(-32000, "upstream timed out"),
 	} {
 		t.Run(name, func(t *testing.T) {
 			tell(t, func(s *story) {
 				var calls atomic.Int32
 				s.Node.Intercept(func(call nodetest.Call) *nodetest.Reply {
 					isInBatch := call.Method == "getblockhash" && string(call.Params[0]) != "0"
-					if name != "a limit" && isInBatch || calls.Add(1)%3 != 1 { // The very first call fails too.
+					if !strings.HasPrefix(name, "a limit") && isInBatch || calls.Add(1)%3 != 1 { // The very first call fails too.
 						return nil
 					}
 					return reply
