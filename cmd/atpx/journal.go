@@ -139,7 +139,7 @@ func (cmd *journalRecoverCommand) Run(ctx context.Context, c *console) error {
 		return err
 	}
 	if recovery.RefundTxID == nil {
-		return c.result(recovery, fmt.Sprintf("Entry %s is %s, and nothing lies at its commit address.", recovery.Entry, recovery.State))
+		return c.result(recovery, fmt.Sprintf("Entry %s is %s, and there is nothing to send back.", recovery.Entry, recovery.State))
 	}
 	return c.result(recovery, fmt.Sprintf("%d sat are on their way back to %s, in %s.", recovery.Amount, recovery.To, recovery.RefundTxID))
 }

@@ -86,10 +86,13 @@ func (r *run) sendReveal(ctx context.Context, e *entry, reveal *signed) error {
 
 // redirect has the user approve a new destination before anything that was signed for the old one is sent.
 func (r *run) redirect(ctx context.Context, e *entry) error {
-	if r.patient || len(e.Signed) == 0 || r.To == "" || r.To == e.To {
+	if r.patient || len(e.Signed) == 0 || r.To == "" {
 		return nil
 	}
-	e.To, e.RefundTo = r.To, r.To
+	if e.RefundTo = r.To; r.To == e.To {
+		return nil
+	}
+	e.To = r.To
 	plan, err := r.planReveal(e, e.coins())
 	if err == nil {
 		err = r.agree(ctx, r.quote(e, e.Postage, plan.part))
@@ -112,9 +115,7 @@ func (r *run) resendCommit(ctx context.Context, e *entry) error {
 	case !free && len(e.coins()) > 0:
 		return nil // An earlier commit got out after all.
 	case !free:
-		return fmt.Errorf("the node has neither the commit %s of entry %s nor the coins that it spends.\n"+
-			"If another transaction took them, run this again once that is mined. "+
-			"To start afresh at once, first run atpx journal recover %[2]s", commit.TxID, e.ID)
+		return r.errCoinsGone(e, commit)
 	}
 	if err := r.recheck(ctx, e); err != nil {
 		return err
@@ -125,6 +126,20 @@ func (r *run) resendCommit(ctx context.Context, e *entry) error {
 		return nil
 	}
 	return err
+}
+
+// errCoinsGone is for a dropped commit that cannot be sent again.
+func (r *run) errCoinsGone(e *entry, commit *signed) error {
+	next := "If another transaction took them, run this again once that is mined"
+	journal, err := r.entries()
+	for _, other := range journal {
+		isChange := func(coin wire.OutPoint) bool { return other.ours(coin.Hash) != nil }
+		if !other.finished() && slices.ContainsFunc(inputs(commit.Tx.MsgTx), isChange) {
+			next = "If the change that it spends was dropped too, first run the atpx inscribe of entry " + other.ID + ". " + next
+		}
+	}
+	return cmp.Or(err, fmt.Errorf("the node has neither the commit %s of entry %s nor the coins that it spends.\n"+
+		"%s. To start afresh at once, first run atpx journal recover %[2]s", commit.TxID, e.ID, next))
 }
 
 // earlierReveal returns the newest that was signed for the entry's destination and can still be mined, or nil.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 )
 
@@ -105,28 +106,41 @@ func (r *run) ruleOutGivenUp(ctx context.Context, g *guard) (mustSpend []wire.Ou
 		if err != nil {
 			return nil, err
 		}
+		if len(coins) == 0 {
+			r.warnOfGivenUp(earlier)
+		}
 		mustSpend = append(mustSpend, coins...)
 	}
 	return mustSpend, nil
 }
 
 // coinsThatVoid returns the funder's coins among those of an entry's dropped commit.
-func (r *run) coinsThatVoid(ctx context.Context, g *guard, earlier *entry) (coins []wire.OutPoint, err error) {
+func (r *run) coinsThatVoid(ctx context.Context, g *guard, earlier *entry) ([]wire.OutPoint, error) {
 	commit := earlier.pendingCommit()
-	if commit == nil {
+	if commit == nil || r.Funder == nil {
 		return nil, nil
 	}
 	if free, err := r.coinsAreFree(ctx, commit); !free {
 		return nil, err
 	}
-	if r.Funder != nil {
-		if coins, err = r.Funder.spendable(ctx, g, inputs(commit.Tx.MsgTx)); err != nil {
-			return nil, err
-		}
+	return r.Funder.spendable(ctx, g, inputs(commit.Tx.MsgTx))
+}
+
+// warnOfGivenUp speaks unless the blocks rule out each of an entry's reveals.
+// The mempool rules out nothing, since other nodes may hold other things.
+func (r *run) warnOfGivenUp(earlier *entry) {
+	reveal := earlier.newest(kindReveal, func(txid chainhash.Hash) bool {
+		return !earlier.void(txid) && !earlier.void(earlier.ours(txid).firstCoin().Hash)
+	})
+	if reveal == nil {
+		return
 	}
-	if len(coins) == 0 {
-		r.user.Say("Warning: entry %s was given up, but whoever kept its commit could still send it. To rule that out, spend the coin %v.",
-			earlier.ID, commit.firstCoin())
+	paid := reveal.firstCoin().Hash
+	until := fmt.Sprintf("unless the payment %v was replaced", paid)
+	if earlier.live(paid) {
+		until = "until its refund is mined"
+	} else if commit := earlier.ours(paid); commit != nil {
+		until = fmt.Sprintf("until a block spends the coin %v", commit.firstCoin())
 	}
-	return coins, nil
+	r.user.Say("Warning: entry %s was given up, but whoever kept its reveal could still send it, %s.", earlier.ID, until)
 }

@@ -55,7 +55,7 @@ func (g *guard) check(ctx context.Context, outPoint wire.OutPoint) (node.Coin, e
 			}
 			isOurs = true
 		}
-		if pending := e.pendingCommit(); pending != nil && pending.spends(outPoint) && e.ID != g.entry.ID && !e.Abandoned {
+		if pending := e.pendingCommit(); pending != nil && pending.spends(outPoint) && e.ID != g.entry.ID && !e.finished() {
 			return coin, &unfitError{outPoint, "is promised to the unsent commit of entry " + e.ID + "; finish that, or run atpx journal recover " + e.ID}
 		}
 	}

@@ -161,9 +161,14 @@ func (r *run) step(ctx context.Context) (done bool, err error) {
 
 // noteUnusedTerms tells the user when flags come too late to count.
 func (r *run) noteUnusedTerms(e *entry) {
-	if cmp.Or(r.To, e.To) != e.To || cmp.Or(r.Rate, e.Rate) != e.Rate || cmp.Or(r.Postage, e.Postage) != e.Postage {
-		r.user.Say("It keeps its terms: %d sat to %s, at %v sat/vB. To pay more, use atpx journal bump %s.", e.Postage, e.To, e.Rate, e.ID)
+	if cmp.Or(r.To, e.To) == e.To && cmp.Or(r.Rate, e.Rate) == e.Rate && cmp.Or(r.Postage, e.Postage) == e.Postage {
+		return
 	}
+	var more string
+	if !e.finished() {
+		more = " To pay more, use atpx journal bump " + e.ID + "."
+	}
+	r.user.Say("It keeps its terms: %d sat to %s, at %v sat/vB.%s", e.Postage, e.To, e.Rate, more)
 }
 
 // redirectRefunds lets an address that comes too late for the reveal count for what is left over.

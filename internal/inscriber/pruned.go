@@ -177,7 +177,7 @@ func (s *survey) mayBeMinedBelow(ctx context.Context, e *entry, prunedHeight int
 
 func (e *entry) errInDoubt() error {
 	return fmt.Errorf("entry %s may be inscribed already, but the node has pruned the blocks that would tell, so nothing more is paid.\n"+
-		"Name an index with --explorer or --db, or load the wallet that paid or was paid. "+
+		"Run atpx journal list with --explorer or --db, to ask an index, or load the wallet that paid or was paid. "+
 		"If you know that %v was never mined, give it up with atpx journal recover %[1]s",
 		e.ID, e.newest(kindReveal, func(chainhash.Hash) bool { return true }).TxID)
 }

@@ -2,6 +2,7 @@ package inscriber_test
 
 import (
 	"context"
+	"strings"
 	"testing"
 
 	"github.com/btcsuite/btcd/wire/v2"
@@ -42,6 +43,9 @@ func TestWalletKnowsAnInscriptionThatLeftNoOtherTrace(t *testing.T) {
 			w.Errorf("got %s, want %s", again.RevealTxID, first.RevealTxID)
 		}
 		w.wantMempool(0)
+		if said := strings.Join(w.said, "\n"); strings.Contains(said, "journal bump") {
+			w.Errorf("a mined reveal cannot be bumped:\n%s", said)
+		}
 	})
 }
 
@@ -62,6 +66,8 @@ func TestOutcomeThatNobodyKnowsIsNotPaidAgain(t *testing.T) {
 		_, err := w.inscribe(request)
 		w.fails(err, "may be inscribed already")
 		w.wantMempool(0)
+		_, err = w.bump(first.Entry, 9*perVB, nil)
+		w.fails(err, "journal list with --explorer") // A bump takes no index.
 
 		in := w.open()
 		in.Index = func(_ context.Context, id inscription.ID) (int, error) {

@@ -66,11 +66,18 @@ func (in *Inscriber) refund(ctx context.Context, e *entry, fees Fees) (*signed, 
 		isAsAsked := bytes.Equal(s.Tx.TxOut[0].PkScript, script) && fees.Rate.Fee(inscription.VSize(s.Tx.MsgTx)) <= s.Fee
 		return s.Kind != kindRefund || !e.unconfirmed(s.TxID) || isAsAsked
 	})
-	if len(displaced) == 0 && len(e.coins()) == 0 {
+	refundable, err := in.isRefundable(ctx, e)
+	if err != nil {
+		return nil, err
+	}
+	if len(displaced) == 0 && !refundable {
 		pending := e.newest(kindRefund, e.unconfirmed)
 		if reveal := e.reveal(); reveal != nil && !e.mined(reveal.TxID) && pending == nil {
 			return nil, fmt.Errorf("the reveal of entry %s is in the mempool, and taking it back would cost more than its fee; "+
 				"wait, or speed it up with atpx journal bump %[1]s", e.ID)
+		}
+		if dust := total(e.coins()); dust > 0 {
+			in.user.Say("%d sat stay at the commit address, as no fee that the node takes would leave more than dust.", dust)
 		}
 		return pending, in.save(e)
 	}
@@ -95,6 +102,22 @@ func (in *Inscriber) refund(ctx context.Context, e *entry, fees Fees) (*signed, 
 		in.user.Say("%d sat could not join this refund. Run this again for them.", total(left))
 	}
 	return refund, err
+}
+
+// isRefundable reports that the entry's coins could pay for their refund at the node's least rate.
+func (in *Inscriber) isRefundable(ctx context.Context, e *entry) (bool, error) {
+	if len(e.coins()) == 0 {
+		return false, nil
+	}
+	relay, err := in.node.RelayFees(ctx)
+	if err != nil {
+		return false, err
+	}
+	_, err = in.draftRefund(e, nil, relay.Least)
+	if _, short := errors.AsType[*inscription.ShortfallError](err); short {
+		return false, nil
+	}
+	return true, err
 }
 
 // draftRefund takes all coins of the refunds that it displaces, and as many others as it can.

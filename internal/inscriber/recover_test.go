@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/atpx-project/atpx/inscription"
@@ -134,6 +135,92 @@ func TestFreshStartFromOtherCoinsIsWarned(t *testing.T) {
 	request.Funder = wallet
 	must(w.inscribe(request))(t)
 	w.hears("could still send it")
+}
+
+func TestFreshStartIsWarnedUntilTheRefundIsMined(t *testing.T) {
+	onCore(t, func(w *world) {
+		spare, request := w.richFunder(), w.request(w.richFunder())
+		first := must(w.inscribe(request))(w)
+		commit := w.tx(first.CommitTxID)
+		w.core.Evict()
+		must("", w.direct.Send(w.Context(), commit))(w)
+		must(w.recover(first.Entry, "", perVB))(w) // The reveal pays more, so other nodes keep that.
+
+		request.Funder = spare
+		must(w.open().Quote(w.Context(), request))(w)
+		w.hears("until its refund is mined")
+		w.mine(1)
+		must(w.inscribe(request))(w)
+		if said := strings.Join(w.said, "\n"); strings.Contains(said, "Warning") {
+			w.Errorf("a needless warning:\n%s", said)
+		}
+	})
+}
+
+func TestFreshStartIsWarnedOfAPaymentThatMayComeBack(t *testing.T) {
+	w := newCoreWorld(t)
+	funder, request := w.richFunder(), w.request(nil)
+	id, asked := w.unpaid(request)
+	w.pay(asked.address, asked.amount)
+	must(w.inscribe(request))(t)
+	w.core.Evict()
+	must(w.recover(id, "", 0))(t)
+	request.Funder = funder
+	must(w.inscribe(request))(t)
+	w.hears("could still send it")
+}
+
+func TestEntryThatHoldsOnlyDustCanBeGivenUp(t *testing.T) {
+	onCore(t, func(w *world) {
+		id, asked := w.unpaid(w.request(nil))
+		w.pay(asked.address, 330)
+		if recovery := must(w.recover(id, addressOf(w.p2tr), 0))(w); recovery.State != inscriber.Abandoned || recovery.RefundTxID != nil {
+			w.Errorf("got %+v", recovery)
+		}
+		w.hears("330 sat")
+	})
+}
+
+func TestCoinOfACommitThatWasNotNeededIsFreeAgain(t *testing.T) {
+	w := newCoreWorld(t)
+	funder, request := w.richFunder(), w.request(nil)
+	_, asked := w.unpaid(request)
+	request.Funder = funder
+	must(w.inscribe(request))(t)
+	w.core.Evict()
+	w.pay(asked.address, asked.amount)
+	w.wantInscribed(must(w.inscribe(request))(t), request.Files...)
+	w.list(false)
+	must(w.inscribe(w.request(funder)))(t)
+}
+
+func TestCommitThatLacksAnEarlierOneNamesItsEntry(t *testing.T) {
+	w := newCoreWorld(t)
+	wallet := w.wallet(1e6)
+	earlier, later := w.request(wallet), w.request(wallet)
+	first := must(w.inscribe(earlier))(t)
+	must(w.inscribe(later))(t)
+	w.core.Evict()
+	_, err := w.inscribe(later)
+	w.fails(err, "first run the atpx inscribe of entry "+first.Entry)
+	must(w.inscribe(earlier))(t)
+	w.wantInscribed(must(w.inscribe(later))(t), later.Files...)
+}
+
+func TestAddressThatIsNamedAgainCountsForRefunds(t *testing.T) {
+	w := newCoreWorld(t)
+	request := w.request(w.richFunder())
+	request.To = addressOf(w.p2tr)
+	first := must(w.inscribe(request))(t)
+	other := request
+	other.To = home
+	must(w.inscribe(other))(t)
+	w.core.Evict()
+	must(w.inscribe(request))(t)
+	w.pay(addressOf(w.tx(first.CommitTxID).TxOut[0].PkScript), 5000)
+	if recovery := must(w.recover(first.Entry, "", perVB))(t); recovery.To != request.To {
+		t.Errorf("refunded to %s", recovery.To)
+	}
 }
 
 func TestEntryThatWasGivenUpAndCameBackIsNotPaidAgain(t *testing.T) {

@@ -263,9 +263,14 @@ func setOf(txids []chainhash.Hash) map[chainhash.Hash]bool {
 	return set
 }
 
+// finished reports that an entry will send no more commits or reveals.
+func (e *entry) finished() bool {
+	return e.Abandoned || e.newest(kindReveal, e.mined) != nil
+}
+
 // closed reports that an entry is finished, holds no coin, and has been watched long enough.
 func (e *entry) closed() bool {
-	if !e.Abandoned && e.newest(kindReveal, e.mined) == nil || len(worthSpending(e.coinsAmong(e.mined), e.Rate)) > 0 {
+	if !e.finished() || len(worthSpending(e.coinsAmong(e.mined), e.Rate)) > 0 {
 		return false
 	}
 	last := e.StartHeight
