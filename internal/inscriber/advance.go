@@ -203,7 +203,7 @@ func (in *Inscriber) planReveal(e *entry, coins []inscription.Coin) (revealPlan,
 		return revealPlan{}, err
 	}
 	plan := revealPlan{missing: amount, part: Part{Kind: string(kindReveal), VSize: vsize, Fee: amount - terms.Value}}
-	coins = worthSpending(coins, e.Rate)
+	coins = slices.DeleteFunc(coins, func(coin inscription.Coin) bool { return !isWorthSpending(coin, e.Rate) && !e.isPromised(coin) })
 	for count := max(0, e.lastPromised(coins)) + 1; count <= len(coins); count++ {
 		if draft, err := e.commitment.Reveal(coins[:count], terms); err == nil {
 			return revealPlan{draft: draft, part: partOf(kindReveal, draft)}, nil

@@ -272,10 +272,15 @@ func (e *entry) coinsAmong(counts func(txid chainhash.Hash) bool) []inscription.
 	return coins
 }
 
-// lastPromised returns the index of the last coin for which a reveal was signed, or -1.
+// isPromised reports that a reveal was signed for a coin. Each later one must spend it, whatever that costs.
+func (e *entry) isPromised(coin inscription.Coin) bool {
+	return slices.ContainsFunc(e.Signed, func(s *signed) bool { return s.Kind == kindReveal && s.firstCoin() == coin.OutPoint })
+}
+
+// lastPromised returns the index of the last promised coin, or -1.
 func (e *entry) lastPromised(coins []inscription.Coin) int {
 	for i, coin := range slices.Backward(coins) {
-		if slices.ContainsFunc(e.Signed, func(s *signed) bool { return s.Kind == kindReveal && s.firstCoin() == coin.OutPoint }) {
+		if e.isPromised(coin) {
 			return i
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/btcec/v2"
+	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -48,6 +49,7 @@ type history struct {
 	random  *rand.Rand
 	file    inscriber.File
 	coins   []inscription.Coin // The funding key's.
+	spare   inscription.Coin   // Another, which is kept for bumps.
 	to      string             // As in the user's last atpx inscribe.
 	earlier int                // How many entries are for earlier documents.
 	address string             // The last that was shown.
@@ -67,6 +69,7 @@ func newHistory(w *world, random *rand.Rand) *history {
 	h := &history{world: w, random: random, file: newIdentity(w, "Ada"), to: freshAddress(w), sent: map[chainhash.Hash]bool{}, refundsTo: map[string][]string{}}
 	w.wallet(2e5, 1e6)
 	h.coins = []inscription.Coin{w.coin(w.p2tr, 1e6), w.coin(w.p2wpkh, 1e6)}
+	h.spare = w.coin(w.p2tr, 1e6)
 	return h
 }
 
@@ -86,16 +89,18 @@ func (h *history) rate() inscription.FeeRate {
 func (h *history) play(steps int) {
 	events := map[string]func(){
 		"inscribe": h.runInscribe, "bump": h.runBump, "recover": h.runRecover,
-		"pay": h.payUnasked, "spend": h.spendOtherwise, "replace": h.replacePayment, "evict": h.core.Evict, "relay": h.relay,
+		"pay": h.payUnasked, "spend": h.spendOtherwise, "build": h.buildOn, "replace": h.replacePayment, "evict": h.core.Evict, "relay": h.relay,
 		"restart": func() { h.core.Restart() }, "mine": func() { h.mine(1) }, "prune": h.prune, "reorganise": h.reorganise,
 	}
 	names := slices.Sorted(maps.Keys(events))
 	// Chance alone seldom gets far, so most events build on the last.
 	sequels := map[string][]string{
 		"":         {"inscribe"},
-		"inscribe": {"inscribe", "evict", "evict", "bump", "recover", "spend", "replace"},
+		"inscribe": {"inscribe", "evict", "evict", "bump", "bump", "recover", "spend", "replace"},
 		"evict":    {"inscribe", "recover", "recover", "spend"},
-		"recover":  {"recover", "recover", "inscribe", "evict", "pay"},
+		"recover":  {"recover", "recover", "inscribe", "evict", "pay", "build", "build"},
+		"build":    {"recover", "recover", "bump"},
+		"bump":     {"bump", "build", "evict"},
 		"pay":      {"recover", "inscribe", "bump"},
 		"spend":    {"prune", "inscribe", "bump"},
 		"prune":    {"inscribe"},
@@ -135,6 +140,7 @@ func (h *history) nextDocument() {
 	}
 	h.file, h.excused, h.payment = newIdentity(h, "Ada"), false, nil
 	h.coins = []inscription.Coin{h.coin(h.p2tr, 1e6), h.coin(h.p2wpkh, 1e6)}
+	h.spare = h.coin(h.p2tr, 1e6)
 	h.earlier = len(h.entries()) + h.earlier
 }
 
@@ -183,6 +189,7 @@ func (h *history) payInvoice(asked invoice) {
 	if h.payment != nil && !h.core.inMempool(h.payment.TxHash()) && h.isFree(h.payment) && h.direct.Send(h.Context(), h.payment) == nil {
 		return
 	}
+	asked.amount += pick[btcutil.Amount](h, 0, 50_000) // Enough for a refund to be replaced.
 	if txid, err := h.payFrom(h.core.bank, asked, 2*perVB); err == nil {
 		h.payment = h.tx(txid)
 	}
@@ -197,7 +204,7 @@ func (h *history) payUnasked() {
 
 func (h *history) runBump() {
 	if entries := h.entries(); len(entries) > 0 {
-		id, rate, funder := pick(h, entries...), h.rate(), h.funder()
+		id, rate, funder := pick(h, entries...), h.rate()+pick(h, 0, 40*perVB), pick[inscriber.Funder](h, h.funder(), h.world.funder(h.spare))
 		h.run(func(ctx context.Context, in *inscriber.Inscriber) error {
 			_, err := in.Bump(ctx, id, fees(rate), funder)
 			return err
@@ -215,7 +222,7 @@ func (h *history) runRecover() {
 	if len(entries) == 0 {
 		return
 	}
-	id, to, rate := pick(h, entries...), pick(h, "", freshAddress(h.world)), h.rate()
+	id, to, rate := pick(h, entries...), pick(h, "", freshAddress(h.world), addressOf(h.p2tr)), h.rate()
 	allowed := h.refundsTo[id]
 	if to != "" {
 		allowed = []string{to}
@@ -287,7 +294,7 @@ func (h *history) run(command func(context.Context, *inscriber.Inscriber) error,
 	case "user refuses":
 		h.answer = errors.New("no")
 	case "race":
-		h.thinking = h.spendOtherwise
+		h.thinking = pick(h, h.spendOtherwise, h.spendKeysCoins)
 	}
 	h.setFault(func(call nodetest.Call) *nodetest.Reply {
 		callsLeft--
@@ -372,16 +379,38 @@ func (h *history) isFree(tx *wire.MsgTx) bool {
 
 // spendOtherwise is the user's other business, which replaces nothing.
 func (h *history) spendOtherwise() {
-	switch coin := pick(h, h.coins...); h.random.IntN(3) {
+	switch h.random.IntN(3) {
 	case 0:
 		_, _ = h.payFrom(h.core.agent, invoice{home, 1e5}, perVB)
 	case 1:
 		_, _ = h.sweep(h.core.agent)
 		_, _ = h.payFrom(h.core.bank, invoice{h.addressIn(h.core.agent), 1e6}, perVB)
 	default:
-		if _, err := h.direct.Unspent(h.Context(), coin.OutPoint); err == nil {
-			h.spend(coin, invoice{home, 1e5}, perVB)
+		h.spendIfFree(pick(h, h.coins...).OutPoint)
+	}
+}
+
+func (h *history) spendKeysCoins() {
+	h.spendIfFree(h.spare.OutPoint)
+	for _, coin := range h.coins {
+		h.spendIfFree(coin.OutPoint)
+	}
+}
+
+// buildOn spends what the inscriber's unconfirmed transactions pay the funding key.
+func (h *history) buildOn() {
+	for _, tx := range h.mempool() {
+		for i, output := range tx.TxOut {
+			if h.sent[tx.TxHash()] && output.Value > 600 && (bytes.Equal(output.PkScript, h.p2tr) || bytes.Equal(output.PkScript, h.p2wpkh)) {
+				h.spendIfFree(wire.OutPoint{Hash: tx.TxHash(), Index: uint32(i)})
+			}
 		}
+	}
+}
+
+func (h *history) spendIfFree(outPoint wire.OutPoint) {
+	if coin, err := h.direct.Unspent(h.Context(), outPoint); err == nil {
+		h.spend(coin.Coin, invoice{home, 300}, perVB)
 	}
 }
 

@@ -207,6 +207,20 @@ func TestCommitThatLacksAnEarlierOneNamesItsEntry(t *testing.T) {
 	w.wantInscribed(must(w.inscribe(later))(t), later.Files...)
 }
 
+func TestNewRevealSpendsTheOldOnesCoinAtAnyRate(t *testing.T) {
+	onCore(t, func(w *world) {
+		request := w.request(w.wallet(1e6))
+		request.Rate = perVB
+		old := w.tx(must(w.inscribe(request))(w).RevealTxID)
+		w.core.Evict()
+		request.To, request.Rate = home, 40*perVB // At which that coin costs more than it holds.
+		w.wantInscribed(must(w.inscribe(request))(w), request.Files...)
+		if w.direct.Send(w.Context(), old) == nil {
+			w.Error("the old reveal can be mined too")
+		}
+	})
+}
+
 func TestAddressThatIsNamedAgainCountsForRefunds(t *testing.T) {
 	w := newCoreWorld(t)
 	request := w.request(w.richFunder())
