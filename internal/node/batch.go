@@ -20,7 +20,7 @@ var errBatchRefused = errors.New("the batch was refused")
 
 // batch returns the answers to requests, in their order. Providers limit or
 // forbid batches, each in its own way, so after a refusal it tries smaller ones.
-// The requests must be safe to repeat.
+// The requests must be safe to repeat. With an error come the answers before it.
 func (c *Client) batch(ctx context.Context, requests []request) ([]answer, error) {
 	size, shrunk := len(requests), false
 	if limit := c.batchLimit.Load(); limit != nil && time.Now().Before(limit.until) {
@@ -34,7 +34,7 @@ func (c *Client) batch(ctx context.Context, requests []request) ([]answer, error
 			size, shrunk = max(len(some)/8, 1), true
 			continue
 		} else if err != nil {
-			return nil, err
+			return answers, err
 		}
 		if shrunk {
 			c.batchLimit.Store(&batchLimit{size, time.Now().Add(10 * time.Minute)})

@@ -169,10 +169,7 @@ func (c *Client) Hashes(ctx context.Context, from, count int) ([]chainhash.Hash,
 		for i := range requests {
 			requests[i] = newRequest(i, "getblockhash", from+len(hashes)+i)
 		}
-		answers, err := c.batch(ctx, requests)
-		if err != nil {
-			return hashes, err
-		}
+		answers, batchErr := c.batch(ctx, requests)
 		for _, a := range answers {
 			var hash chainhash.Hash
 			err := a.decode("getblockhash", &hash)
@@ -182,6 +179,9 @@ func (c *Client) Hashes(ctx context.Context, from, count int) ([]chainhash.Hash,
 				return hashes, err
 			}
 			hashes = append(hashes, hash)
+		}
+		if batchErr != nil {
+			return hashes, batchErr
 		}
 	}
 	return hashes, nil
