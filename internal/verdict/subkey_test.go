@@ -16,20 +16,29 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-// withNewSubkey returns a copy of a gpg key that signs with a new subkey, and has no other.
-func withNewSubkey(t *testing.T, key *keys.Private) *keys.Private {
-	entity := must(openpgp.ReadEntity(packet.NewReader(bytes.NewReader(key.Secret()))))
+// withNewSubkey revokes a gpg key's subkeys, and returns a copy of it that signs with a new one.
+func withNewSubkey(t *testing.T, entity *openpgp.Entity) *keys.Private {
+	for i := range entity.Subkeys {
+		check(t, entity.RevokeSubkey(&entity.Subkeys[i], packet.KeySuperseded, "", nil))
+	}
 	check(t, entity.AddSigningSubkey(&packet.Config{Algorithm: packet.PubKeyAlgoEdDSA}))
-	user, subkey := entity.PrimaryIdentity(), entity.Subkeys[len(entity.Subkeys)-1]
+	user := entity.PrimaryIdentity()
+	parts := []interface{ Serialize(io.Writer) error }{entity.PrimaryKey, user.UserId, user.SelfSignature}
+	for _, subkey := range entity.Subkeys {
+		parts = append(parts, subkey.PrivateKey, subkey.Sig)
+		for _, revocation := range subkey.Revocations {
+			parts = append(parts, revocation)
+		}
+	}
 	var secret bytes.Buffer
-	for _, part := range []interface{ Serialize(io.Writer) error }{entity.PrimaryKey, user.UserId, user.SelfSignature, subkey.PrivateKey, subkey.Sig} {
+	for _, part := range parts {
 		check(t, part.Serialize(&secret))
 	}
 	return must(keys.ParsePrivate(keys.GPG, secret.Bytes()))
 }
 
 func TestAGPGSubkeyThatALaterIdentityAdds(t *testing.T) {
-	key := must(keys.Generate(keys.GPG))
+	key := must(openpgp.ReadEntity(packet.NewReader(bytes.NewReader(must(keys.Generate(keys.GPG)).Secret()))))
 	old := chaintest.Identity(atp.V06, atp.Identity{Name: "Alder"}, withNewSubkey(t, key))
 	early := old.Vouch(old, "before")
 	later := old.Supersede(atp.V06, atp.Identity{Name: "Alder"}, withNewSubkey(t, key))
@@ -55,7 +64,7 @@ func TestAGPGSubkeyThatALaterIdentityAdds(t *testing.T) {
 		{"the later one", late.Document, []*atp.Document{later.Document}, verdict.Valid},
 		{"both", late.Document, []*atp.Document{old.Document, later.Document}, verdict.Valid},
 		{"both, the later first", late.Document, []*atp.Document{later.Document, old.Document}, verdict.Valid},
-		{"a subkey that is since dropped", early.Document, []*atp.Document{old.Document, later.Document}, verdict.Waiting},
+		{"a subkey that is since revoked", early.Document, []*atp.Document{old.Document, later.Document}, verdict.Waiting},
 		{"an altered document", altered, []*atp.Document{old.Document}, verdict.Invalid},
 	} {
 		if found := must(judgeWith(nil, c.files...).File(t.Context(), c.document.Bytes())); found.Status != c.want {
