@@ -90,7 +90,7 @@ func lasts(r issuers.Report) bool {
 func (s *Service) judge(trust *issuers.Trust, c store.Credential, now time.Time) issuers.Report {
 	key := reportKey{c.Digest, c.Edition, trust.KeysVersion()}
 	report, kept := s.reports.Get(key)
-	if !kept {
+	if !kept || report.ATEP != nil && report.ATEP.Outdated(now) {
 		report = trust.Verify(c.Body, c.InclusionProof, now)
 		report.Digest = c.Digest // Under other rules it may not even parse.
 		if lasts(report) {

@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -212,6 +213,47 @@ func TestDeletionErases(t *testing.T) {
 	if edges := len(w.vouches().Edges); edges != accounts-18 {
 		t.Errorf("%d edges are left", edges)
 	}
+}
+
+func TestSubmissionsAndDeletionsAtOnce(t *testing.T) {
+	inEachWorld(t, func(t *testing.T, w *world) {
+		const clients = 16
+		a := w.agents(1)[0]
+		var group sync.WaitGroup
+		for i := range clients {
+			kept, deleted := passport(fmt.Sprint("kept ", i), a, 50, start), passport(fmt.Sprint("deleted ", i), a, 50, start)
+			group.Go(func() {
+				_, keptErr := w.submit(kept)
+				_, submitErr := w.submit(deleted)
+				_, deleteErr := w.delete(deleted, a)
+				if err := errors.Join(keptErr, submitErr, deleteErr); err != nil {
+					t.Error(err)
+				}
+				w.expectStored(true, kept)
+				w.expectStored(false, deleted)
+			})
+		}
+		group.Wait()
+		w.expectEdges(clients)
+	})
+}
+
+// BenchmarkErase times what a deletion costs on SQLite, with 10,000 subjects stored.
+func BenchmarkErase(b *testing.B) {
+	w := newWorld(b, storetest.SQLite(b))
+	body := proof(subject, 2, start).JSON()
+	verdict := issuers.Read(body).Verdict
+	for i := range 10_000 {
+		verdict.Subject = fmt.Sprint(subject, i)
+		verdict.Digest = credential.Digest([]byte(verdict.Subject))
+		w.check(w.db.UpdateCredentials(b.Context(), func(writer *store.CredentialWriter) error {
+			return writer.Add(store.NewCredential{Verdict: verdict, Body: body}, start)
+		}))
+	}
+	for b.Loop() {
+		w.check(w.db.EraseDeleted(b.Context()))
+	}
+	b.ReportMetric(float64(len(body)), "bytes/credential")
 }
 
 func TestBackupKeepsRevocations(t *testing.T) {

@@ -42,6 +42,15 @@ type Passport struct {
 	SharedSecret bool `json:"shared_secret"`
 	// Account is the platform's private agent_id, if given. It is not public.
 	Account string `json:"-"`
+
+	// badgesEnd is the first expiry among Badges, or zero.
+	badgesEnd time.Time
+}
+
+// Outdated reports whether a badge has expired since the passport was verified.
+// Verifying it again then gives other badges, and perhaps a warning.
+func (p *Passport) Outdated(now time.Time) bool {
+	return !p.badgesEnd.IsZero() && now.After(p.badgesEnd)
 }
 
 // SessionCounts is an agent's record. Total also counts unfinished sessions.
@@ -177,6 +186,9 @@ func (p *fullPassport) public(now time.Time) *Passport {
 	public.Capabilities.Domains = append([]string{}, domains[:min(len(domains), publicDomains)]...)
 	for _, badge := range p.currentBadges(now) {
 		public.Badges = append(public.Badges, badge.Badge)
+		if end := badge.ExpiresAt; !end.IsZero() && (public.badgesEnd.IsZero() || end.Before(public.badgesEnd)) {
+			public.badgesEnd = end
+		}
 	}
 	for _, tier := range tiers[:public.level()+1] {
 		public.PermittedActions = append(public.PermittedActions, tier.unlocks...)
