@@ -7,7 +7,6 @@ package credentials
 import (
 	"cmp"
 	"log/slog"
-	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -29,8 +28,7 @@ type Service struct {
 	reports *lru.Cache[reportKey, issuers.Report]
 	vouches vouchCache
 	wake    chan struct{} // says that there is something to fetch
-	// unerased is set while the disk may still hold a deleted credential.
-	unerased atomic.Bool
+	erasure sharedWork
 }
 
 // New returns the service for a database, and fails if the trust file has a

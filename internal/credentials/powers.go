@@ -121,6 +121,7 @@ func (s *Service) Delete(ctx context.Context, digest string, request *statement.
 		return refuse(Forbidden, "an agent can delete only a passport that is proven for it, or its own claim; the operator can delete any credential")
 	})
 	if err == nil && deletion.Deleted == "credential" {
+		s.erasure.request()
 		s.erase(ctx)
 	}
 	return deletion, err

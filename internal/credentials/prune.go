@@ -41,9 +41,7 @@ func (s *Service) prune(ctx context.Context, due *time.Time) error {
 	}); err != nil {
 		return err
 	}
-	if s.unerased.Swap(false) {
-		s.erase(ctx)
-	}
+	s.erase(ctx)
 	return nil
 }
 
@@ -62,13 +60,4 @@ func (s *Service) dropLapsed(w *store.CredentialWriter, now time.Time) (more boo
 		}
 	}
 	return len(lapsed) > 0, err
-}
-
-// erase clears the database's files of deleted credentials. The deletion stands
-// if that fails, so a failure is logged, and the next pruning tries again.
-func (s *Service) erase(ctx context.Context) {
-	if err := s.db.EraseDeleted(context.WithoutCancel(ctx)); err != nil {
-		s.unerased.Store(true)
-		s.log.Warn("a deleted credential is not erased from the disk yet", "error", err)
-	}
 }
