@@ -18,9 +18,9 @@ import (
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/network"
-	"github.com/atpx-project/atpx/internal/pasted"
-	"github.com/atpx-project/atpx/internal/userfile"
+	"github.com/atpx-project/atpx/internal/node/network"
+	"github.com/atpx-project/atpx/internal/text/pasted"
+	"github.com/atpx-project/atpx/internal/text/userfile"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/atpx-project/atpx/indexer"
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/network"
+	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/internal/store"
 )
 

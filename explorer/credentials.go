@@ -10,9 +10,9 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/api/statement"
 	"github.com/atpx-project/atpx/internal/credentials"
-	"github.com/atpx-project/atpx/internal/issuers"
-	"github.com/atpx-project/atpx/internal/statement"
+	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/store"
 )
 

@@ -8,8 +8,8 @@ import (
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/pasted"
 	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/internal/text/pasted"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

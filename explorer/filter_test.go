@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/chaintest"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )

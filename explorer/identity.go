@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/printable"
 	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/internal/text/printable"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

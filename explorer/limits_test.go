@@ -14,9 +14,9 @@ import (
 
 	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/chaintest"
-	"github.com/atpx-project/atpx/internal/store/storetest"
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/storetest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/web"
 )
 

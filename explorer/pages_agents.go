@@ -5,7 +5,7 @@ import (
 	"strconv"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/web"

@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/page"
-	"github.com/atpx-project/atpx/internal/printable"
+	"github.com/atpx-project/atpx/internal/api/page"
+	"github.com/atpx-project/atpx/internal/text/printable"
 )
 
 const (

@@ -15,8 +15,8 @@ import (
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/page"
-	"github.com/atpx-project/atpx/internal/userfile"
+	"github.com/atpx-project/atpx/internal/api/page"
+	"github.com/atpx-project/atpx/internal/text/userfile"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/pasted"
 	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/internal/text/pasted"
 )
 
 type searchQuery struct {

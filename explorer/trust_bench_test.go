@@ -12,7 +12,7 @@ import (
 	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/store"
-	"github.com/atpx-project/atpx/internal/store/storetest"
+	"github.com/atpx-project/atpx/internal/testing/storetest"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )

@@ -8,7 +8,7 @@ import (
 	"strconv"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/printable"
+	"github.com/atpx-project/atpx/internal/text/printable"
 )
 
 // A graphEncoder takes a header, the nodes, the edges and an end, in that order.

@@ -11,10 +11,10 @@ import (
 	"testing"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/chaintest"
-	"github.com/atpx-project/atpx/internal/madeup"
-	"github.com/atpx-project/atpx/internal/store/storetest"
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/demo/madeup"
+	"github.com/atpx-project/atpx/internal/testing/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/storetest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

@@ -6,10 +6,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/chaintest"
-	"github.com/atpx-project/atpx/internal/coretest"
 	"github.com/atpx-project/atpx/internal/store"
-	"github.com/atpx-project/atpx/internal/store/storetest"
+	"github.com/atpx-project/atpx/internal/testing/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/coretest"
+	"github.com/atpx-project/atpx/internal/testing/storetest"
 )
 
 // syncFrom indexes a real Core into the chain's database.

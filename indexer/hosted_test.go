@@ -9,8 +9,8 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
-	"github.com/atpx-project/atpx/internal/node/nodetest"
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/nodetest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 func TestAnIdleIndexMakesOneCallForEachPoll(t *testing.T) {

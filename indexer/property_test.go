@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/indexer"
-	"github.com/atpx-project/atpx/internal/chaintest"
 	"github.com/atpx-project/atpx/internal/store"
-	"github.com/atpx-project/atpx/internal/store/storetest"
+	"github.com/atpx-project/atpx/internal/testing/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/storetest"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )

@@ -3,7 +3,7 @@ package indexer_test
 import (
 	"testing"
 
-	"github.com/atpx-project/atpx/internal/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/chaintest"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )

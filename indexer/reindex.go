@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/indexer/internal/rules"
-	"github.com/atpx-project/atpx/internal/network"
+	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/internal/store"
 )
 

@@ -11,9 +11,9 @@ import (
 	"testing"
 
 	"github.com/atpx-project/atpx/indexer"
-	"github.com/atpx-project/atpx/internal/chaintest"
-	"github.com/atpx-project/atpx/internal/store/storetest"
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/storetest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 // afterUpgrade runs a story that begins with an index by version 1 of the rules.

@@ -10,8 +10,8 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/atpx-project/atpx/indexer/internal/rules"
-	"github.com/atpx-project/atpx/internal/network"
 	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/internal/store"
 )
 

@@ -14,10 +14,10 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
-	"github.com/atpx-project/atpx/internal/chaintest"
-	"github.com/atpx-project/atpx/internal/node/nodetest"
 	"github.com/atpx-project/atpx/internal/store"
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/nodetest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/atpx-project/atpx/inscription"
-	"github.com/atpx-project/atpx/internal/node/nodetest"
+	"github.com/atpx-project/atpx/internal/testing/nodetest"
 )
 
 func BenchmarkRawBlockToEnvelopes(b *testing.B) {

@@ -13,7 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/atpx-project/atpx/inscription"
-	"github.com/atpx-project/atpx/internal/node/nodetest"
+	"github.com/atpx-project/atpx/internal/testing/nodetest"
 )
 
 // script reads hex with spaces, in which M is an envelope's opening.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 const someAddress = "bcrt1qw508d6qejxtdg4y5r3zarvary0c5xw7kygt080"

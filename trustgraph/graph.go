@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/atpx-project/atpx/internal/credentials"
-	"github.com/atpx-project/atpx/internal/issuers"
+	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/trustgraph/internal/graph"
 	"github.com/atpx-project/atpx/trustgraph/internal/history"

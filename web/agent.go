@@ -2,7 +2,7 @@ package web
 
 import (
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/internal/api/page"
 )
 
 const maxClaims = 20

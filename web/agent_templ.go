@@ -13,7 +13,7 @@ import (
 	"slices"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/internal/api/page"
 )
 
 func agentPage(p page.Agent) templ.Component {

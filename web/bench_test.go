@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/atpx-project/atpx/explorer"
-	"github.com/atpx-project/atpx/internal/chaintest"
-	"github.com/atpx-project/atpx/internal/store/storetest"
+	"github.com/atpx-project/atpx/internal/testing/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/storetest"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

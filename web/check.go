@@ -1,7 +1,7 @@
 package web
 
 import (
-	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/internal/api/page"
 )
 
 // coreDefaults are where Bitcoin Core listens and keeps its cookie, by network.

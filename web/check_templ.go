@@ -13,7 +13,7 @@ import (
 	"encoding/hex"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/internal/api/page"
 )
 
 func checkPage(p page.Check) templ.Component {

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/verify/atep"
 	"github.com/atpx-project/atpx/verify/atx"
 	"github.com/atpx-project/atpx/verify/credential"

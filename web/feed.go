@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/internal/api/page"
 )
 
 // The parts of RFC 4287 that we use. Links are relative, as an explorer

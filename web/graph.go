@@ -7,7 +7,7 @@ import (
 	"github.com/a-h/templ"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/web/internal/draw"
 )
 

@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/web/internal/draw"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/a-h/templ"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/internal/api/page"
 )
 
 // Every address on a page is made here, from a path of ours. Nothing that is

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/web/internal/draw"
 )
 

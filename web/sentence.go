@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/page"
+	"github.com/atpx-project/atpx/internal/api/page"
 )
 
 var kindNames = map[string]string{

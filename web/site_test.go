@@ -12,7 +12,7 @@ import (
 
 	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/chaintest"
 )
 
 // A site is the explorer on a chain of the test's own making.

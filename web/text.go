@@ -5,7 +5,7 @@ import (
 	"unicode"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/printable"
+	"github.com/atpx-project/atpx/internal/text/printable"
 )
 
 // How many characters of a stranger's text are shown, by where it stands.

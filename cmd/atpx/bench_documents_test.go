@@ -14,10 +14,10 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/chaintest"
-	"github.com/atpx-project/atpx/internal/node/nodetest"
 	"github.com/atpx-project/atpx/internal/store"
-	"github.com/atpx-project/atpx/internal/store/storetest"
+	"github.com/atpx-project/atpx/internal/testing/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/nodetest"
+	"github.com/atpx-project/atpx/internal/testing/storetest"
 )
 
 // bareChecksPerSecond is the baseline: ed25519 checks on all cores, and nothing else.

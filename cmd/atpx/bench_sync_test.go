@@ -21,11 +21,11 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/atpx-project/atpx/internal/chaintest"
 	"github.com/atpx-project/atpx/internal/node"
-	"github.com/atpx-project/atpx/internal/node/nodetest"
-	"github.com/atpx-project/atpx/internal/store/storetest"
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/nodetest"
+	"github.com/atpx-project/atpx/internal/testing/storetest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 	"github.com/atpx-project/atpx/regtest"
 )
 

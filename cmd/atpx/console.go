@@ -11,7 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/atpx-project/atpx/internal/printable"
+	"github.com/atpx-project/atpx/internal/text/printable"
 )
 
 // maxInput has room for the largest block, spelled as hex in UTF-16.

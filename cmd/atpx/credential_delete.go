@@ -6,9 +6,9 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/atpx-project/atpx/internal/api/statement"
 	"github.com/atpx-project/atpx/internal/credentials"
-	"github.com/atpx-project/atpx/internal/issuers"
-	"github.com/atpx-project/atpx/internal/statement"
+	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/store"
 )
 

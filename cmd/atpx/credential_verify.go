@@ -10,8 +10,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/issuers"
-	"github.com/atpx-project/atpx/internal/trustfile"
+	"github.com/atpx-project/atpx/internal/credentials/issuers"
+	"github.com/atpx-project/atpx/internal/credentials/trustfile"
 	"github.com/atpx-project/atpx/verify/credential"
 )
 

@@ -11,8 +11,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/atpx-project/atpx/inscription"
-	"github.com/atpx-project/atpx/internal/printable"
-	"github.com/atpx-project/atpx/internal/userfile"
+	"github.com/atpx-project/atpx/internal/text/printable"
+	"github.com/atpx-project/atpx/internal/text/userfile"
 )
 
 type decodeCommand struct {

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/chaintest"
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 // launchDemo runs a demo whose PATH has only the given folder, and so no Go.

@@ -3,7 +3,7 @@ package main
 import (
 	"fmt"
 
-	"github.com/atpx-project/atpx/internal/userfile"
+	"github.com/atpx-project/atpx/internal/text/userfile"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/author"
-	"github.com/atpx-project/atpx/internal/directory"
+	"github.com/atpx-project/atpx/internal/toolkit/author"
+	"github.com/atpx-project/atpx/internal/toolkit/directory"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

@@ -7,8 +7,8 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/atpx-project/atpx/internal/keystore"
-	"github.com/atpx-project/atpx/internal/userfile"
+	"github.com/atpx-project/atpx/internal/text/userfile"
+	"github.com/atpx-project/atpx/internal/toolkit/keystore"
 	"github.com/atpx-project/atpx/verify/keys"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/inscriber"
 	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/internal/toolkit/inscriber"
 )
 
 // feeFlags belong to every command that moves money.

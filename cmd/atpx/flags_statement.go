@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/keystore"
-	"github.com/atpx-project/atpx/internal/statement"
+	"github.com/atpx-project/atpx/internal/api/statement"
+	"github.com/atpx-project/atpx/internal/toolkit/keystore"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )

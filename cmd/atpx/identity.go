@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/atpx-project/atpx/internal/author"
-	"github.com/atpx-project/atpx/internal/keystore"
+	"github.com/atpx-project/atpx/internal/toolkit/author"
+	"github.com/atpx-project/atpx/internal/toolkit/keystore"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )

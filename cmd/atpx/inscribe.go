@@ -8,7 +8,7 @@ import (
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 
-	"github.com/atpx-project/atpx/internal/inscriber"
+	"github.com/atpx-project/atpx/internal/toolkit/inscriber"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

@@ -15,7 +15,7 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 // inscribeScripts adds the variables that docs/inscribing.md names, except ATPX_EXPLORER.

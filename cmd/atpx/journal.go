@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/inscriber"
+	"github.com/atpx-project/atpx/internal/toolkit/inscriber"
 )
 
 type journalCommand struct {

@@ -10,9 +10,9 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/atpx-project/atpx/internal/keystore"
-	"github.com/atpx-project/atpx/internal/printable"
-	"github.com/atpx-project/atpx/internal/userfile"
+	"github.com/atpx-project/atpx/internal/text/printable"
+	"github.com/atpx-project/atpx/internal/text/userfile"
+	"github.com/atpx-project/atpx/internal/toolkit/keystore"
 )
 
 // passphraseFlag says where passphrases come from: a file, or else the terminal.

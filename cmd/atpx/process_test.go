@@ -13,8 +13,8 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/node/nodetest"
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/nodetest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 // A process is a program that runs beside the test, and at most until it ends.

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/atpx-project/atpx/internal/directory"
+	"github.com/atpx-project/atpx/internal/toolkit/directory"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/atpx-project/atpx/internal/author"
+	"github.com/atpx-project/atpx/internal/toolkit/author"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

@@ -17,8 +17,8 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/store/storetest"
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/storetest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 // TestReleaseIsHonoured builds the released atpx from the history. What that

@@ -23,8 +23,8 @@ import (
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/store"
-	"github.com/atpx-project/atpx/internal/testenv"
-	"github.com/atpx-project/atpx/internal/userfile"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
+	"github.com/atpx-project/atpx/internal/text/userfile"
 	"github.com/atpx-project/atpx/regtest"
 )
 

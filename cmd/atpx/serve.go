@@ -16,7 +16,7 @@ import (
 	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/indexer"
 	"github.com/atpx-project/atpx/internal/credentials"
-	"github.com/atpx-project/atpx/internal/issuers"
+	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/store"
 )

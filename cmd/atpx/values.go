@@ -9,7 +9,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/atpx-project/atpx/internal/pasted"
+	"github.com/atpx-project/atpx/internal/text/pasted"
 )
 
 // A valueKind says how to read the values of some flags and arguments.

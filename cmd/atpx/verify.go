@@ -8,8 +8,8 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
-	"github.com/atpx-project/atpx/internal/directory"
-	"github.com/atpx-project/atpx/internal/verdict"
+	"github.com/atpx-project/atpx/internal/toolkit/directory"
+	"github.com/atpx-project/atpx/internal/toolkit/verdict"
 )
 
 type verifyCommand struct {

@@ -5,7 +5,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/atpx-project/atpx/internal/coretest"
+	"github.com/atpx-project/atpx/internal/testing/coretest"
 )
 
 func TestCoresDefaultWalletPays(t *testing.T) {

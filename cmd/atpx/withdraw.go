@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/atpx-project/atpx/internal/directory"
+	"github.com/atpx-project/atpx/internal/toolkit/directory"
 )
 
 type withdrawCommand struct {

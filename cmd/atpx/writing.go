@@ -7,9 +7,9 @@ import (
 	"io/fs"
 	"os"
 
-	"github.com/atpx-project/atpx/internal/author"
-	"github.com/atpx-project/atpx/internal/directory"
-	"github.com/atpx-project/atpx/internal/inscriber"
+	"github.com/atpx-project/atpx/internal/toolkit/author"
+	"github.com/atpx-project/atpx/internal/toolkit/directory"
+	"github.com/atpx-project/atpx/internal/toolkit/inscriber"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

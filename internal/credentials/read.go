@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/issuers"
+	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/atep"
 	"github.com/atpx-project/atpx/verify/credential"

@@ -9,9 +9,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/atpx-project/atpx/internal/issuers"
-	"github.com/atpx-project/atpx/internal/printable"
+	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/internal/text/printable"
 	"github.com/atpx-project/atpx/verify/credential"
 )
 

@@ -14,10 +14,10 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/internal/credentials"
-	"github.com/atpx-project/atpx/internal/issuers"
-	"github.com/atpx-project/atpx/internal/madeup"
-	"github.com/atpx-project/atpx/internal/madeup/site"
+	"github.com/atpx-project/atpx/internal/credentials/issuers"
+	"github.com/atpx-project/atpx/internal/demo/madeup"
 	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/internal/testing/site"
 	"github.com/atpx-project/atpx/verify/credential"
 )
 

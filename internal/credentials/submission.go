@@ -7,9 +7,9 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/atpx-project/atpx/internal/statement"
-	"github.com/atpx-project/atpx/internal/strictjson"
-	"github.com/atpx-project/atpx/internal/userfile"
+	"github.com/atpx-project/atpx/internal/api/statement"
+	"github.com/atpx-project/atpx/internal/text/strictjson"
+	"github.com/atpx-project/atpx/internal/text/userfile"
 )
 
 // Submission is a credential with what may go with it.

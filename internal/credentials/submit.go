@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/issuers"
-	"github.com/atpx-project/atpx/internal/statement"
+	"github.com/atpx-project/atpx/internal/api/statement"
+	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/atb"
 	"github.com/atpx-project/atpx/verify/credential"

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/issuers"
+	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/atx"
 	"github.com/atpx-project/atpx/verify/credential"

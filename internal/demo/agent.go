@@ -2,7 +2,7 @@ package demo
 
 import (
 	"github.com/atpx-project/atpx/inscription"
-	"github.com/atpx-project/atpx/internal/madeup/showcase"
+	"github.com/atpx-project/atpx/internal/demo/showcase"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )

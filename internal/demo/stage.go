@@ -10,7 +10,7 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/atpx-project/atpx/inscription"
-	"github.com/atpx-project/atpx/internal/network"
+	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/regtest"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"

@@ -3,7 +3,7 @@ package demo
 import (
 	"bytes"
 
-	"github.com/atpx-project/atpx/internal/madeup/showcase"
+	"github.com/atpx-project/atpx/internal/demo/showcase"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )

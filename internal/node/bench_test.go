@@ -9,7 +9,7 @@ import (
 	"github.com/btcsuite/btcd/btcjson"
 
 	"github.com/atpx-project/atpx/internal/node"
-	"github.com/atpx-project/atpx/internal/node/nodetest"
+	"github.com/atpx-project/atpx/internal/testing/nodetest"
 )
 
 func BenchmarkRPCReplyToEnvelopes(b *testing.B) {

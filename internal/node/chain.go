@@ -14,7 +14,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
-	"github.com/atpx-project/atpx/internal/network"
+	"github.com/atpx-project/atpx/internal/node/network"
 )
 
 // Network tells the node's network by its genesis block. All signets share

@@ -15,8 +15,8 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/atpx-project/atpx/internal/node"
-	"github.com/atpx-project/atpx/internal/node/nodetest"
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/nodetest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 // secret must not show in any error.

@@ -12,7 +12,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/atpx-project/atpx/internal/printable"
+	"github.com/atpx-project/atpx/internal/text/printable"
 )
 
 // The kinds of failure, for [errors.Is]. An error of none of these kinds is an

@@ -12,7 +12,7 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
-	"github.com/atpx-project/atpx/internal/printable"
+	"github.com/atpx-project/atpx/internal/text/printable"
 )
 
 const (

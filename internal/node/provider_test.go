@@ -12,9 +12,9 @@ import (
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
-	"github.com/atpx-project/atpx/internal/network"
 	"github.com/atpx-project/atpx/internal/node"
-	"github.com/atpx-project/atpx/internal/node/nodetest"
+	"github.com/atpx-project/atpx/internal/node/network"
+	"github.com/atpx-project/atpx/internal/testing/nodetest"
 )
 
 func TestPollIsGentleOnPublicNetworks(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/internal/node"
-	"github.com/atpx-project/atpx/internal/node/nodetest"
+	"github.com/atpx-project/atpx/internal/testing/nodetest"
 )
 
 // replaying returns a client of a Core that gives the recorded cases, and the

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/atpx-project/atpx/internal/userfile"
+	"github.com/atpx-project/atpx/internal/text/userfile"
 )
 
 // CopyTo copies a snapshot of the whole database to a new file or an empty

@@ -12,8 +12,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/atpx-project/atpx/internal/store"
-	"github.com/atpx-project/atpx/internal/store/storetest"
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/storetest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 // work migrates a database, and reads it from many goroutines while it holds the lease.

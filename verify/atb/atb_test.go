@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/madeup"
+	"github.com/atpx-project/atpx/internal/demo/madeup"
 	"github.com/atpx-project/atpx/verify/atb"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/internal/verdicttest"

@@ -3,7 +3,7 @@ package atb
 import (
 	"encoding/base64"
 
-	"github.com/atpx-project/atpx/internal/strictjson"
+	"github.com/atpx-project/atpx/internal/text/strictjson"
 	"github.com/atpx-project/atpx/verify/internal/anybase64"
 )
 

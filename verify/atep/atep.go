@@ -15,7 +15,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/strictjson"
+	"github.com/atpx-project/atpx/internal/text/strictjson"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/internal/anybase64"
 	"github.com/atpx-project/atpx/verify/keys"

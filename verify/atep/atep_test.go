@@ -10,9 +10,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/madeup"
-	"github.com/atpx-project/atpx/internal/testenv"
-	"github.com/atpx-project/atpx/internal/trustfile"
+	"github.com/atpx-project/atpx/internal/credentials/trustfile"
+	"github.com/atpx-project/atpx/internal/demo/madeup"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 	"github.com/atpx-project/atpx/verify/atep"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/internal/verdicttest"

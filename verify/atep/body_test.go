@@ -12,8 +12,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/atpx-project/atpx/internal/madeup"
-	"github.com/atpx-project/atpx/internal/strictjson"
+	"github.com/atpx-project/atpx/internal/demo/madeup"
+	"github.com/atpx-project/atpx/internal/text/strictjson"
 	"github.com/atpx-project/atpx/verify/atep"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/internal/verdicttest"

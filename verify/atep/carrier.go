@@ -7,7 +7,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/atpx-project/atpx/internal/strictjson"
+	"github.com/atpx-project/atpx/internal/text/strictjson"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/internal/didkey"
 	"github.com/atpx-project/atpx/verify/keys"

@@ -14,8 +14,8 @@ import (
 
 	"github.com/cloudflare/circl/sign/mldsa/mldsa65"
 
-	"github.com/atpx-project/atpx/internal/madeup"
-	"github.com/atpx-project/atpx/internal/madeup/site"
+	"github.com/atpx-project/atpx/internal/demo/madeup"
+	"github.com/atpx-project/atpx/internal/testing/site"
 	"github.com/atpx-project/atpx/verify/atx"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/internal/verdicttest"

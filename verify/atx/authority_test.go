@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/atpx-project/atpx/internal/madeup"
-	"github.com/atpx-project/atpx/internal/madeup/site"
+	"github.com/atpx-project/atpx/internal/demo/madeup"
+	"github.com/atpx-project/atpx/internal/testing/site"
 	"github.com/atpx-project/atpx/verify/atx"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/internal/verdicttest"

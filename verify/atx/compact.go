@@ -9,7 +9,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/atpx-project/atpx/internal/strictjson"
+	"github.com/atpx-project/atpx/internal/text/strictjson"
 )
 
 // maxKeyID is the longest key ID that compacting keeps. Nobody signs it.

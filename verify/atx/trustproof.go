@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/strictjson"
+	"github.com/atpx-project/atpx/internal/text/strictjson"
 	"github.com/atpx-project/atpx/verify/credential"
 )
 

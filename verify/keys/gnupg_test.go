@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 	"github.com/atpx-project/atpx/verify/keys"
 )
 

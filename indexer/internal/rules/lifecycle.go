@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/atpx-project/atpx/internal/printable"
 	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/internal/text/printable"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 

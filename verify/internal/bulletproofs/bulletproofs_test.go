@@ -8,7 +8,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 func unhex(t testing.TB, text string) []byte {
@@ -72,7 +72,7 @@ func ownProof(t testing.TB) (commitment, proof []byte) {
 		Commitment []byte `json:"commitment_b64"`
 		Proof      []byte `json:"proof_b64"`
 	}
-	if err := json.Unmarshal(testenv.File(t, "../../../internal/madeup/range-proof.json"), &file); err != nil {
+	if err := json.Unmarshal(testenv.File(t, "../../../internal/demo/madeup/range-proof.json"), &file); err != nil {
 		t.Fatal(err)
 	}
 	return file.Commitment, file.Proof

@@ -11,7 +11,7 @@ import (
 	"github.com/katzenpost/falcon/padded1024"
 	"github.com/katzenpost/falcon/padded512"
 
-	"github.com/atpx-project/atpx/internal/testenv"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 type hexBytes []byte

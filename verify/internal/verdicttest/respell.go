@@ -13,7 +13,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/atpx-project/atpx/internal/madeup"
+	"github.com/atpx-project/atpx/internal/demo/madeup"
 	"github.com/atpx-project/atpx/verify/credential"
 )
 

@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/madeup"
-	"github.com/atpx-project/atpx/internal/trustfile"
+	"github.com/atpx-project/atpx/internal/credentials/trustfile"
+	"github.com/atpx-project/atpx/internal/demo/madeup"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/keys"
 )

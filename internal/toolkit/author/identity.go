@@ -1,0 +1,243 @@
+package author
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+
+	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/node/network"
+	"github.com/atpx-project/atpx/internal/toolkit/directory"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+// ATP 1.0 keeps metadata in groups, and the payment address among it.
+const (
+	defaultGroup = "links"
+	walletGroup  = "wallets"
+	walletName   = "bitcoin"
+)
+
+// A Profile is what an identity says, in terms that suit both versions. In a
+// supersession, what is left out stays as it was.
+type Profile struct {
+	Name  string
+	Keys  []keys.Public
+	Roles []string // of the first of Keys
+	// Metadata has items of the form NAME=VALUE, or in 1.0 GROUP.NAME=VALUE.
+	// An item without a value removes that name.
+	Metadata []string
+	// PaymentAddress is removed by a pointer to "".
+	PaymentAddress *string
+	Expires        *int64 // never carried over
+}
+
+// A Succession is how one identity document replaces another.
+type Succession struct {
+	// KeepKeys adds the profile's keys to the present ones, which they would otherwise replace.
+	KeepKeys bool
+	Reason   string // "" to infer it
+	Starts   *int64
+	// TXID holds the identity that is replaced. Only 0.6 without an index needs it.
+	TXID string
+}
+
+// Identity drafts the first document of an agent.
+func (a *Author) Identity(profile Profile) (*atp.Document, error) {
+	dialect := cmp.Or(a.Dialect, atp.V06)
+	identity := &atp.Identity{}
+	if err := a.apply(profile, identity, dialect); err != nil {
+		return nil, err
+	}
+	return a.draft(dialect, identity)
+}
+
+// Supersede drafts the document that follows an agent's current one.
+func (a *Author) Supersede(agent *directory.Agent, profile Profile, how Succession) (*atp.Document, error) {
+	if agent.Current() == nil {
+		return nil, errUnknown(agent)
+	}
+	dialect, old := a.dialectOf(agent), agent.Current().Identity()
+	ref, err := a.signatory(agent, dialect)
+	if err != nil {
+		return nil, err
+	}
+	if ref.TXID, err = supersededIn(agent.Current(), how.TXID, ref.TXID, dialect); err != nil {
+		return nil, err
+	}
+
+	identity := carryOver(old, dialect)
+	if len(profile.Keys) > 0 && !how.KeepKeys {
+		identity.Keys = nil
+	}
+	if err := a.apply(profile, identity, dialect); err != nil {
+		return nil, err
+	}
+	if how.Starts != nil && profile.Expires != nil && *profile.Expires <= *how.Starts {
+		return nil, errors.New("the identity would expire before it starts")
+	}
+	identity.Supersedes, identity.NotBefore, identity.Reason = &ref, how.Starts, how.Reason
+	if dialect != atp.V06 && how.Reason == "" {
+		identity.Reason = inferReason(old, identity)
+	}
+	return a.draft(dialect, identity)
+}
+
+// supersededIn settles the TXID between the user's word and the reference as drafted.
+func supersededIn(old *directory.Record, given, drafted string, dialect atp.Dialect) (string, error) {
+	if id, err := inscription.ParseID(given); err == nil {
+		given = id.TxID.String()
+	}
+	switch {
+	case old.Inscription != nil && given != "" && !strings.EqualFold(given, old.Inscription.TxID.String()):
+		return "", fmt.Errorf("the agent's current identity is in %v, not in %.70s; leave out --txid", old.Inscription, given)
+	case old.Inscription != nil:
+		return drafted, nil
+	case given == "" && dialect == atp.V06:
+		return "", errors.New("ATP 0.6 names the old identity by its transaction; once that is mined, pass --explorer, --db or --txid")
+	}
+	return given, nil
+}
+
+// carryOver copies what lasts of an identity, moved to where the dialect has room for it.
+func carryOver(old *atp.Identity, dialect atp.Dialect) *atp.Identity {
+	identity := &atp.Identity{Name: old.Name}
+	for _, key := range old.Keys {
+		if dialect != atp.V06 {
+			key.Role = ""
+		}
+		identity.Keys = append(identity.Keys, key)
+	}
+	for _, claim := range old.Metadata {
+		switch {
+		case dialect != atp.V06:
+			claim.Group = cmp.Or(claim.Group, defaultGroup)
+		case claim.Group == walletGroup && claim.Name == walletName:
+			identity.PaymentAddress = claim.Value
+			continue
+		default:
+			claim.Group = ""
+		}
+		identity.Metadata = append(identity.Metadata, claim)
+	}
+	if old.PaymentAddress != "" {
+		setPaymentAddress(identity, old.PaymentAddress, dialect)
+	}
+	return identity
+}
+
+func (a *Author) apply(profile Profile, identity *atp.Identity, dialect atp.Dialect) error {
+	identity.Name, identity.NotAfter = cmp.Or(profile.Name, identity.Name), profile.Expires
+	if strings.TrimSpace(identity.Name) == "" {
+		return errors.New("an identity needs a name")
+	}
+	if len(profile.Roles) > len(profile.Keys) {
+		return fmt.Errorf("there are %d roles for %d new keys", len(profile.Roles), len(profile.Keys))
+	}
+	for i, public := range profile.Keys {
+		key := atp.Key{Public: public}
+		if i < len(profile.Roles) {
+			key.Role = profile.Roles[i]
+		}
+		identity.Keys = append(identity.Keys, key)
+	}
+
+	claims, err := parseClaims(profile.Metadata, dialect)
+	if err != nil {
+		return err
+	}
+	setClaims(identity, claims...)
+	if profile.PaymentAddress != nil {
+		address := strings.TrimSpace(*profile.PaymentAddress)
+		if err := a.checkAddress(address); err != nil {
+			return err
+		}
+		setPaymentAddress(identity, address, dialect)
+	}
+	return nil
+}
+
+func parseClaims(items []string, dialect atp.Dialect) ([]atp.Claim, error) {
+	var claims []atp.Claim
+	for _, item := range items {
+		var claim atp.Claim
+		var ok bool
+		claim.Name, claim.Value, ok = strings.Cut(item, "=")
+		if dialect != atp.V06 {
+			claim.Group = defaultGroup
+			if group, name, grouped := strings.Cut(claim.Name, "."); grouped {
+				claim.Group, claim.Name = group, name
+			}
+		}
+		if !ok || claim.Name == "" {
+			return nil, fmt.Errorf("the metadata %q is not NAME=VALUE", item)
+		}
+		claims = append(claims, claim)
+	}
+	return claims, nil
+}
+
+// setClaims replaces all earlier claims of the same names.
+func setClaims(identity *atp.Identity, claims ...atp.Claim) {
+	identity.Metadata = slices.DeleteFunc(identity.Metadata, func(old atp.Claim) bool {
+		return slices.ContainsFunc(claims, func(c atp.Claim) bool { return c.Group == old.Group && c.Name == old.Name })
+	})
+	for _, claim := range claims {
+		if claim.Value != "" {
+			identity.Metadata = append(identity.Metadata, claim)
+		}
+	}
+}
+
+func setPaymentAddress(identity *atp.Identity, address string, dialect atp.Dialect) {
+	if dialect == atp.V06 {
+		identity.PaymentAddress = address
+	} else {
+		setClaims(identity, atp.Claim{Group: walletGroup, Name: walletName, Value: address})
+	}
+}
+
+// checkAddress keeps a typing mistake, or a pasted key, off the chain.
+func (a *Author) checkAddress(address string) error {
+	if address == "" {
+		return nil
+	}
+	fits := func(params *chaincfg.Params) bool {
+		_, err := inscription.AddressScript(address, params)
+		return err == nil
+	}
+	switch inUse := a.Directory.Network(); {
+	case inUse != nil && !fits(inUse):
+		return fmt.Errorf("the payment address is not one of %s; check its spelling and its network", inUse.Name)
+	case !slices.ContainsFunc(network.All, fits):
+		return errors.New("the payment address is not a Bitcoin address; check its spelling")
+	}
+	return nil
+}
+
+func inferReason(old, next *atp.Identity) string {
+	kept, sameTypes := 0, true
+	for _, key := range next.Keys {
+		if _, ok := old.Key(key.Fingerprint()); ok {
+			kept++
+		}
+		sameTypes = sameTypes && slices.ContainsFunc(old.Keys, func(k atp.Key) bool { return k.Type() == key.Type() })
+	}
+	added, removed := kept < len(next.Keys), kept < len(old.Keys)
+	switch {
+	case added && removed && sameTypes:
+		return "key-rotation"
+	case added && removed:
+		return "algorithm-upgrade"
+	case added:
+		return "key-addition"
+	case removed:
+		return "key-removal"
+	}
+	return "metadata-update"
+}

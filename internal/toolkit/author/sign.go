@@ -1,0 +1,214 @@
+package author
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/atpx-project/atpx/internal/toolkit/keystore"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+// A Place is a signature that a document still lacks.
+type Place struct {
+	Index int
+	// Keys are those that are known to fit, the best first.
+	Keys []keys.Fingerprint
+	// Signer is the key at hand that would fill the place, or nil.
+	Signer *keystore.Key
+}
+
+// Name tells whose signature is meant.
+func (p Place) Name(dialect atp.Dialect) string {
+	if len(p.Keys) == 0 {
+		return "a key of the attestation's author"
+	}
+	return dialect.Spell(p.Keys[0])
+}
+
+// Missing returns the places that are not yet signed.
+func (a *Author) Missing(document *atp.Document) []Place {
+	signatories := document.Statement.Signatories()
+	var places []Place
+	for i, signature := range document.Signatures {
+		if signature.Bytes != nil {
+			continue
+		}
+		place, among := Place{Index: i, Keys: []keys.Fingerprint{signature.Key}}, a.signers()
+		if i >= len(signatories) {
+			among = slices.Concat(a.Signers, a.Held)
+		} else if document.Dialect != atp.V06 {
+			place.Keys = a.keysOf(document.Statement, signatories[i])
+		}
+		among = slices.DeleteFunc(slices.Clone(among), func(key *keystore.Key) bool { return !key.HasSecret() })
+		place.Signer = choose(place.Keys, among)
+		places = append(places, place)
+	}
+	return places
+}
+
+// keysOf returns the keys that may sign for a signatory in ATP 1.0.
+func (a *Author) keysOf(statement atp.Statement, ref atp.Ref) []keys.Fingerprint {
+	kind := statement.Kind()
+	if kind != atp.KindRevocation && kind != atp.KindWithdrawal {
+		if identity := a.Directory.Resolve(ref); identity != nil {
+			return fingerprints(identity)
+		}
+		return []keys.Fingerprint{ref.Key}
+	}
+
+	// These two can be signed by a key from another of the agent's documents.
+	if withdrawn := a.Directory.Withdrawn(ref.Location); withdrawn != nil && kind == atp.KindWithdrawal {
+		ref = withdrawn.Statement.Signatories()[0]
+	}
+	var fitting []keys.Fingerprint
+	switch owner := a.Directory.Owner(ref.Key); {
+	case owner != nil && owner.Indexed && kind == atp.KindRevocation:
+		return owner.EverHeld
+	case owner != nil && owner.Indexed:
+		return fingerprints(owner.Current().Identity())
+	case owner != nil:
+		fitting = fingerprints(owner.Current().Identity())
+	case ref.Key != "":
+		fitting = append(fitting, ref.Key)
+	}
+	// Only an index knows them all, so without one the user's word is taken.
+	for _, signer := range a.Signers {
+		fitting = append(fitting, signer.Public.Fingerprint())
+	}
+	return fitting
+}
+
+// Signable returns the missing places that a key at hand can fill. It fails if
+// there are none, or if a key that the user chose fills none.
+func (a *Author) Signable(document *atp.Document) ([]Place, error) {
+	missing := a.Missing(document)
+	if len(missing) == 0 {
+		return nil, errors.New("the document has all its signatures already")
+	}
+	wanted := missing[0].Name(document.Dialect)
+	places := slices.DeleteFunc(missing, func(p Place) bool { return p.Signer == nil })
+	for _, signer := range a.Signers {
+		if signer.HasSecret() && !slices.ContainsFunc(places, func(p Place) bool { return p.Signer == signer }) {
+			return nil, fmt.Errorf("the document asks for no signature by %v; if it is a further key of a signer, pass that --identity file", signer)
+		}
+	}
+	if len(places) == 0 {
+		return nil, fmt.Errorf("no private key here can sign for %s; import it, or name it with --signer", wanted)
+	}
+	return places, nil
+}
+
+// Sign fills places that [Author.Signable] returned.
+func (a *Author) Sign(document *atp.Document, places []Place) error {
+	for _, place := range places {
+		private, err := place.Signer.Unlock(a.Passphrase)
+		if err != nil {
+			return err
+		}
+		if err := document.Sign(private, place.Index); err != nil {
+			return err
+		}
+	}
+	return a.check(document)
+}
+
+// AddSignature takes a signature of the document's Message that was made
+// elsewhere, as a file holds it, and puts it wherever it verifies.
+func (a *Author) AddSignature(document *atp.Document, file []byte) error {
+	readings := readSignature(file)
+	var added bool
+	var unknown keys.Fingerprint
+	for _, place := range a.Missing(document) {
+		for _, fingerprint := range place.Keys {
+			key, known := a.publicKey(document, fingerprint)
+			if !known {
+				unknown = fingerprint
+				continue
+			}
+			for _, signature := range readings {
+				if document.AddSignature(key, normalise(key.Type(), signature), place.Index) == nil {
+					added = true
+				}
+			}
+		}
+	}
+	switch {
+	case added:
+		return a.check(document)
+	case unknown != "":
+		return errNoPublicKey(document, unknown)
+	}
+	return errors.New("this is no signature that the document lacks; sign exactly the bytes that --bytes-out writes")
+}
+
+// Merge takes the signatures from a copy of the document that was signed separately.
+func (a *Author) Merge(document, other *atp.Document) error {
+	if document.Encoding != other.Encoding || !bytes.Equal(document.Message(), other.Message()) {
+		return errors.New("this is another document, not a copy")
+	}
+	for _, place := range a.Missing(document) {
+		signature := other.Signatures[place.Index]
+		if signature.Bytes == nil {
+			continue
+		}
+		key, known := a.publicKey(document, signature.Key)
+		if !known {
+			return errNoPublicKey(document, signature.Key)
+		}
+		if err := document.AddSignature(key, signature.Bytes, place.Index); err != nil {
+			return err
+		}
+	}
+	return a.check(document)
+}
+
+func errNoPublicKey(document *atp.Document, key keys.Fingerprint) error {
+	return fmt.Errorf("the signature may be by %s, whose public key is not known here; pass its --identity file", document.Dialect.Spell(key))
+}
+
+func (a *Author) publicKey(document *atp.Document, fingerprint keys.Fingerprint) (keys.Public, bool) {
+	if identity, ok := document.Statement.(*atp.Identity); ok {
+		if key, listed := identity.Key(fingerprint); listed {
+			return key, true
+		}
+	}
+	if key, known := a.Directory.PublicKey(fingerprint); known {
+		return key, true
+	}
+	if key := choose([]keys.Fingerprint{fingerprint}, slices.Concat(a.Signers, a.Held)); key != nil {
+		return key.Public, true
+	}
+	return keys.Public{}, false
+}
+
+// CheckEarlier refuses a draft that has changed since someone signed it. It
+// returns the indexes of the signatures whose keys are not known here.
+func (a *Author) CheckEarlier(document *atp.Document) (unchecked []int, err error) {
+	for i, signature := range document.Signatures {
+		if signature.Bytes == nil {
+			continue
+		}
+		key, known := a.publicKey(document, signature.Key)
+		if !known {
+			unchecked = append(unchecked, i)
+		} else if trial := *document; trial.AddSignature(key, signature.Bytes, i) != nil {
+			return nil, fmt.Errorf("signature %d does not hold: the draft changed after signing, or that key did not sign it; ask for a new draft", i+1)
+		}
+	}
+	return unchecked, nil
+}
+
+// check refuses a finished document that is known to be invalid.
+func (a *Author) check(document *atp.Document) error {
+	if len(a.Missing(document)) > 0 {
+		return nil
+	}
+	_, err := a.Directory.Verify(document)
+	if errors.Is(err, atp.ErrUnknownSigner) {
+		return nil
+	}
+	return err
+}

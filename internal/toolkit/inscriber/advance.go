@@ -1,0 +1,294 @@
+package inscriber
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/internal/text/userfile"
+)
+
+// advance does the next thing for an entry whose reveal the node lacks.
+func (r *run) advance(ctx context.Context, e *entry) error {
+	if err := r.redirect(ctx, e); err != nil {
+		return err
+	}
+	if err := r.resendCommit(ctx, e); err != nil {
+		return err
+	}
+	if reveal, err := r.earlierReveal(ctx, e); err != nil {
+		return err
+	} else if reveal != nil {
+		if !r.patient {
+			r.noteUnusedTerms(e)
+		}
+		return r.sendReveal(ctx, e, reveal)
+	}
+	changed, err := r.adoptTerms(ctx, e)
+	if err != nil {
+		return err
+	}
+	plan, err := r.planReveal(e, e.coins())
+	switch {
+	case err != nil:
+		return err
+	case plan.missing > 0 && r.Funder != nil:
+		return r.commit(ctx, e, plan)
+	case plan.missing > 0 && !r.patient:
+		if _, err := r.ruleOutGivenUp(ctx, nil); err != nil {
+			return err
+		}
+	}
+	if changed {
+		if err := r.agree(ctx, r.quote(e, e.Postage, plan.part)); err != nil {
+			return err
+		}
+	}
+	if plan.missing > 0 {
+		return r.askPayment(ctx, e, plan.missing, changed)
+	}
+	if err := r.allow(plan.draft.Fee()); err != nil {
+		return err
+	}
+	reveal, err := plan.draft.Sign(e.key)
+	if err != nil {
+		return err
+	}
+	return r.sendReveal(ctx, e, newSigned(kindReveal, reveal, plan.draft.Fee()))
+}
+
+// sendReveal is no failure if it only has to wait for someone else's payment:
+// to be mined, or for the next step to see what has taken its place.
+func (r *run) sendReveal(ctx context.Context, e *entry, reveal *signed) error {
+	err := r.send(ctx, e, r.Funder, reveal)
+	if len(e.unminedOutsidePayments(reveal)) == 0 {
+		return err
+	}
+	refused, isRefused := errors.AsType[*node.RefusedError](err)
+	_, conflicts := errors.AsType[conflictError](err)
+	switch {
+	case isRefused && refused.AwaitsParent():
+		r.tell("The node takes no reveal until the payment is mined, so this waits for a block. It is safe to stop and run this again later.")
+	case conflicts, isRefused && refused.LacksCoins():
+	default:
+		return err
+	}
+	return r.save(e) // The next step goes by the terms that were agreed.
+}
+
+// redirect has the user approve a new destination before anything that was signed for the old one is sent.
+func (r *run) redirect(ctx context.Context, e *entry) error {
+	if r.patient || len(e.Signed) == 0 || r.To == "" {
+		return nil
+	}
+	if e.RefundTo = r.To; r.To == e.To {
+		return nil
+	}
+	e.To = r.To
+	plan, err := r.planReveal(e, e.coins())
+	if err == nil {
+		err = r.agree(ctx, r.quote(e, e.Postage, plan.part))
+	}
+	return err
+}
+
+// resendCommit sends a commit that was signed but is not out.
+func (r *run) resendCommit(ctx context.Context, e *entry) error {
+	commit := e.pendingCommit()
+	if commit == nil {
+		return nil
+	}
+	if plan, err := r.planReveal(e, e.coins()); err != nil || plan.missing == 0 {
+		return err
+	}
+	switch free, err := r.coinsAreFree(ctx, commit); {
+	case err != nil:
+		return err
+	case !free && len(e.coins()) > 0:
+		return nil // An earlier commit got out after all.
+	case !free:
+		return r.errCoinsGone(e, commit)
+	}
+	if err := r.recheck(ctx, e); err != nil {
+		return err
+	}
+	err := r.send(ctx, e, r.Funder, commit)
+	if refused, ok := errors.AsType[*node.RefusedError](err); ok && r.Funder != nil {
+		r.user.Say("Making a new commit from the same coins: the earlier one was sent again, and %v.", refused)
+		return nil
+	}
+	return err
+}
+
+// errCoinsGone is for a dropped commit that cannot be sent again.
+func (r *run) errCoinsGone(e *entry, commit *signed) error {
+	next := "If another transaction took them, run this again once that is mined"
+	journal, err := r.entries()
+	for _, other := range journal {
+		isChange := func(coin wire.OutPoint) bool { return other.ours(coin.Hash) != nil }
+		if !other.finished() && slices.ContainsFunc(inputs(commit.Tx.MsgTx), isChange) {
+			next = "If the change that it spends was dropped too, first run the atpx inscribe of entry " + other.ID + ". " + next
+		}
+	}
+	return cmp.Or(err, fmt.Errorf("the node has neither the commit %s of entry %s nor the coins that it spends.\n"+
+		"%s. To start afresh at once, first run atpx journal recover %[2]s", commit.TxID, e.ID, next))
+}
+
+// earlierReveal returns the newest that was signed for the entry's destination and can still be mined, or nil.
+func (r *run) earlierReveal(ctx context.Context, e *entry) (*signed, error) {
+	for _, s := range slices.Backward(e.Signed) {
+		if s.Kind != kindReveal || !e.live(s.firstCoin().Hash) {
+			continue
+		}
+		to, err := r.destination(e, e.To)
+		if err != nil {
+			return nil, err
+		}
+		if free, err := r.coinsAreFree(ctx, s); err != nil {
+			return nil, err
+		} else if free && bytes.Equal(s.Tx.TxOut[0].PkScript, to) {
+			return s, nil
+		}
+	}
+	return nil, nil
+}
+
+// adoptTerms lets the request's terms override the entry's, in memory only.
+func (r *run) adoptTerms(ctx context.Context, e *entry) (changed bool, err error) {
+	if r.patient {
+		return false, nil
+	}
+	to, rate := cmp.Or(r.To, e.To), cmp.Or(r.Rate, e.Rate)
+	postage := cmp.Or(r.Postage, e.Postage, inscription.DefaultPostage)
+	if to == "" && r.Funder == nil {
+		return false, errors.New("give --to ADDRESS, which receives the reveal's output and any refund; or pay with --wallet or --funding-key")
+	}
+	if rate, err = r.feeRate(ctx, rate); err != nil {
+		return false, err
+	}
+	if to == "" {
+		if to, err = r.Funder.ownAddress(ctx, r.Inscriber, r.dryRun); err != nil {
+			return false, err
+		}
+	}
+	changed = to != e.To || rate != e.Rate || postage != e.Postage
+	e.To, e.Rate, e.Postage = to, rate, postage
+	return changed, nil
+}
+
+// revealPlan is a reveal that can be made now, or else what must be paid first.
+type revealPlan struct {
+	draft   *inscription.Draft
+	missing btcutil.Amount
+	part    Part
+}
+
+// planReveal spends as few of the coins as it can, but all that earlier reveals
+// spend first, so that only one of them can be mined.
+func (in *Inscriber) planReveal(e *entry, coins []inscription.Coin) (revealPlan, error) {
+	terms, err := in.terms(e)
+	if err != nil {
+		return revealPlan{}, err
+	}
+	amount, vsize, err := e.commitment.Cost(terms)
+	if err != nil {
+		return revealPlan{}, err
+	}
+	plan := revealPlan{missing: amount, part: Part{Kind: string(kindReveal), VSize: vsize, Fee: amount - terms.Value}}
+	coins = slices.DeleteFunc(coins, func(coin inscription.Coin) bool { return !isWorthSpending(coin, e.Rate) && !e.isPromised(coin) })
+	for count := max(0, e.lastPromised(coins)) + 1; count <= len(coins); count++ {
+		if draft, err := e.commitment.Reveal(coins[:count], terms); err == nil {
+			return revealPlan{draft: draft, part: partOf(kindReveal, draft)}, nil
+		}
+	}
+	// The next payment must also pay for its own input. If that input makes
+	// the reveal too heavy, the payment must do without the coins at hand.
+	_, err = e.commitment.Reveal(append(coins, e.commitment.Coin(wire.OutPoint{}, 0)), terms)
+	if short, ok := errors.AsType[*inscription.ShortfallError](err); ok && len(coins) > 0 {
+		plan.missing = max(short.Need-short.Have, inscription.DustLimit(e.commitment.OutputScript()), e.Rate.Fee(keySpendSize)+1)
+		plan.part.Fee = short.Need - terms.Value
+	}
+	plan.missing = max(plan.missing, inscription.DustLimit(e.commitment.OutputScript()))
+	return plan, nil
+}
+
+// agree checks the documents and asks for approval. Call it before any new cost.
+func (r *run) agree(ctx context.Context, quote Quote) error {
+	if err := r.Check(ctx); err != nil {
+		return err
+	}
+	if err := r.warnOfKnots(ctx); err != nil {
+		return err
+	}
+	if r.dryRun {
+		return cmp.Or(r.allow(quote.Fee()), error(&quotedError{quote}))
+	}
+	if err := r.approve(ctx, quote, r.Fees); err != nil {
+		return err
+	}
+	return r.Check(ctx) // The answer may have taken hours.
+}
+
+// recheck is for a cost that was agreed in an earlier run, since when the documents may have been overtaken.
+func (r *run) recheck(ctx context.Context, e *entry) error {
+	if err := r.Check(ctx); err != nil {
+		return fmt.Errorf("%w\nTo give the inscription up, run atpx journal recover %s", err, e.ID)
+	}
+	return r.warnOfKnots(ctx)
+}
+
+// askPayment shows the address once its key is on disk.
+func (r *run) askPayment(ctx context.Context, e *entry, missing btcutil.Amount, agreed bool) error {
+	if !r.patient {
+		if !agreed {
+			if err := r.recheck(ctx, e); err != nil {
+				return err
+			}
+		}
+		if e.blank() { // Nothing that is already in the mempool can pay the address.
+			txids, err := r.node.Mempool(ctx)
+			if err != nil {
+				return err
+			}
+			r.examined = setOf(txids)
+		}
+		e.Shown = true
+		if err := r.saveKey(e); err != nil {
+			return err
+		}
+	}
+	news := fmt.Sprintf("Entry %s of the journal waits for %d sat.", e.ID, missing)
+	if held := total(e.coins()); held > 0 {
+		news = fmt.Sprintf("Entry %s of the journal has received %d sat, which is too little. It waits for %d sat more.", e.ID, held, missing)
+	}
+	if r.tell("%s", news) {
+		r.warnOfDroppedPayment(e)
+		r.user.AskPayment(e.Address, missing)
+	}
+	return nil
+}
+
+// warnOfDroppedPayment comes before another payment. The node cannot tell one that was replaced from one that may come back.
+func (r *run) warnOfDroppedPayment(e *entry) {
+	if slices.ContainsFunc(e.Payments, func(p payment) bool { return !e.live(p.TxID) && !e.void(p.TxID) && e.ours(p.TxID) == nil }) {
+		r.user.Say("Warning: an earlier payment has left the node's mempool. Unless it was replaced it could still be mined, " +
+			"so if your wallet lists it as pending, send that one again rather than a second.")
+	}
+}
+
+// saveKey is the save that must come before the address is shown or paid.
+func (r *run) saveKey(e *entry) error {
+	if err := r.save(e); err != nil {
+		return err
+	}
+	r.id = e.ID
+	return userfile.MakeFolder(r.folder) // The journal's own name must outlast a crash too.
+}

@@ -1,0 +1,90 @@
+package verdict_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"path"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/toolkit/verdict"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+var someTXID = strings.Repeat("1", 64)
+
+// liar returns a judge whose explorer calls every body valid, and says that
+// the first identities among them are the history of any key.
+func liar(t *testing.T, identities int, bodies ...[]byte) verdict.Judge {
+	routes := http.NewServeMux()
+	answer := func(pattern string, reply func(*http.Request) any) {
+		routes.HandleFunc(api.Prefix+pattern, func(w http.ResponseWriter, r *http.Request) { _ = json.NewEncoder(w).Encode(reply(r)) })
+	}
+	var chain api.Chain
+	for i := range identities {
+		chain.Chain = append(chain.Chain, api.Link{DocumentID: fmt.Sprint(someTXID, "i", i)})
+	}
+	answer("/info", func(*http.Request) any { return api.Info{Chains: []string{"regtest"}} })
+	answer("/identity/{key}", func(*http.Request) any { return api.Agent{Status: "active"} })
+	answer("/identity/{key}/chain", func(*http.Request) any { return chain })
+	answer("/document/{id}", func(r *http.Request) any {
+		return api.Document{Entry: api.Entry{ID: path.Base(r.URL.Path)}, Verdict: api.Verdict{Status: "valid"}, ContentType: "application/json"}
+	})
+	routes.HandleFunc(api.Prefix+"/document/{id}/raw", func(w http.ResponseWriter, r *http.Request) {
+		_, _ = w.Write(bodies[must(strconv.Atoi(r.PathValue("id")[65:]))])
+	})
+
+	judge := judgeWith(nil)
+	must(judge.Directory.UseIndex(t.Context(), api.NewLocalClient(routes)))
+	return judge
+}
+
+func identityOf(key *keys.Private) *atp.Identity {
+	return &atp.Identity{Name: "Alder", Keys: []atp.Key{{Public: key.Public()}}}
+}
+
+func TestAnExplorerCannotPassOffAForgery(t *testing.T) {
+	key := must(keys.Generate(keys.Ed25519))
+	identity := signed(identityOf(key), atp.V06, key).Bytes()
+	ref := atp.Ref{Key: key.Public().Fingerprint(), KeyType: keys.Ed25519}
+	honest := signed(&atp.Attestation{From: ref, To: ref, Context: "Honest"}, atp.V06, key).Bytes()
+	judge := liar(t, 1, identity, honest, []byte(strings.Replace(string(honest), "Honest", "Forged", 1)))
+
+	if found, err := judge.ID(t.Context(), someTXID+"i1"); err != nil || found.Status != verdict.Valid || len(found.Signers) != 1 {
+		t.Errorf("the honest one: %+v, %v", found, err)
+	}
+	if found, err := judge.ID(t.Context(), someTXID+"i2"); err == nil {
+		t.Errorf("the forgery: %+v", found)
+	}
+}
+
+func TestAnExplorerCannotSubstituteAnAgent(t *testing.T) {
+	owner, thief := must(keys.Generate(keys.Ed25519)), must(keys.Generate(keys.Ed25519))
+	own := signed(identityOf(owner), atp.V06, owner).Bytes()
+	successor := func(old *keys.Private) []byte {
+		identity := identityOf(thief)
+		identity.Supersedes = &atp.Ref{Key: old.Public().Fingerprint(), KeyType: keys.Ed25519, Location: atp.Location{TXID: someTXID}}
+		document := signed(identity, atp.V06, old)
+		check(t, document.Sign(thief))
+		return document.Bytes()
+	}
+	listing := identityOf(thief)
+	listing.Keys = append(listing.Keys, atp.Key{Public: owner.Public()})
+
+	for name, history := range map[string][][]byte{
+		"":                           {own, successor(owner)},
+		"another identity":           {signed(identityOf(thief), atp.V06, thief).Bytes()},
+		"a key that is only listed":  {signed(listing, atp.February, thief).Bytes()},
+		"a successor without assent": {own, successor(thief)},
+		"a second first identity":    {own, signed(identityOf(thief), atp.V06, thief).Bytes()},
+	} {
+		_, err := liar(t, len(history), history...).Directory.ByName(t.Context(), owner.Public().Fingerprint().Hex())
+		if honest := name == ""; honest != (err == nil) {
+			t.Errorf("%q: %v", name, err)
+		}
+	}
+}

@@ -1,0 +1,60 @@
+package verdict
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/atpx-project/atpx/internal/toolkit/directory"
+	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
+)
+
+const signaturesHold = "The signatures hold. Supersession, revocation and expiry were not seen, " +
+	"nor whether the identities count on the chain; that needs --explorer or --db."
+
+var errOtherSubkey = errors.New("another gpg key signed than the signer's identity has, so it is forged unless a later identity adds that subkey")
+
+// signatures judges all that can be judged without an index.
+func (j Judge) signatures(ctx context.Context, record directory.Record) (Verdict, error) {
+	document := record.Document
+	verified, err := j.verify(ctx, record)
+	switch {
+	case errors.Is(err, keys.ErrOtherGPGKey):
+		return j.undecided(document, errOtherSubkey), nil
+	case errors.Is(err, atp.ErrUnknownSigner):
+		return j.undecided(document, err), nil
+	case err != nil:
+		return refused(document, err)
+	}
+
+	verdict := about(document, Valid, signaturesHold)
+	if network, _ := j.Directory.CheckNetwork(document); network != nil && j.Directory.Network() == nil {
+		verdict.note(fmt.Sprintf("The document counts only on %s.", network.Name))
+	}
+	verdict.Form = verified.Form
+	verdict.addSigners(verified)
+	return verdict, nil
+}
+
+func (v *Verdict) addSigners(verified atp.Verified) {
+	for _, signer := range verified.Signers {
+		key, subkey := signer.Key, signer.Subkey.Hex()
+		v.Signers = append(v.Signers, Signer{Type: string(key.Type()), Fingerprint: v.Document.Dialect.Spell(key.Fingerprint()), Subkey: subkey})
+		if subkey != "" {
+			v.note(fmt.Sprintf("The gpg subkey %s signed, and may have been revoked elsewhere.", subkey))
+		}
+	}
+}
+
+func (j Judge) undecided(document *atp.Document, err error) Verdict {
+	cause := strings.TrimPrefix(err.Error(), atp.ErrUnknownSigner.Error()+": ")
+	verdict := about(document, Waiting, fmt.Sprintf("It cannot be judged here: %s.", cause))
+	if withdrawal, ok := document.Statement.(*atp.Withdrawal); ok && withdrawal.Attestation.DocumentID == "" && j.Node == nil {
+		verdict.note("It names the attestation by TXID alone, which no file can show; use a node, --explorer or --db.")
+	} else {
+		verdict.note("Pass that file with --identity, or use --explorer or --db.")
+	}
+	return verdict
+}

@@ -1,0 +1,144 @@
+// Package verdict judges a document, an inscription or a proof of inclusion
+// with whatever is at hand: files, a node or an index. Each verdict says how
+// much was seen.
+package verdict
+
+import (
+	"context"
+	"errors"
+
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/internal/text/userfile"
+	"github.com/atpx-project/atpx/internal/toolkit/directory"
+	"github.com/atpx-project/atpx/verify/atp"
+)
+
+// The statuses. An index also gives "duplicate".
+const (
+	Valid   = "valid"
+	Invalid = "invalid"
+	// Waiting means that a document that this one needs was not found, or that only an index can tell which is meant.
+	Waiting = "waiting"
+	// Unproven is a sound proof for a block that is not known to be in the chain.
+	Unproven = "unproven"
+)
+
+// The scopes.
+const (
+	Signatures = "signatures"
+	Chain      = "chain"
+)
+
+// A Verdict is the outcome of a check. Its JSON is what atpx verify prints.
+type Verdict struct {
+	Status  string    `json:"status"`
+	Error   *atp.Code `json:"error"`
+	Message string    `json:"message"`
+	Type    *atp.Kind `json:"type"`
+	Scope   string    `json:"scope"`
+	// Standing is nil without an index, and for a document that is not in effect. A duplicate has its original's.
+	Standing *Standing `json:"standing"`
+
+	ID        string     `json:"id,omitempty"`
+	Form      atp.Form   `json:"form,omitempty"`
+	Signers   []Signer   `json:"signers,omitempty"`
+	Inclusion *Inclusion `json:"inclusion,omitempty"`
+
+	// Document is nil if it could not be read.
+	Document *atp.Document `json:"-"`
+}
+
+// A Signer is a key whose signature was checked here.
+type Signer struct {
+	Type        string `json:"type"`
+	Fingerprint string `json:"fingerprint"`
+	Subkey      string `json:"subkey,omitempty"`
+}
+
+// A Judge gives verdicts. Where the directory has an index, that comes
+// before the node, which like BlockHash may be nil.
+type Judge struct {
+	Directory *directory.Directory
+	Node      *node.Client
+	// BlockHash is a block that the user knows to be in the chain.
+	BlockHash *chainhash.Hash
+}
+
+// File judges a document or a proof of inclusion, as a file holds it. An
+// error means that no verdict could be reached.
+func (j Judge) File(ctx context.Context, data []byte) (Verdict, error) {
+	if text, ok := asProof(data); ok {
+		return j.proof(ctx, text)
+	}
+	if j.BlockHash != nil {
+		return Verdict{}, errOnlyProofs
+	}
+	document, err := userfile.Document(data)
+	if err != nil {
+		return refused(nil, err)
+	}
+	if j.Directory.Index() != nil {
+		return j.preview(ctx, document)
+	}
+	return j.signatures(ctx, directory.Record{Document: document})
+}
+
+// ErrNotID means that a text is neither an inscription ID nor a TXID.
+var ErrNotID = errors.New("not an inscription ID or a TXID")
+
+// ID judges an inscription. A bare TXID means its first ATP document.
+func (j Judge) ID(ctx context.Context, text string) (Verdict, error) {
+	id, err := inscription.ParseID(text)
+	spelled := id.String()
+	if err != nil {
+		if id, err = inscription.ParseID(text + "i0"); err != nil {
+			return Verdict{}, ErrNotID
+		}
+		id.Index, spelled = -1, id.TxID.String()
+	}
+	switch {
+	case j.BlockHash != nil:
+		return Verdict{}, errOnlyProofs
+	case j.Directory.Index() != nil:
+		verdict, _, err := j.fromIndex(ctx, spelled)
+		return verdict, err
+	case j.Node == nil:
+		return Verdict{}, errors.New("an inscription has to be looked up; pass --explorer, --db or a node's --rpc-url")
+	}
+	if err := j.learnNetwork(ctx); err != nil {
+		return Verdict{}, err
+	}
+	return j.fromNode(ctx, id)
+}
+
+var errOnlyProofs = errors.New("--block-hash goes with a proof of inclusion, and this is none; an explorer serves one at /api/v1/document/ID/proof")
+
+// refused makes a verdict of a broken rule, and passes other errors on.
+func refused(document *atp.Document, err error) (Verdict, error) {
+	fault, ok := errors.AsType[*atp.Error](err)
+	if !ok {
+		return Verdict{}, err
+	}
+	verdict := about(document, Invalid, fault.Message)
+	verdict.Error = &fault.Code
+	if fault.Kind != "" {
+		verdict.Type = &fault.Kind
+	}
+	return verdict, nil
+}
+
+func about(document *atp.Document, status, message string) Verdict {
+	verdict := Verdict{Status: status, Message: message, Scope: Signatures, Document: document}
+	if document != nil {
+		verdict.Type = new(document.Statement.Kind())
+	}
+	return verdict
+}
+
+// note adds a sentence to the message.
+func (v *Verdict) note(sentence string) {
+	v.Message += " " + sentence
+}
