@@ -41,12 +41,12 @@ func (s *server) addCredentialRoutes() {
 
 	handle(s, takingCredential(operation("POST /credentials", "submit-credential", "Verify a credential, and store it if it is valid")), s.submitCredential)
 	handle(s, takingCredential(operation("POST /verify/credential", "verify-credential", "The verdict on a credential, which is not stored")),
-		func(ctx context.Context, in *postedCredential) (api.CredentialVerdict, error) {
+		func(ctx context.Context, in *postedCredential) (api.Report, error) {
 			return s.checkCredential(ctx, in.RawBody)
 		})
 	handle(s, operation("DELETE /credentials/{digest}", "delete-credential", "Delete an agent's passport, or its claim to any credential"),
-		func(ctx context.Context, in *deleteCredentialRequest) (credentials.Deletion, error) {
-			return inSlot(ctx, s, func() (credentials.Deletion, error) {
+		func(ctx context.Context, in *deleteCredentialRequest) (api.Deletion, error) {
+			return inSlot(ctx, s, func() (api.Deletion, error) {
 				deletion, err := s.Credentials.Delete(ctx, strings.ToLower(in.Digest), &in.Body)
 				return deletion, credentialRefusal(err)
 			})
@@ -88,16 +88,16 @@ func inSlot[T any](ctx context.Context, s *server, work func() (T, error)) (none
 }
 
 // checkCredential judges what people paste or upload, and stores nothing.
-func (s *server) checkCredential(ctx context.Context, data []byte) (api.CredentialVerdict, error) {
-	return inSlot(ctx, s, func() (api.CredentialVerdict, error) { return s.Credentials.Check(data), nil })
+func (s *server) checkCredential(ctx context.Context, data []byte) (api.Report, error) {
+	return inSlot(ctx, s, func() (api.Report, error) { return s.Credentials.Check(data), nil })
 }
 
-func (s *server) submitCredential(ctx context.Context, in *postedCredential) (credentials.Submitted, error) {
-	submission, err := credentials.ParseSubmission(in.RawBody)
+func (s *server) submitCredential(ctx context.Context, in *postedCredential) (api.Submitted, error) {
+	submission, err := api.ParseSubmission(in.RawBody)
 	if err != nil {
-		return credentials.Submitted{}, badRequest("%v", err)
+		return api.Submitted{}, badRequest("%v", err)
 	}
-	return inSlot(ctx, s, func() (credentials.Submitted, error) {
+	return inSlot(ctx, s, func() (api.Submitted, error) {
 		result, err := s.Credentials.Submit(ctx, submission)
 		return result, credentialRefusal(err)
 	})

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/demo/madeup"
 	"github.com/atpx-project/atpx/internal/testing/chaintest"
 	"github.com/atpx-project/atpx/internal/testing/storetest"
@@ -178,7 +177,7 @@ func TestTrustFromIssuersAndAnchors(t *testing.T) {
 		}
 
 		passport := from.Market.Sign(from.Market.Passport("account", a.Keys[0].Public(), 412, 9, time.Unix(chaintest.Start, 0)))
-		chaintest.Must(s.credentials.Submit(t.Context(), credentials.Submission{Credential: passport.JSON()}))
+		chaintest.Must(s.credentials.Submit(t.Context(), api.Submission{Credential: passport.JSON()}))
 		got := s.trust(b)
 		if len(got.Paths) != 1 || pathNames(got.Paths[0], ">") != "market.example>a>b" || len(got.Paths[0].Hops[0].Credential) != 64 {
 			t.Fatalf("with the credential: %+v", got)

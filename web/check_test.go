@@ -141,7 +141,7 @@ func TestBuildFormNeverRepeatsAPrivateKey(t *testing.T) {
 }
 
 // trustIssuers has the explorer believe made-up issuers, and returns their credentials.
-func (s *site) trustIssuers() []credentials.Submission {
+func (s *site) trustIssuers() []api.Submission {
 	alder, _ := s.friends()
 	holder, from := showcase.Agent{Genesis: alder.Fingerprint(), Key: alder.Keys[0]}, madeup.New()
 	path := filepath.Join(s.TempDir(), "trust.json")

@@ -41,7 +41,7 @@ func credentialLabels(c api.Credential) []label {
 }
 
 // credentialTone keeps a genuine block from looking like good news.
-func credentialTone(v api.CredentialVerdict) tone {
+func credentialTone(v api.Report) tone {
 	if v.Blocked() {
 		return bad
 	}
@@ -73,7 +73,7 @@ type finding struct {
 }
 
 // findingsOf gives the gist first. A credential that is not valid has no findings.
-func findingsOf(v api.CredentialVerdict) []finding {
+func findingsOf(v api.Report) []finding {
 	switch {
 	case v.ATB != nil:
 		return benchFindings(v)
@@ -99,7 +99,7 @@ var inclusionMeanings = map[string]string{
 	"index-only": "The issuer's log has some entry at its place",
 }
 
-func benchFindings(v api.CredentialVerdict) []finding {
+func benchFindings(v api.Report) []finding {
 	result := "Did not pass the bench"
 	if v.ATB.Passed {
 		result = "Passed the bench"
@@ -116,7 +116,7 @@ func record(s atep.SessionCounts) string {
 	return count(s.Total, "session") + ", " + percent(s.SuccessRate) + " successful"
 }
 
-func passportFindings(v api.CredentialVerdict) []finding {
+func passportFindings(v api.Report) []finding {
 	p := v.ATEP
 	findings := []finding{
 		{"Record", record(p.Statistics)},

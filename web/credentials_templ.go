@@ -481,7 +481,7 @@ func credentialPage(p page.Credential) templ.Component {
 	})
 }
 
-func credentialNotice(v api.CredentialVerdict) templ.Component {
+func credentialNotice(v api.Report) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -565,7 +565,7 @@ func credentialNotice(v api.CredentialVerdict) templ.Component {
 	})
 }
 
-func credentialFacts(v api.CredentialVerdict) templ.Component {
+func credentialFacts(v api.Report) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {

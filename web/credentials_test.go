@@ -26,7 +26,7 @@ func TestMergedPassportsShowEachAccount(t *testing.T) {
 
 func TestBlockedSubjectIsMarked(t *testing.T) {
 	for level := range int64(2) {
-		verdict := api.CredentialVerdict{Verdict: credential.Verdict{Status: credential.Valid}, ATX: &atx.Assessment{EffectiveLevel: level}}
+		verdict := api.Report{Verdict: credential.Verdict{Status: credential.Valid}, ATX: &atx.Assessment{EffectiveLevel: level}}
 		html := render(t, api.Info{}, page.Credential{Credential: api.Credential{Report: verdict}})
 		if marked := strings.Contains(html, "its subject is blocked"); marked != (level == 0) {
 			t.Errorf("level %d: marked is %t", level, marked)

@@ -5,8 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/credentials"
-	"github.com/atpx-project/atpx/internal/credentials/issuers"
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/verify/credential"
 )
 
@@ -30,7 +29,7 @@ type credentialFileFlags struct {
 	InclusionProof string `placeholder:"FILE" help:"A proof from the issuer's transparency log, to be checked too."`
 }
 
-func (f credentialFileFlags) read(c *console) (given credentials.Submission, err error) {
+func (f credentialFileFlags) read(c *console) (given api.Submission, err error) {
 	if given.Credential, err = c.read(f.File); err != nil || f.InclusionProof == "" {
 		return given, err
 	}
@@ -42,7 +41,7 @@ func (f credentialFileFlags) read(c *console) (given credentials.Submission, err
 }
 
 // reportLines lays out a verdict and what the credential says.
-func reportLines(r issuers.Report) []string {
+func reportLines(r api.Report) []string {
 	headline := string(r.Status) + ": " + r.Message
 	if r.Code != "" {
 		headline += " (" + string(r.Code) + ")"

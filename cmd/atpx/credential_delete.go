@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/statement"
 	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
@@ -75,23 +76,23 @@ func (cmd credentialDeleteCommand) Run(ctx context.Context, c *console) error {
 	return c.result(deletion, "deleted the "+deletion.Deleted+" "+digest)
 }
 
-func (cmd credentialDeleteCommand) asAgent(ctx context.Context, c *console, digest string) (credentials.Deletion, error) {
+func (cmd credentialDeleteCommand) asAgent(ctx context.Context, c *console, digest string) (api.Deletion, error) {
 	index, done, err := cmd.openIndex(ctx)
 	if err != nil {
-		return credentials.Deletion{}, err
+		return api.Deletion{}, err
 	}
 	defer done()
 	request, err := cmd.sign(ctx, c, index, statement.Delete, digest)
 	if err != nil {
-		return credentials.Deletion{}, err
+		return api.Deletion{}, err
 	}
 	return index.DeleteCredential(ctx, digest, request)
 }
 
-func (cmd credentialDeleteCommand) asOperator(ctx context.Context, _ *console, digest string) (credentials.Deletion, error) {
+func (cmd credentialDeleteCommand) asOperator(ctx context.Context, _ *console, digest string) (api.Deletion, error) {
 	db, err := store.OpenExisting(ctx, cmd.DB)
 	if err != nil {
-		return credentials.Deletion{}, err
+		return api.Deletion{}, err
 	}
 	defer db.Close()
 	return credentials.TrustingNobody(db).DeleteAsOperator(ctx, digest)

@@ -8,7 +8,6 @@ import (
 
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/statement"
-	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/text/userfile"
 	"github.com/atpx-project/atpx/verify/credential"
@@ -37,10 +36,10 @@ func (cmd credentialSubmitCommand) Run(ctx context.Context, c *console) error {
 	return submitCredential(ctx, c, index, submission)
 }
 
-func submitCredential(ctx context.Context, c *console, index *api.Client, submission credentials.Submission) error {
+func submitCredential(ctx context.Context, c *console, index *api.Client, submission api.Submission) error {
 	// What is no credential at all may be a key or another secret, and stays here.
 	if report := issuers.Read(submission.Credential); report.Code == credential.ParseError {
-		return showSubmitted(c, credentials.Submitted{Credential: api.Credential{Report: report, Link: credentials.Unlinked}})
+		return showSubmitted(c, api.Submitted{Credential: api.Credential{Report: report, Link: api.Unlinked}})
 	}
 	result, err := index.SubmitCredential(ctx, submission)
 	if err != nil {
@@ -49,7 +48,7 @@ func submitCredential(ctx context.Context, c *console, index *api.Client, submis
 	return showSubmitted(c, result)
 }
 
-func showSubmitted(c *console, result credentials.Submitted) error {
+func showSubmitted(c *console, result api.Submitted) error {
 	lines := factLines(reportLines(result.Report))
 	lines.add("stored", "%t", result.Stored)
 	if result.Stored {

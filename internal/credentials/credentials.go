@@ -11,6 +11,7 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/credential"
@@ -25,7 +26,7 @@ type Service struct {
 	log     *slog.Logger
 	now     func() time.Time
 
-	reports *lru.Cache[reportKey, issuers.Report]
+	reports *lru.Cache[reportKey, api.Report]
 	vouches vouchCache
 	wake    chan struct{} // says that there is something to fetch
 	erasure sharedWork
@@ -42,7 +43,7 @@ func New(db *store.Store, config issuers.Config) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	reports, err := lru.New[reportKey, issuers.Report](keptReports)
+	reports, err := lru.New[reportKey, api.Report](keptReports)
 	return &Service{db: db, watcher: watcher, log: config.Log, now: config.Now, reports: reports, wake: make(chan struct{}, 1)}, err
 }
 
@@ -57,15 +58,15 @@ func (s *Service) Watcher() *issuers.Watcher { return s.watcher }
 
 // Check gives the verdict on a credential in any form that Submit takes. It
 // stores nothing and waits for no fetch.
-func (s *Service) Check(data []byte) issuers.Report {
-	submission, err := ParseSubmission(data)
+func (s *Service) Check(data []byte) api.Report {
+	submission, err := api.ParseSubmission(data)
 	if err != nil {
-		return issuers.Report{Verdict: credential.Verdict{}.Refused(credential.ParseError.Errorf("%v", err))}
+		return api.Report{Verdict: credential.Verdict{}.Refused(credential.ParseError.Errorf("%v", err))}
 	}
 	return s.judgeSubmission(s.watcher.Trust(), submission, s.now())
 }
 
-func (s *Service) judgeSubmission(trust *issuers.Trust, submission Submission, now time.Time) issuers.Report {
+func (s *Service) judgeSubmission(trust *issuers.Trust, submission api.Submission, now time.Time) api.Report {
 	report := trust.Judge(submission.Credential, submission.InclusionProof, now)
 	s.watcher.RefetchKeysFor(report)
 	return report
@@ -80,12 +81,12 @@ type reportKey struct {
 
 // lasts reports whether a result of Trust.Verify will be as good later. The two
 // codes are given to what is dated in the future, among other things.
-func lasts(r issuers.Report) bool {
+func lasts(r api.Report) bool {
 	return r.Code != credential.SemanticInvalid && r.Code != credential.RevocationUnknown
 }
 
 // judge returns the standing of a stored credential.
-func (s *Service) judge(trust *issuers.Trust, c store.Credential, now time.Time) issuers.Report {
+func (s *Service) judge(trust *issuers.Trust, c store.Credential, now time.Time) api.Report {
 	key := reportKey{c.Digest, c.Edition, trust.KeysVersion()}
 	report, kept := s.reports.Get(key)
 	if !kept || report.ATEP != nil && report.ATEP.Outdated(now) {

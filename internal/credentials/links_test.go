@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/indexer"
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/statement"
 	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/demo/madeup"
@@ -23,7 +24,7 @@ func TestShowcase(t *testing.T) {
 	inEachWorld(t, func(t *testing.T, w *world) {
 		a := w.agents(4)
 		for _, submission := range must(showcase.Submissions(cast, showcase.Cast{Veteran: a[0], Scanned: a[1], Discreet: a[2], Copycat: a[3]}, start)) {
-			parsed := must(credentials.ParseSubmission(must(submission.Encode())))
+			parsed := must(api.ParseSubmission(must(submission.Encode())))
 			if result := must(w.Submit(t.Context(), parsed)); !result.Stored {
 				t.Errorf("not stored: %+v", result)
 			}
@@ -122,7 +123,7 @@ func TestStatementsServeOnePurpose(t *testing.T) {
 			{must(newAgent().Sign(statement.Link, document.JSON())), credentials.Unknown},
 			{&statement.Statement{Agent: "nobody"}, credentials.Malformed},
 		} {
-			_, err := w.Submit(t.Context(), credentials.Submission{Credential: document.JSON(), Link: test.link, SessionHash: "secret"})
+			_, err := w.Submit(t.Context(), api.Submission{Credential: document.JSON(), Link: test.link, SessionHash: "secret"})
 			expectRefusal(t, err, test.want)
 		}
 		if _, err := w.read(document); !errors.Is(err, store.ErrNotFound) {
@@ -188,18 +189,18 @@ func TestReplicasRaceForASubject(t *testing.T) {
 		const rounds = 10
 		for round := range rounds {
 			session := fmt.Sprint("secret ", round)
-			links := make([]credentials.Link, len(rivals))
+			links := make([]api.LinkState, len(rivals))
 			var racing sync.WaitGroup
 			for i, rival := range rivals {
 				submission := linkOf(certificate(session, 36, start.Add(-time.Duration(i/2)*time.Hour)), rival, session)
 				racing.Go(func() { links[i] = must(replicas[i].Submit(t.Context(), submission)).Link })
 			}
 			racing.Wait()
-			count := map[credentials.Link]int{}
+			count := map[api.LinkState]int{}
 			for _, link := range links {
 				count[link]++
 			}
-			if edges := len(w.vouches().Edges); count[credentials.Proven] != 1 || edges != round+1 {
+			if edges := len(w.vouches().Edges); count[api.Proven] != 1 || edges != round+1 {
 				t.Fatalf("round %d: links %v, %d edges", round, links, edges)
 			}
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/statement"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/atp"
@@ -89,23 +90,17 @@ func currentKeys(v *store.View, agent store.Agent) ([]keys.Public, error) {
 	return current, nil
 }
 
-// Deletion says what a request to delete did.
-type Deletion struct {
-	Digest  string `json:"digest"`
-	Deleted string `json:"deleted" enum:"credential,claim" doc:"An agent that has only claimed a credential deletes only its claim."`
-}
-
 // Delete does what an agent's signed request allows: it deletes a passport that
 // is proven for the agent, or else the agent's claim.
-func (s *Service) Delete(ctx context.Context, digest string, request *statement.Statement) (Deletion, error) {
+func (s *Service) Delete(ctx context.Context, digest string, request *statement.Statement) (api.Deletion, error) {
 	agent, err := s.author(ctx, request, statement.Delete, digest)
 	if err != nil {
-		return Deletion{}, err
+		return api.Deletion{}, err
 	}
 	if agent.Compromised {
-		return Deletion{}, refuse(Forbidden, "the agent's keys are compromised; ask the operator to delete the credential")
+		return api.Deletion{}, refuse(Forbidden, "the agent's keys are compromised; ask the operator to delete the credential")
 	}
-	deletion := Deletion{Digest: digest}
+	deletion := api.Deletion{Digest: digest}
 	err = s.change(ctx, digest, func(w *store.CredentialWriter, c store.Credential) error {
 		claims, err := w.Claims(digest, agent.Genesis(), s.now())
 		switch {
@@ -128,14 +123,14 @@ func (s *Service) Delete(ctx context.Context, digest string, request *statement.
 }
 
 // DeleteAsOperator deletes any credential. It needs the database, and is never served.
-func (s *Service) DeleteAsOperator(ctx context.Context, digest string) (Deletion, error) {
+func (s *Service) DeleteAsOperator(ctx context.Context, digest string) (api.Deletion, error) {
 	if err := s.change(ctx, digest, func(w *store.CredentialWriter, _ store.Credential) error { return w.Delete(digest) }); err != nil {
-		return Deletion{}, err
+		return api.Deletion{}, err
 	}
 	if err := s.db.EraseDeleted(ctx); err != nil {
-		return Deletion{}, fmt.Errorf("the credential is deleted, but not yet erased from the disk: %w", err)
+		return api.Deletion{}, fmt.Errorf("the credential is deleted, but not yet erased from the disk: %w", err)
 	}
-	return Deletion{Digest: digest, Deleted: "credential"}, nil
+	return api.Deletion{Digest: digest, Deleted: "credential"}, nil
 }
 
 // AssignAsOperator makes an agent the only one for which a credential's subject

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/text/printable"
@@ -74,7 +75,7 @@ type inquiry struct {
 	// held is the credential, or the current proof once that has taken its place.
 	held store.Credential
 	// report is from Trust.Verify, without the inclusion proof.
-	report issuers.Report
+	report api.Report
 	// failure is the first fetch that failed. It keeps what was fetched before,
 	// and is shown with the credential.
 	failure error
@@ -198,7 +199,7 @@ func (q *inquiry) fetchCurrentProof(ctx context.Context) error {
 
 // isNews spares the database a proof each hour from an authority that signs a
 // new one for each request.
-func (q *inquiry) isNews(current issuers.Report) bool {
+func (q *inquiry) isNews(current api.Report) bool {
 	held := q.report
 	if current.IssuedAt.Before(held.IssuedAt) {
 		return false

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/credentials"
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/demo/madeup"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/testing/site"
@@ -38,8 +38,8 @@ func (w *world) expectEdges(want int) {
 	}
 }
 
-func (w *world) stored() []credentials.Credential {
-	return must(store.Read(w.t.Context(), w.db, func(v *store.View) ([]credentials.Credential, error) {
+func (w *world) stored() []api.Credential {
+	return must(store.Read(w.t.Context(), w.db, func(v *store.View) ([]api.Credential, error) {
 		return w.Credentials(v, "", math.MaxInt64, 1000)
 	}))
 }

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/atpx-project/atpx/internal/credentials"
+	"github.com/atpx-project/atpx/internal/api"
 )
 
 func TestPassportSignedAsWrittenStaysValidOnceStored(t *testing.T) {
@@ -15,7 +15,7 @@ func TestPassportSignedAsWrittenStaysValidOnceStored(t *testing.T) {
 		body := strings.NewReplacer(`"success_rate":1`, `"success_rate":1.0`, "é", `\u00e9`).Replace(string(draft.JSON()))
 		sent := fmt.Appendf(nil, `{"signature": %s, %s`, cast.Market.EnvelopeSignature([]byte(body)).JSON(), body[1:])
 
-		submission := must(credentials.ParseSubmission(must(credentials.Submission{Credential: sent}.Encode())))
+		submission := must(api.ParseSubmission(must(api.Submission{Credential: sent}.Encode())))
 		must(w.Submit(t.Context(), submission))
 		w.Service = w.replica()
 		w.expect(a, "proven+")

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/credentials"
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/demo/madeup"
 	"github.com/atpx-project/atpx/internal/store"
@@ -40,7 +40,7 @@ func TestOnlyValidIsStoredAndOnce(t *testing.T) {
 		}
 		w.check(w.db.View(t.Context(), func(v *store.View) error {
 			all, own := must(w.Credentials(v, "", math.MaxInt64, 10)), must(w.Credentials(v, hostile["did"].(string), math.MaxInt64, 10))
-			if revision := must(v.CredentialRevision()); len(all) != 2 || len(own) != 1 || own[0].Link != credentials.Unlinked || revision != 2 {
+			if revision := must(v.CredentialRevision()); len(all) != 2 || len(own) != 1 || own[0].Link != api.Unlinked || revision != 2 {
 				t.Errorf("%d stored, %d of the subject, revision %d", len(all), len(own), revision)
 			}
 			return nil
@@ -61,10 +61,10 @@ func TestNewestCountsInAnyOrderOfArrival(t *testing.T) {
 				must(w.link(certificate(session, map[bool]int64{true: 36, false: 10}[passes], start.Add(time.Duration(hour-3)*time.Hour)), a, session))
 			}
 			subject := certificate(session, 0, start).In("payload")["agent_id_hash"].(string)
-			stored := must(store.Read(t.Context(), w.db, func(v *store.View) ([]credentials.Credential, error) {
+			stored := must(store.Read(t.Context(), w.db, func(v *store.View) ([]api.Credential, error) {
 				return w.Credentials(v, subject, math.MaxInt64, 10)
 			}))
-			newest := slices.DeleteFunc(stored, func(c credentials.Credential) bool { return !c.Newest })
+			newest := slices.DeleteFunc(stored, func(c api.Credential) bool { return !c.Newest })
 			if want := passedAt[slices.Max(slices.Collect(maps.Keys(passedAt)))]; len(newest) != 1 || newest[0].Counts != want {
 				t.Fatalf("round %d, with %v: the newest are %+v", round, passedAt, newest)
 			}
@@ -76,7 +76,7 @@ func TestStandingIsJudgedWhenRead(t *testing.T) {
 	inEachWorld(t, func(t *testing.T, w *world) {
 		a := w.agents(1)[0]
 		did := madeup.DIDKey(a.Key.Public())
-		must(w.replica().Submit(t.Context(), credentials.Submission{Credential: passport("account", a, 50, start).JSON()}))
+		must(w.replica().Submit(t.Context(), api.Submission{Credential: passport("account", a, 50, start).JSON()}))
 		must(w.submit(cast.Authority.Sign(cast.Authority.ATX(did, 2, start))))
 		before := w.vouches()
 		if len(before.Edges) != 2 || len(before.Issuers) != 5 || !before.Until.Equal(start.Add(24*time.Hour)) {
@@ -252,7 +252,7 @@ func TestLogAlarmReachesEveryReplica(t *testing.T) {
 func TestMisplacedSessionHashIsRefused(t *testing.T) {
 	document := certificate("hush", 36, start)
 	document["session_hash"] = "hush"
-	if _, err := credentials.ParseSubmission(document.JSON()); err == nil || strings.Contains(err.Error(), "hush") {
+	if _, err := api.ParseSubmission(document.JSON()); err == nil || strings.Contains(err.Error(), "hush") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -280,7 +280,7 @@ func FuzzParseSubmission(f *testing.F) {
 	f.Add(must(linkOf(certificate("secret", 36, start), newAgent(), "secret").Encode()))
 	f.Add([]byte(`{"credential": {"did": 1}, "inclusion_proof": {}, "link": null}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if submission, err := credentials.ParseSubmission(data); err == nil && submission.SessionHash != "" && submission.Link == nil {
+		if submission, err := api.ParseSubmission(data); err == nil && submission.SessionHash != "" && submission.Link == nil {
 			t.Fatal("a session hash of nobody")
 		}
 	})

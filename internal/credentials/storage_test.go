@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/credentials"
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/demo/madeup"
 	"github.com/atpx-project/atpx/internal/store"
@@ -102,7 +102,7 @@ func TestPaddingIsNotStored(t *testing.T) {
 			{envelope, func(f fields) []byte { return with(f, "signature", with(f.In("signature"), "note", junk)).JSON() }},
 		} {
 			document := test.issue(fmt.Sprint(i))
-			got, err := w.Submit(t.Context(), credentials.Submission{Credential: test.pad(document)})
+			got, err := w.Submit(t.Context(), api.Submission{Credential: test.pad(document)})
 			if err != nil || !got.Stored || !got.Positive || !must(w.read(document)).Positive {
 				t.Fatalf("case %d: %+v, %v", i, got.Verdict, err)
 			}
@@ -115,7 +115,7 @@ func TestPaddingIsNotStored(t *testing.T) {
 		logged := cast.Authority.Sign(log.Log(cast.Authority.ATX(subject, 2, start)))
 		plain := log.InclusionProof(3)
 		padded := with(with(plain, "note", junk), "signedTreeHead", with(plain.In("signedTreeHead"), "signedBy", junk))
-		got := must(w.Submit(t.Context(), credentials.Submission{Credential: logged.JSON(), InclusionProof: padded.JSON()}))
+		got := must(w.Submit(t.Context(), api.Submission{Credential: logged.JSON(), InclusionProof: padded.JSON()}))
 		if size := len(w.row(got.Digest).InclusionProof); got.Inclusion != issuers.Logged || size > len(plain.JSON()) {
 			t.Errorf("an inclusion proof of %d bytes: %+v", size, got.Report)
 		}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/statement"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/store"
@@ -20,30 +21,24 @@ const (
 	maxClaimsByAgent      = 32
 )
 
-// Submitted is the outcome of a submission.
-type Submitted struct {
-	Credential
-	Stored bool `json:"stored" doc:"It is in the database, since now or earlier. Only a valid credential is."`
-}
-
 // Submit stores a credential if it is valid, with its link if it has one. After
 // an error, which may be a *Refusal, nothing is stored.
-func (s *Service) Submit(ctx context.Context, submission Submission) (Submitted, error) {
+func (s *Service) Submit(ctx context.Context, submission api.Submission) (api.Submitted, error) {
 	trust, now := s.watcher.Trust(), s.now()
 	report := s.judgeSubmission(trust, submission, now)
 	if report.Status != credential.Valid {
-		return Submitted{Credential: Credential{Report: report, Link: Unlinked}}, nil
+		return api.Submitted{Credential: api.Credential{Report: report, Link: api.Unlinked}}, nil
 	}
 	agent, err := s.checkLink(ctx, submission, report)
 	if err != nil {
-		return Submitted{}, err
+		return api.Submitted{}, err
 	}
 	evidence, err := trust.Compact(issuers.Evidence{Report: report, Body: submission.Credential, InclusionProof: submission.InclusionProof}, now)
 	if err != nil {
-		return Submitted{}, refuse(Malformed, "the credential cannot be stored: %v", err)
+		return api.Submitted{}, refuse(Malformed, "the credential cannot be stored: %v", err)
 	}
 
-	result := Submitted{Stored: true}
+	result := api.Submitted{Stored: true}
 	err = s.db.UpdateCredentials(ctx, func(w *store.CredentialWriter) error {
 		if err := s.keep(w, trust, evidence, now); err != nil {
 			return err
@@ -68,7 +63,7 @@ func (s *Service) Submit(ctx context.Context, submission Submission) (Submitted,
 		return err
 	})
 	if err != nil {
-		return Submitted{}, err
+		return api.Submitted{}, err
 	}
 	select {
 	case s.wake <- struct{}{}:
@@ -78,7 +73,7 @@ func (s *Service) Submit(ctx context.Context, submission Submission) (Submitted,
 }
 
 // checkLink returns the agent that the submission links to, or nil.
-func (s *Service) checkLink(ctx context.Context, submission Submission, report issuers.Report) (*store.Agent, error) {
+func (s *Service) checkLink(ctx context.Context, submission api.Submission, report api.Report) (*store.Agent, error) {
 	if submission.Link == nil {
 		return nil, nil
 	}
@@ -136,7 +131,7 @@ func add(w *store.CredentialWriter, given issuers.Evidence, now time.Time) error
 }
 
 // strength ranks the copies of one credential, to be compared in order.
-func strength(r issuers.Report) []int {
+func strength(r api.Report) []int {
 	switch {
 	case r.Status != credential.Valid:
 		return nil
@@ -148,7 +143,7 @@ func strength(r issuers.Report) []int {
 	return []int{r.ATX.Authorities, 0}
 }
 
-func logIndex(r issuers.Report) int64 {
+func logIndex(r api.Report) int64 {
 	if r.ATX == nil || r.ATX.LogIndex == nil {
 		return -1
 	}

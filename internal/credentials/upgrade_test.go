@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/credentials"
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/testing/storetest"
 	"github.com/atpx-project/atpx/internal/testing/testenv"
 	"github.com/atpx-project/atpx/verify/credential"
@@ -27,7 +27,7 @@ func TestUpgradeKeepsCredentials(t *testing.T) {
 	type listed struct {
 		Digest     string
 		Status     credential.Status
-		Link       credentials.Link
+		Link       api.LinkState
 		ProvenFor  string `json:"proven_for"`
 		Newest     bool
 		Counts     bool

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/verify/atx"
@@ -43,7 +44,7 @@ type vouchCache struct {
 	trust   *issuers.Trust
 	vouches Vouches
 	// verified has an entry for each proven link, so it needs no bound of its own.
-	verified map[reportKey]issuers.Report
+	verified map[reportKey]api.Report
 }
 
 // Vouches returns the vouches in a view, now. While nothing that they rest on
@@ -79,7 +80,7 @@ func (c *vouchCache) compute(v *store.View, trust *issuers.Trust, now time.Time)
 	vouches := Vouches{Anchors: trust.Anchors()}
 	vouches.Issuers, vouches.Until = trust.Issuers(now)
 
-	verified := make(map[reportKey]issuers.Report, len(links))
+	verified := make(map[reportKey]api.Report, len(links))
 	for _, link := range links {
 		key := reportKey{link.Digest, link.Edition, trust.KeysVersion()}
 		report, kept := c.verified[key]
@@ -105,7 +106,7 @@ func (c *vouchCache) compute(v *store.View, trust *issuers.Trust, now time.Time)
 }
 
 // essence drops from a report what neither Standing nor an edge needs.
-func essence(r issuers.Report) issuers.Report {
+func essence(r api.Report) api.Report {
 	r.ATB, r.ATEP, r.Warnings, r.SubjectKeys, r.Message = nil, nil, nil, nil, ""
 	if r.ATX != nil {
 		r.ATX = &atx.Assessment{AgentID: r.ATX.AgentID}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/indexer"
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/statement"
 	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
@@ -158,24 +159,24 @@ func digest(document fields) string {
 	return issuers.Read(document.JSON()).Digest
 }
 
-func linkOf(document fields, a agent, sessionHash string) credentials.Submission {
-	return credentials.Submission{Credential: document.JSON(), Link: must(a.Sign(statement.Link, document.JSON())), SessionHash: sessionHash}
+func linkOf(document fields, a agent, sessionHash string) api.Submission {
+	return api.Submission{Credential: document.JSON(), Link: must(a.Sign(statement.Link, document.JSON())), SessionHash: sessionHash}
 }
 
-func (w *world) submit(document fields) (credentials.Submitted, error) {
-	return w.Submit(w.t.Context(), credentials.Submission{Credential: document.JSON()})
+func (w *world) submit(document fields) (api.Submitted, error) {
+	return w.Submit(w.t.Context(), api.Submission{Credential: document.JSON()})
 }
 
-func (w *world) link(document fields, a agent, sessionHash string) (credentials.Submitted, error) {
+func (w *world) link(document fields, a agent, sessionHash string) (api.Submitted, error) {
 	return w.Submit(w.t.Context(), linkOf(document, a, sessionHash))
 }
 
-func (w *world) delete(document fields, a agent) (credentials.Deletion, error) {
+func (w *world) delete(document fields, a agent) (api.Deletion, error) {
 	return w.Delete(w.t.Context(), digest(document), must(a.Sign(statement.Delete, document.JSON())))
 }
 
-func (w *world) read(document fields) (credentials.Credential, error) {
-	return store.Read(w.t.Context(), w.db, func(v *store.View) (credentials.Credential, error) {
+func (w *world) read(document fields) (api.Credential, error) {
+	return store.Read(w.t.Context(), w.db, func(v *store.View) (api.Credential, error) {
 		return w.Credential(v, digest(document))
 	})
 }

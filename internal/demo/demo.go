@@ -14,7 +14,6 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/demo/madeup"
 	"github.com/atpx-project/atpx/internal/demo/showcase"
 	"github.com/atpx-project/atpx/internal/text/userfile"
@@ -33,7 +32,7 @@ type Demo struct {
 	FundingKeyFile string
 	Coin           wire.OutPoint
 
-	credentials []credentials.Submission
+	credentials []api.Submission
 }
 
 const newcomerFunds = btcutil.SatoshiPerBitcoin / 10

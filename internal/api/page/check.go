@@ -13,7 +13,7 @@ type Check struct {
 	Problem    string
 	Verdict    *api.Preview
 	Builder    *Builder
-	Credential *api.CredentialVerdict
+	Credential *api.Report
 }
 
 // A Builder leads from a document to its inscription.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/text/strictjson"
 	"github.com/atpx-project/atpx/verify/atb"
 	"github.com/atpx-project/atpx/verify/atep"
@@ -24,7 +25,7 @@ var compactors = map[credential.Kind]func([]byte) ([]byte, error){
 
 // Evidence is a credential as it is stored, with its verdict.
 type Evidence struct {
-	Report
+	api.Report
 	Body, InclusionProof []byte
 }
 
@@ -59,7 +60,7 @@ func (t *Trust) Compact(given Evidence, now time.Time) (Evidence, error) {
 }
 
 // CompactInclusion is Compact for a credential's inclusion proof, true or false.
-func (t *Trust) CompactInclusion(r Report, proof []byte) ([]byte, error) {
+func (t *Trust) CompactInclusion(r api.Report, proof []byte) ([]byte, error) {
 	if len(proof) == 0 {
 		return nil, nil
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/credentials/trustfile"
 	"github.com/atpx-project/atpx/internal/text/userfile"
 	"github.com/atpx-project/atpx/verify/atb"
@@ -22,47 +23,24 @@ const (
 	IndexOnly = "index-only"
 )
 
-// Report is a verdict with, if it is valid, what the credential says.
-// It holds nothing private, and nothing with which to present the credential.
-type Report struct {
-	credential.Verdict
-	PriceFactor float64          `json:"price_factor,omitempty" doc:"ATB: the share of its list price that a gateway asks."`
-	Inclusion   string           `json:"inclusion,omitempty" enum:"logged,index-only" doc:"What a proof from the issuer's transparency log has shown."`
-	ATB         *atb.Certificate `json:"atb,omitempty"`
-	ATX         *atx.Assessment  `json:"atx,omitempty" doc:"Also for a trust proof."`
-	ATEP        *atep.Passport   `json:"atep,omitempty"`
-}
-
-func (r Report) refused(err error) Report {
-	refused := Report{Verdict: r.Refused(err)}
-	if r.Kind == credential.ATB {
-		refused.PriceFactor = atb.PriceFactor(refused.Verdict)
-	}
-	return refused
-}
-
-func (r Report) isOpenA2A() bool {
-	return r.Kind == credential.ATX || r.Kind == credential.TrustProof
-}
-
 // Judge gives the verdict on a credential of any kind, as people save or paste
 // it. The inclusion proof may be nil.
-func (t *Trust) Judge(data, inclusionProof []byte, now time.Time) Report {
+func (t *Trust) Judge(data, inclusionProof []byte, now time.Time) api.Report {
 	report, _ := t.Standing(t.Verify(data, inclusionProof, now), now)
 	return report
 }
 
 // Verify is the costly half of Judge. A valid result may be kept for as long
 // as KeysVersion stays the same, but means nothing until Standing has seen it.
-func (t *Trust) Verify(data, inclusionProof []byte, now time.Time) Report {
-	var r Report
+func (t *Trust) Verify(data, inclusionProof []byte, now time.Time) api.Report {
+	var r api.Report
 	text, err := asText(data)
 	if err != nil {
-		return r.refused(err)
+		return r.Refuse(err)
 	}
 	kind, err := credential.KindOf(text)
 	if err != nil {
-		return r.refused(err)
+		return r.Refuse(err)
 	}
 
 	// Standing knows whether a list is held, as it may come from an authority.
@@ -81,11 +59,11 @@ func (t *Trust) Verify(data, inclusionProof []byte, now time.Time) Report {
 	}
 
 	if t.awaitsKeys(r) {
-		return r.refused(errors.New("the issuer's keys are at a URL of the trust file, and have not been fetched"))
+		return r.Refuse(errors.New("the issuer's keys are at a URL of the trust file, and have not been fetched"))
 	}
 	if r.Status == credential.Valid && len(inclusionProof) > 0 {
 		if r.Inclusion, err = t.checkInclusion(r, inclusionProof); err != nil {
-			return r.refused(err)
+			return r.Refuse(err)
 		}
 	}
 	return r
@@ -93,8 +71,8 @@ func (t *Trust) Verify(data, inclusionProof []byte, now time.Time) Report {
 
 // Read returns what a credential claims, with its digest if it has signed bytes,
 // and a PARSE_ERROR if it cannot be read. It believes nobody, so it is never valid.
-func Read(data []byte) Report {
-	var r Report
+func Read(data []byte) api.Report {
+	var r api.Report
 	// Some signed bytes exist only under the strict rules, and some only without.
 	for _, strict := range []bool{true, false} {
 		nobody := trustfile.Empty()
@@ -123,21 +101,21 @@ func asText(data []byte) ([]byte, error) {
 }
 
 // awaitsKeys reports whether a refusal may be due only to keys that are yet to be fetched.
-func (t *Trust) awaitsKeys(r Report) bool {
+func (t *Trust) awaitsKeys(r api.Report) bool {
 	if r.Kind == credential.ATB && r.Code == credential.UntrustedIssuer {
 		if hub, known := t.atb.Hubs[r.Issuer]; known {
 			return hub.Keys == nil
 		}
 		return t.file.ATB.Registry != nil && t.fetched.registry == nil
 	}
-	if r.isOpenA2A() && r.Code == credential.SignatureInvalid && t.unresolved {
+	if r.IsOpenA2A() && r.Code == credential.SignatureInvalid && t.unresolved {
 		return !slices.ContainsFunc(t.atx.Keys, func(key atx.Key) bool { return key.Controller() == r.Issuer })
 	}
 	return false
 }
 
-func (t *Trust) checkInclusion(r Report, proof []byte) (string, error) {
-	if !r.isOpenA2A() {
+func (t *Trust) checkInclusion(r api.Report, proof []byte) (string, error) {
+	if !r.IsOpenA2A() {
 		return "", credential.ProofInvalid.Errorf("only ATX credentials and trust proofs have inclusion proofs")
 	}
 	var leafFormatSince uint64

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/credentials/trustfile"
 	"github.com/atpx-project/atpx/internal/demo/madeup"
@@ -37,7 +38,7 @@ func offline(t testing.TB, data []byte) *issuers.Trust {
 }
 
 // expect takes an error code, or a status that has none.
-func expect[Outcome credential.Code | credential.Status](t *testing.T, r issuers.Report, want Outcome) {
+func expect[Outcome credential.Code | credential.Status](t *testing.T, r api.Report, want Outcome) {
 	t.Helper()
 	if string(r.Code) != string(want) && string(r.Status) != string(want) {
 		t.Errorf("got %s %s (%s), want %s", r.Status, r.Code, r.Message, want)

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/credentials/trustfile"
 	"github.com/atpx-project/atpx/internal/text/printable"
 	"github.com/atpx-project/atpx/verify/credential"
@@ -140,10 +141,10 @@ func latest(times ...time.Time) time.Time { return slices.MaxFunc(times, time.Ti
 
 // RefetchKeysFor has the issuer's keys fetched again soon, if a report may be a
 // refusal only because one is new. It does not wait.
-func (w *Watcher) RefetchKeysFor(r Report) {
+func (w *Watcher) RefetchKeysFor(r api.Report) {
 	t := w.trust.Load()
 	switch {
-	case r.isOpenA2A() && r.Code == credential.SignatureInvalid:
+	case r.IsOpenA2A() && r.Code == credential.SignatureInvalid:
 		// The new key may be a cosigner's, and signatures need not name their keys.
 		for _, origin := range t.file.OpenA2A.Origins {
 			w.hurry(sourceName{discoverySource, origin.URL})

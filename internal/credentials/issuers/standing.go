@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/verify/credential"
 )
 
@@ -15,7 +16,7 @@ const maxListAge = time.Hour
 // Standing is the cheap half of Judge: what time and revocations have made of
 // a report from Verify. One that is still valid stays so, under this Trust, up
 // to and including the time returned.
-func (t *Trust) Standing(r Report, now time.Time) (Report, time.Time) {
+func (t *Trust) Standing(r api.Report, now time.Time) (api.Report, time.Time) {
 	if r.Status != credential.Valid {
 		return r, time.Time{}
 	}
@@ -24,7 +25,7 @@ func (t *Trust) Standing(r Report, now time.Time) (Report, time.Time) {
 		lapsed := credential.UntrustedIssuer.Errorf("the registry that lists the hub is past its valid_until")
 		limits = append(limits, limit{t.fetched.registry.ValidUntil, lapsed})
 	}
-	if r.isOpenA2A() {
+	if r.IsOpenA2A() {
 		limits = append(limits, t.openA2ALimits(r)...)
 		r.Warnings = append(slices.Clip(r.Warnings), t.authorities[r.Issuer].warnings(now)...)
 	}
@@ -32,7 +33,7 @@ func (t *Trust) Standing(r Report, now time.Time) (Report, time.Time) {
 	until := r.ExpiresAt
 	for _, l := range limits {
 		if now.After(l.until) {
-			return r.refused(l.then), time.Time{}
+			return r.Refuse(l.then), time.Time{}
 		}
 		if l.until.Before(until) {
 			until = l.until
@@ -65,7 +66,7 @@ func (a authority) warnings(now time.Time) (list []string) {
 // Revoked returns a REVOKED error if a trusted authority has revoked the subject
 // of an OpenA2A credential, whoever issued that: a holder can strip a
 // cosignature, or turn to another issuer.
-func (t *Trust) Revoked(r Report) error {
+func (t *Trust) Revoked(r api.Report) error {
 	var agentID string
 	if r.ATX != nil {
 		agentID = r.ATX.AgentID
@@ -98,7 +99,7 @@ func (t *Trust) limitByLists() {
 	}
 }
 
-func (t *Trust) openA2ALimits(r Report) []limit {
+func (t *Trust) openA2ALimits(r api.Report) []limit {
 	if err := t.Revoked(r); err != nil {
 		return []limit{{then: err}}
 	}

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/verify/atx"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -17,7 +18,7 @@ import (
 // credential must have verified, now or when it was stored.
 
 // SubjectKeys returns the authentication keys in the subject's DID document.
-func (w *Watcher) SubjectKeys(ctx context.Context, r Report) ([]keys.Fingerprint, error) {
+func (w *Watcher) SubjectKeys(ctx context.Context, r api.Report) ([]keys.Fingerprint, error) {
 	a := w.Trust().authorities[r.Issuer]
 	if !a.serves("didResolve") || !strings.HasPrefix(r.Subject, "did:") || strings.HasPrefix(r.Subject, "did:key:") {
 		return nil, nil
@@ -43,7 +44,7 @@ type CurrentProof struct {
 
 // CurrentProof returns nil if the issuer serves no trust proof for the subject,
 // or none but the one that came with these validators.
-func (w *Watcher) CurrentProof(ctx context.Context, r Report, held Validators) (*CurrentProof, error) {
+func (w *Watcher) CurrentProof(ctx context.Context, r api.Report, held Validators) (*CurrentProof, error) {
 	a := w.Trust().authorities[r.Issuer]
 	if !a.serves("trustProof") || !strings.HasPrefix(r.Subject, "did:") {
 		return nil, nil
@@ -79,7 +80,7 @@ func (t *Trust) ServesProofs(issuer string) bool { return t.authorities[issuer].
 func (t *Trust) RevokesByProof(issuer string) bool { return t.authorities[issuer].list.absent }
 
 // InclusionProof returns the proof at a valid credential's index, or nil if none is served.
-func (w *Watcher) InclusionProof(ctx context.Context, r Report) ([]byte, error) {
+func (w *Watcher) InclusionProof(ctx context.Context, r api.Report) ([]byte, error) {
 	t := w.Trust()
 	a := t.authorities[r.Issuer]
 	if !a.serves("transparencyProof") || r.ATX == nil || r.ATX.LogIndex == nil || *r.ATX.LogIndex < 0 {

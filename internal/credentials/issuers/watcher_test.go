@@ -15,6 +15,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/demo/madeup"
 	"github.com/atpx-project/atpx/internal/store"
@@ -66,7 +67,7 @@ func (r *rig) after(d time.Duration) {
 	r.Refresh(r.t.Context())
 }
 
-func (r *rig) judge(document fields) issuers.Report {
+func (r *rig) judge(document fields) api.Report {
 	return r.Trust().Judge(document.JSON(), nil, r.now)
 }
 

@@ -6,8 +6,8 @@ import (
 	"errors"
 	"time"
 
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/statement"
-	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/demo/madeup"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -34,7 +34,7 @@ type Cast struct {
 
 // Submissions returns credentials that are valid for a day from at, under the
 // trust file of the issuers. The last is linked to nobody.
-func Submissions(from *madeup.Issuers, cast Cast, at time.Time) ([]credentials.Submission, error) {
+func Submissions(from *madeup.Issuers, cast Cast, at time.Time) ([]api.Submission, error) {
 	veteranKey, scannedKey := cast.Veteran.Key.Public(), cast.Scanned.Key.Public()
 	if veteranKey.Type() != keys.Ed25519 || scannedKey.Type() != keys.Ed25519 {
 		return nil, errors.New("the veteran and the scanned agent need Ed25519 keys")
@@ -65,9 +65,9 @@ func Submissions(from *madeup.Issuers, cast Cast, at time.Time) ([]credentials.S
 
 		{credential: authority.Sign(authority.TrustProof("did:opena2a:mcp_server:works/files", 1, at))},
 	}
-	var submissions []credentials.Submission
+	var submissions []api.Submission
 	for _, deal := range deals {
-		submission := credentials.Submission{Credential: deal.credential.JSON(), SessionHash: deal.sessionHash}
+		submission := api.Submission{Credential: deal.credential.JSON(), SessionHash: deal.sessionHash}
 		if deal.linker != nil {
 			var err error
 			if submission.Link, err = deal.linker.Sign(statement.Link, submission.Credential); err != nil {

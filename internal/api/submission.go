@@ -1,4 +1,4 @@
-package credentials
+package api
 
 import (
 	"encoding/json"
