@@ -1,5 +1,5 @@
-// Package reference decides which inscribed document a reference means. The
-// indexer asks it of the whole chain, and the commands of the part that they see.
+// Package reference decides which inscribed document a reference means. [Locate]
+// is the rule, for the indexer and the commands alike. Files alone allow only a [Guess].
 package reference
 
 import (
@@ -92,12 +92,6 @@ func candidates[D any](chain Chain[D], ref atp.Ref, want, what string) ([]D, err
 
 func missingID(id string) error {
 	return &MissingError{Want: WithID(id), What: "the document with the ID " + id}
-}
-
-// Missing is the error for a reference that leads nowhere, if nothing more is known.
-func Missing(ref atp.Ref) error {
-	want, what := wantOf(ref)
-	return &MissingError{Want: want, What: what}
 }
 
 func inTransaction[D any](chain Chain[D], txid chainhash.Hash, want, what string) ([]D, error) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/atpx-project/atpx/internal/reference"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )
@@ -123,7 +124,10 @@ func (d *Directory) isReplacedBy(document *atp.Document, supersession Sent, earl
 	}
 	replaced := slices.DeleteFunc(d.identities(earlier), func(r Record) bool { return !d.means(*target, r) })
 	for i, ref := range document.Statement.Signatories() {
-		namesIt := d.nameOneDocument(ref, *target, replaced)
+		namesIt, certain := reference.Same(ref, *target)
+		if !certain {
+			namesIt = slices.ContainsFunc(replaced, func(r Record) bool { return d.means(ref, r) })
+		}
 		if document.Statement.Kind() == atp.KindSupersession {
 			return namesIt
 		}
@@ -141,19 +145,6 @@ func (d *Directory) isReplacedBy(document *atp.Document, supersession Sent, earl
 		}
 	}
 	return false
-}
-
-// nameOneDocument compares two references. The second may mean any of the records.
-func (d *Directory) nameOneDocument(a, b atp.Ref, records []Record) bool {
-	switch {
-	case a.DocumentID != "" && b.DocumentID != "":
-		return a.DocumentID == b.DocumentID
-	case a.Location == atp.Location{}, a.TXID != "" && b.TXID != "" && a.TXID != b.TXID:
-		return false
-	case a.TXID != "" && a.TXID == b.TXID && a.Key == b.Key && a.DocumentID == b.DocumentID:
-		return true
-	}
-	return slices.ContainsFunc(records, func(r Record) bool { return d.means(a, r) })
 }
 
 // takesKeyOf reports that both begin an agent, and that the document lists a key that signed the other.

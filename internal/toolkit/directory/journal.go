@@ -8,6 +8,7 @@ import (
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/reference"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )
@@ -149,18 +150,15 @@ func (d *Directory) isDue(notBefore *int64) bool {
 	return notBefore == nil || *notBefore <= d.now.Unix()
 }
 
-// means reports that nothing known of a document keeps a reference from meaning it.
+// means reports whether ref may mean a record, given where the index or the journal puts it.
 func (d *Directory) means(ref atp.Ref, record Record) bool {
-	switch {
-	case ref.Among([]*atp.Document{record.Document}) == nil:
-		return false
-	case ref.DocumentID != "" || ref.TXID == "":
-		return true
-	case record.Inscription != nil:
-		return record.isIn(ref.TXID)
-	}
-	i := slices.IndexFunc(d.journal, func(sent Sent) bool { return sent.Digest() == record.Digest() })
-	return i < 0 || d.journal[i].IsIn(ref.TXID)
+	return reference.MayMean(ref, record.Document, func(txid string) bool {
+		if record.Inscription != nil {
+			return record.isIn(txid)
+		}
+		i := slices.IndexFunc(d.journal, func(sent Sent) bool { return sent.Digest() == record.Digest() })
+		return i < 0 || d.journal[i].IsIn(txid)
+	})
 }
 
 // IsIn reports that one of the document's reveals has that TXID.

@@ -115,11 +115,11 @@ func (v *view) verify(document *atp.Document) (atp.Verified, error) {
 func (v *view) resolve(ref atp.Ref) (found []Record, err error) {
 	var txid chainhash.Hash
 	shown := ref.TXID != "" && chainhash.Decode(&txid, ref.TXID) == nil && v.transaction(txid) != nil
-	switch {
-	case shown || ref.TXID == "" && ref.DocumentID != "":
+	if shown || ref.TXID == "" && ref.DocumentID != "" {
 		found, err = reference.Locate(v, ref)
-	default:
-		found, err = v.guess(ref)
+	} else {
+		isUnfit := func(r Record) bool { return !reference.Fits(ref, r.Document) || v.Status(r) != reference.Counts }
+		found, err = reference.Guess(ref, slices.DeleteFunc(slices.Clone(v.given), isUnfit), Record.isIn)
 	}
 	key, known := v.PublicKey(ref.Key)
 	if found != nil && ref.Key != "" {
@@ -132,23 +132,6 @@ func (v *view) resolve(ref atp.Ref) (found []Record, err error) {
 		return nil, err
 	}
 	return slices.DeleteFunc(slices.Clone(found), func(r Record) bool { return v.Status(r) == reference.Invalid }), nil
-}
-
-// guess takes the user's word that a given document which fits is the one that is meant.
-func (v *view) guess(ref atp.Ref) ([]Record, error) {
-	fitting := ref.Among(documentsOf(v.given))
-	found := slices.DeleteFunc(slices.Clone(v.given), func(r Record) bool {
-		return !slices.Contains(fitting, r.Document) || v.Status(r) != reference.Counts
-	})
-	// Any attestation would fit a withdrawal that gives only a TXID.
-	isThere := func(r Record) bool { return r.isIn(ref.TXID) }
-	if slices.ContainsFunc(found, isThere) || ref.Key == "" && ref.DocumentID == "" {
-		found = slices.DeleteFunc(found, func(r Record) bool { return !isThere(r) })
-	}
-	if len(found) == 0 {
-		return nil, reference.Missing(ref)
-	}
-	return found, nil
 }
 
 func (v *view) transaction(txid chainhash.Hash) []Record {

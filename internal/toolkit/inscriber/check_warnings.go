@@ -68,7 +68,7 @@ func (c *Checker) warnOfOrder(ctx context.Context, known *directory.Directory) e
 // waitsFor reports that a document names another by its ID, or by a key that the other brings.
 func waitsFor(document, other *atp.Document) bool {
 	return slices.ContainsFunc(reference.All(document.Statement), func(ref atp.Ref) bool {
-		return ref.TXID == "" && ref.Among([]*atp.Document{other}) != nil && (ref.DocumentID != "" || !isOldKey(ref.Key, other))
+		return ref.TXID == "" && reference.Fits(ref, other) && (ref.DocumentID != "" || !isOldKey(ref.Key, other))
 	})
 }
 
@@ -87,7 +87,7 @@ func borrowsKey(document, supersession *atp.Document) bool {
 		return false
 	}
 	_, listed := next.Key(signer)
-	return listed && !isOldKey(signer, supersession) && document.Statement.Signatories()[0].Among([]*atp.Document{supersession}) == nil
+	return listed && !isOldKey(signer, supersession) && !reference.Fits(document.Statement.Signatories()[0], supersession)
 }
 
 func (c *Checker) isUnmined(ctx context.Context, sent directory.Sent) (bool, error) {
