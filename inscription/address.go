@@ -35,7 +35,7 @@ func AddressScript(text string, network *chaincfg.Params) ([]byte, error) {
 // ParseOutPoint reads TXID:VOUT. Its error does not quote the text either.
 func ParseOutPoint(text string) (wire.OutPoint, error) {
 	digits, number, _ := strings.Cut(strings.TrimSpace(text), ":")
-	txid, ok := parseHash(digits)
+	txid, ok := ParseHash(digits)
 	index, err := strconv.ParseUint(number, 10, 32)
 	if !ok || err != nil {
 		return wire.OutPoint{}, errors.New("an output is named TXID:VOUT: 64 hex digits, a colon and a number")

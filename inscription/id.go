@@ -20,7 +20,7 @@ var errNotID = errors.New(`an inscription ID is a TXID of 64 hex digits, "i" and
 // ParseID reads an ID in either letter case.
 func ParseID(text string) (ID, error) {
 	digits, number, _ := strings.Cut(strings.ReplaceAll(text, "I", "i"), "i")
-	txid, ok := parseHash(digits)
+	txid, ok := ParseHash(digits)
 	index, err := strconv.ParseUint(number, 10, 31)
 	if !ok || err != nil {
 		return ID{}, errNotID
@@ -43,8 +43,8 @@ func (id *ID) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-// parseHash insists on all 64 digits, where chainhash would pad with zeros.
-func parseHash(digits string) (hash chainhash.Hash, ok bool) {
+// ParseHash reads a TXID or a block hash. It needs all 64 digits, where chainhash would pad with zeros.
+func ParseHash(digits string) (hash chainhash.Hash, ok bool) {
 	ok = len(digits) == chainhash.MaxHashStringSize && chainhash.Decode(&hash, digits) == nil
 	return hash, ok
 }

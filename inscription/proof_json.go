@@ -79,7 +79,7 @@ func spellPath(path []byte) (hashes []string) {
 
 func readPath(path *[]byte, member string, hashes []string) error {
 	for _, digits := range hashes {
-		hash, ok := parseHash(digits)
+		hash, ok := ParseHash(digits)
 		if !ok {
 			return fmt.Errorf("the proof's %s holds something other than hashes of 64 hex digits", member)
 		}

@@ -6,8 +6,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/btcsuite/btcd/chainhash/v2"
-
+	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/toolkit/directory"
 	"github.com/atpx-project/atpx/internal/toolkit/verdict"
 )
@@ -31,10 +30,11 @@ func (verifyCommand) Help() string {
 func (cmd verifyCommand) Run(ctx context.Context, c *console) (err error) {
 	var judge verdict.Judge
 	if cmd.BlockHash != "" {
-		judge.BlockHash, err = chainhash.NewHashFromStr(cmd.BlockHash)
-		if err != nil || len(cmd.BlockHash) != chainhash.MaxHashStringSize {
+		hash, ok := inscription.ParseHash(cmd.BlockHash)
+		if !ok {
 			return errors.New("--block-hash takes 64 hex digits")
 		}
+		judge.BlockHash = &hash
 	}
 	if cmd.hasNode() {
 		if judge.Node, err = cmd.connect(); err != nil {

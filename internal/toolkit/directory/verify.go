@@ -16,30 +16,11 @@ import (
 // maxFetches has room for every party of a receipt, and bounds a walk through supersessions.
 const maxFetches = 300
 
-// Reveals returns the documents of a mined transaction, in order, or nil if it cannot show them.
-type Reveals func(txid chainhash.Hash) ([]Record, error)
-
 // Verify checks a document's references and signatures by the known documents.
 // The error matches [atp.ErrUnknownSigner] where they cannot tell, and is an
 // [*atp.Error] if the document fails by them.
 func (d *Directory) Verify(document *atp.Document) (atp.Verified, error) {
 	return d.newView(nil).verify(document)
-}
-
-// VerifyOnChain is Verify with transactions too. No file stands in for one
-// that can be shown. The directory keeps the sound documents that it met.
-func (d *Directory) VerifyOnChain(record Record, reveals Reveals) (atp.Verified, error) {
-	v := d.newView(reveals)
-	if record.Inscription != nil && len(record.Statement.Signatories()) > 0 {
-		v.transaction(record.Inscription.TxID) // A batch names its own documents by their IDs.
-	}
-	verified, err := v.verify(record.Document)
-	for _, met := range v.fetched {
-		if v.statuses[met.Document] == reference.Counts {
-			_ = d.Add(met) // It takes only the kinds that can be named.
-		}
-	}
-	return verified, cmp.Or(v.failure, err)
 }
 
 // Resolve returns the known identity that a reference means, or nil.
@@ -63,8 +44,8 @@ func (d *Directory) Withdrawn(location atp.Location) *atp.Document {
 // directory's own count unless they are seen to fail.
 type view struct {
 	*Directory
-	given   []Record
-	reveals Reveals // nil without a node
+	given []Record
+	fetch func(chainhash.Hash) ([]Record, error) // nil without a node
 
 	transactions map[chainhash.Hash][]Record
 	fetched      []Record
@@ -72,9 +53,9 @@ type view struct {
 	failure      error // of the node
 }
 
-func (d *Directory) newView(reveals Reveals) *view {
+func (d *Directory) newView(fetch func(chainhash.Hash) ([]Record, error)) *view {
 	return &view{
-		Directory: d, given: d.records(), reveals: reveals,
+		Directory: d, given: d.records(), fetch: fetch,
 		transactions: map[chainhash.Hash][]Record{}, statuses: map[*atp.Document]reference.Status{},
 	}
 }
@@ -86,7 +67,7 @@ func (v *view) verify(document *atp.Document) (atp.Verified, error) {
 	}
 	// Those who give files ask who signed. A node alone must bear out the subjects too.
 	needed := len(document.Statement.Signatories())
-	nodeAlone := v.reveals != nil && len(v.given) == 0
+	nodeAlone := v.fetch != nil && len(v.given) == 0
 	var fault error
 	var guessed bool
 	for i, ref := range reference.All(document.Statement) {
@@ -136,8 +117,8 @@ func (v *view) resolve(ref atp.Ref) (found []Record, err error) {
 
 func (v *view) transaction(txid chainhash.Hash) []Record {
 	records, asked := v.transactions[txid]
-	if !asked && v.reveals != nil && v.failure == nil && len(v.transactions) < maxFetches {
-		records, v.failure = v.reveals(txid)
+	if !asked && v.fetch != nil && v.failure == nil && len(v.transactions) < maxFetches {
+		records, v.failure = v.fetch(txid)
 		v.transactions[txid], v.fetched = records, append(v.fetched, records...)
 	}
 	return records

@@ -13,6 +13,7 @@ import (
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/text/userfile"
+	"github.com/atpx-project/atpx/internal/toolkit/directory"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
@@ -59,7 +60,7 @@ func (j Judge) proof(ctx context.Context, text []byte) (Verdict, error) {
 		return Verdict{}, err
 	}
 
-	verdict, err := j.included(ctx, decode(proof.ID, envelope), block)
+	verdict, err := j.included(ctx, directory.Decode(proof.ID, envelope), block)
 	verdict.Inclusion, verdict.Message = &inclusion, finding+" "+verdict.Message
 	if !inclusion.Proven && verdict.Status != Invalid {
 		verdict.Status, verdict.Standing = Unproven, nil
@@ -68,20 +69,20 @@ func (j Judge) proof(ctx context.Context, text []byte) (Verdict, error) {
 }
 
 // included judges the inscription in a proof. An index has a say only on the same block.
-func (j Judge) included(ctx context.Context, one inscribed, block chainhash.Hash) (Verdict, error) {
-	if errors.Is(one.fault, atp.ErrNotDocument) {
-		one.fault = atp.InvalidType.Errorf("The inscription is %v.", one.fault)
+func (j Judge) included(ctx context.Context, one directory.Inscribed, block chainhash.Hash) (Verdict, error) {
+	if errors.Is(one.Err, atp.ErrNotDocument) {
+		one.Err = atp.InvalidType.Errorf("The inscription is %v.", one.Err)
 	}
-	if one.fault != nil || j.Directory.Index() == nil {
+	if one.Err != nil || j.Directory.Index() == nil {
 		return j.inscription(ctx, one)
 	}
-	verdict, entry, err := j.fromIndex(ctx, one.id.String())
+	verdict, entry, err := j.fromIndex(ctx, one.Inscription.String())
 	switch {
 	case err != nil:
 		return verdict, err
 	case entry.BlockHash != block.String():
 		return verdict, fmt.Errorf("the proof is for the block %s, and the index has the inscription in another; fetch the proof again", block)
-	case verdict.Document != nil && !bytes.Equal(verdict.Document.Bytes(), one.document.Bytes()):
+	case verdict.Document != nil && !bytes.Equal(verdict.Document.Bytes(), one.Bytes()):
 		return verdict, errors.New("the index holds other content than the proof shows; use another index")
 	}
 	return verdict, nil
@@ -100,7 +101,7 @@ func (j Judge) locate(ctx context.Context, block chainhash.Hash) (Inclusion, str
 		return inclusion, "The inscription is in the block that you named. " + limit, nil
 	}
 
-	if err := j.learnNetwork(ctx); err != nil {
+	if err := j.Directory.SetNetworkFrom(ctx, j.Node); err != nil {
 		return inclusion, "", err
 	}
 	height, confirmations, err := j.Node.Locate(ctx, block)

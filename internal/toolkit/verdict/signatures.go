@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
+	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/toolkit/directory"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -16,10 +18,40 @@ const signaturesHold = "The signatures hold. Supersession, revocation and expiry
 
 var errOtherSubkey = errors.New("another gpg key signed than the signer's identity has, so it is forged unless a later identity adds that subkey")
 
+// fromNode fetches an inscription and judges its signatures. A negative index means the first document.
+func (j Judge) fromNode(ctx context.Context, id inscription.ID) (Verdict, error) {
+	if err := j.Directory.SetNetworkFrom(ctx, j.Node); err != nil {
+		return Verdict{}, err
+	}
+	found, mined, err := directory.FetchReveal(ctx, j.Node, id.TxID)
+	if err != nil {
+		return Verdict{}, err
+	}
+	i := slices.IndexFunc(found, func(one directory.Inscribed) bool { return id.Index < 0 || *one.Inscription == id })
+	if i < 0 {
+		return Verdict{}, fmt.Errorf("the transaction %s has no ATP document there; atpx decode lists its inscriptions", id.TxID)
+	}
+	verdict, err := j.inscription(ctx, found[i])
+	if !mined {
+		verdict.note("Its transaction is not in a block yet.")
+	}
+	return verdict, err
+}
+
+func (j Judge) inscription(ctx context.Context, one directory.Inscribed) (verdict Verdict, err error) {
+	if one.Err != nil {
+		verdict, err = refused(nil, one.Err)
+	} else {
+		verdict, err = j.signatures(ctx, one.Record)
+	}
+	verdict.ID = one.Inscription.String()
+	return verdict, err
+}
+
 // signatures judges all that can be judged without an index.
 func (j Judge) signatures(ctx context.Context, record directory.Record) (Verdict, error) {
 	document := record.Document
-	verified, err := j.verify(ctx, record)
+	verified, err := j.Directory.VerifyOnChain(ctx, j.Node, record)
 	switch {
 	case errors.Is(err, keys.ErrOtherGPGKey):
 		return j.undecided(document, errOtherSubkey), nil

@@ -1,6 +1,7 @@
 // Package verdict judges a document, an inscription or a proof of inclusion
 // with whatever is at hand: files, a node or an index. Each verdict says how
-// much was seen.
+// much was seen. The package picks the source and words the outcome; [directory]
+// gathers the documents that references mean, and [atp] checks the signatures.
 package verdict
 
 import (
@@ -93,13 +94,12 @@ var ErrNotID = errors.New("not an inscription ID or a TXID")
 func (j Judge) ID(ctx context.Context, text string) (Verdict, error) {
 	id, err := inscription.ParseID(text)
 	spelled := id.String()
-	if err != nil {
-		if id, err = inscription.ParseID(text + "i0"); err != nil {
-			return Verdict{}, ErrNotID
-		}
-		id.Index, spelled = -1, id.TxID.String()
+	if txid, ok := inscription.ParseHash(text); ok {
+		id, spelled, err = inscription.ID{TxID: txid, Index: -1}, txid.String(), nil
 	}
 	switch {
+	case err != nil:
+		return Verdict{}, ErrNotID
 	case j.BlockHash != nil:
 		return Verdict{}, errOnlyProofs
 	case j.Directory.Index() != nil:
@@ -107,9 +107,6 @@ func (j Judge) ID(ctx context.Context, text string) (Verdict, error) {
 		return verdict, err
 	case j.Node == nil:
 		return Verdict{}, errors.New("an inscription has to be looked up; pass --explorer, --db or a node's --rpc-url")
-	}
-	if err := j.learnNetwork(ctx); err != nil {
-		return Verdict{}, err
 	}
 	return j.fromNode(ctx, id)
 }
