@@ -13,51 +13,6 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-type agentsQuery struct {
-	api.Paging
-	Status string `query:"status" enum:"active,expired,revoked"`
-}
-
-type agentQuery struct {
-	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
-}
-
-type agentListQuery struct {
-	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
-	api.Paging
-}
-
-type attestationsQuery struct {
-	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
-	Direction   string `query:"direction" enum:"received,issued" doc:"Both, if left out."`
-	From        string `query:"from" enum:"true,false" doc:"Whether to give those that it issued."`
-	To          string `query:"to" enum:"true,false" doc:"Whether to give those that it received."`
-	api.Paging
-}
-
-// roles has the directions that are asked for, or else those that are not ruled out.
-func (q attestationsQuery) roles() (roles []store.Role) {
-	issued, received := q.From == "true" || q.Direction == "issued", q.To == "true" || q.Direction == "received"
-	if q.From != "false" && (issued || !received) {
-		roles = append(roles, store.Author)
-	}
-	if q.To != "false" && (received || !issued) {
-		roles = append(roles, store.Subject)
-	}
-	return roles
-}
-
-type publicationsQuery struct {
-	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
-	Topic       string `query:"topic" doc:"Only those with exactly this topic."`
-	api.Paging
-}
-
-type chainQuery struct {
-	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
-	Cursor      string `query:"cursor"`
-}
-
 var (
 	receiptRoles     = []store.Role{store.Signer(atp.KindReceipt)}
 	publicationRoles = []store.Role{store.Signer(atp.KindPublication)}
@@ -67,24 +22,6 @@ var (
 		store.Signer(atp.KindWithdrawal), store.Signer(atp.KindHeartbeat),
 	})
 )
-
-func (s *server) addAgentRoutes() {
-	read(s, operation("GET /identities", "identities", "All agents, newest first"), (*snapshot).agentList)
-	read(s, operation("GET /identity/{fp}", "identity", "An agent"),
-		func(at *snapshot, in *agentQuery) (api.Identity, error) { return at.identity(in.Fingerprint) })
-	read(s, operation("GET /identity/{fp}/chain", "chain", "An agent's identity documents, oldest first"), (*snapshot).chain)
-	read(s, operation("GET /identity/{fp}/attestations", "attestations", "The attestations by and about an agent, newest first"), (*snapshot).attestationList)
-	read(s, operation("GET /identity/{fp}/receipts", "receipts", "An agent's receipts, newest first"),
-		func(at *snapshot, in *agentListQuery) (api.List[api.Receipt], error) {
-			documents, err := at.documentsOf(in.Fingerprint, receiptRoles, in.Paging)
-			return details(documents, func(d api.Document) *api.Receipt { return d.Receipt }), err
-		})
-	read(s, operation("GET /identity/{fp}/publications", "publications", "An agent's publications, newest first"), (*snapshot).publicationList)
-	read(s, operation("GET /identity/{fp}/documents", "agent-documents", "All valid documents by and about an agent, newest first"),
-		func(at *snapshot, in *agentListQuery) (api.List[api.Document], error) {
-			return at.documentsOf(in.Fingerprint, allRoles, in.Paging)
-		})
-}
 
 func (at *snapshot) attestationList(in *attestationsQuery) (none api.List[api.Attestation], err error) {
 	roles := in.roles()

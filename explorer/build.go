@@ -2,76 +2,23 @@ package explorer
 
 import (
 	"cmp"
-	"context"
-	"encoding/base64"
 	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"strconv"
 	"strings"
 
+	"github.com/btcsuite/btcd/btcec/v2"
 	"github.com/btcsuite/btcd/btcec/v2/schnorr"
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/node/network"
+	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/internal/text/pasted"
-	"github.com/atpx-project/atpx/internal/text/userfile"
 	"github.com/atpx-project/atpx/verify/atp"
 )
-
-func (s *server) addBuildRoutes() {
-	handle(s, operation("POST /build", "build", "The commit address, amount and reveal PSBT for a document, under the caller's own key"),
-		func(ctx context.Context, in *struct{ Body api.BuildRequest }) (api.Build, error) {
-			return s.build(ctx, documentBytes(in.Body.Document), in.Body)
-		})
-}
-
-// documentBytes takes an object byte for byte, since its layout may be signed.
-func documentBytes(member json.RawMessage) []byte {
-	var text string
-	if json.Unmarshal(member, &text) != nil {
-		return member
-	}
-	if decoded, err := hex.DecodeString(strings.TrimSpace(text)); err == nil { // First, as hex could pass for base64.
-		return decoded
-	}
-	for _, encoding := range []*base64.Encoding{base64.RawStdEncoding, base64.RawURLEncoding} {
-		if decoded, err := encoding.DecodeString(strings.TrimRight(text, "=\r\n")); err == nil {
-			return decoded
-		}
-	}
-	return []byte(text)
-}
-
-// build serves the route and the form alike. It takes the document apart from
-// the request, as people save or paste it. A refusal is an [*api.Error].
-func (s *server) build(ctx context.Context, body []byte, request api.BuildRequest) (api.Build, error) {
-	previews, err := s.preview(ctx, body)
-	if err != nil {
-		return api.Build{}, err
-	}
-	verdict := previews[0]
-	document, err := userfile.Document(body)
-	// One who has paid needs the PSBT, whatever has become of the document since.
-	if err != nil || verdict.IsFutile() && request.Outpoint == "" {
-		return api.Build{}, refuse(http.StatusUnprocessableEntity, "The document would be %s: %s", verdict.Status, verdict.Message)
-	}
-	params, err := look(ctx, s, func(at *snapshot) (*chaincfg.Params, error) { return network.Find(at.state.Network) })
-	if err != nil {
-		return api.Build{}, err
-	}
-	build, err := buildOn(params, document, request)
-	if err != nil {
-		return api.Build{}, badRequest("Nothing was built: %v.", err)
-	}
-	build.Verdict = verdict
-	return build, nil
-}
 
 func buildOn(params *chaincfg.Params, document *atp.Document, request api.BuildRequest) (api.Build, error) {
 	commitment, err := commitmentOf(document, request.PublicKey)
@@ -149,4 +96,22 @@ func addPSBT(build *api.Build, commitment *inscription.Commitment, terms inscrip
 	build.Fee, build.VSize = int64(draft.Fee()), draft.VSize()
 	build.PSBT, err = packet.B64Encode()
 	return err
+}
+
+// addCosts prices a reveal to a taproot address. It is the same under every key.
+func addCosts(builder *page.Builder, document *atp.Document) {
+	anyKey := btcec.Generator()
+	commitment, err := inscription.NewCommitment(anyKey, inscription.Content{Type: document.ContentType(), Body: document.Bytes()})
+	if err != nil {
+		return
+	}
+	_, taproot := inscription.KeyScripts(anyKey)
+	for _, rate := range []inscription.FeeRate{1, 5, 20} {
+		amount, vsize, err := commitment.Cost(inscription.Terms{To: taproot, Value: inscription.DefaultPostage, Rate: rate * inscription.SatPerVByte})
+		if err != nil {
+			return
+		}
+		builder.Costs = append(builder.Costs, page.Cost{Rate: int(rate), Amount: int64(amount)})
+		builder.VSize, builder.Postage = vsize, int64(inscription.DefaultPostage)
+	}
 }

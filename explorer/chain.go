@@ -7,6 +7,7 @@ import (
 
 	"github.com/atpx-project/atpx/indexer"
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/internal/store"
 )
@@ -17,19 +18,6 @@ const (
 	// syncedWithin is how many blocks an index may lag and still count as caught up.
 	syncedWithin = 2
 )
-
-func (s *server) addChainRoutes() {
-	read(s, operation("GET /info", "info", "Where the index stands"),
-		func(at *snapshot, _ *struct{}) (api.Info, error) { return at.info(s.Version), nil })
-	read(s, operation("GET /blocks", "blocks", "The blocks that hold documents, newest first"),
-		func(at *snapshot, paging *api.Paging) (api.List[api.Block], error) { return at.blocks(*paging) })
-	read(s, operation("GET /block/{height}", "block", "An indexed block"),
-		func(at *snapshot, in *struct {
-			Height int `path:"height"`
-		}) (api.Block, error) {
-			return at.block(in.Height)
-		})
-}
 
 func (at *snapshot) info(version string) api.Info {
 	state, tally := at.state, at.state.Tally
@@ -108,4 +96,33 @@ func blockOf(b store.BusyBlock) api.Block {
 		Height: b.Height, Hash: b.Hash.String(), Time: b.Time, MedianTime: b.MedianTime,
 		Documents: b.Tally.Inscribed, Digest: hex.EncodeToString(b.Tally.Digest[:]),
 	}
+}
+
+// activity divides the blocks from the first document to the tip into periods.
+// It reads only the running totals at their ends, so its cost never grows.
+func (at *snapshot) activity() (page.Activity, error) {
+	if at.state.Tally.Documents() == 0 {
+		return page.Activity{}, nil
+	}
+	first, err := at.view.FirstBusyHeight()
+	if err != nil {
+		return page.Activity{}, err
+	}
+	tip := at.state.Tip.Height
+	each := (tip-first)/maxPeriods + 1
+	activity, before := page.Activity{BlocksEach: each}, 0
+	// The last period ends at the tip, so only the first can be short.
+	for last := first + (tip-first)%each; last <= tip; last += each {
+		tally, err := at.view.TallyAt(last)
+		if err != nil {
+			return page.Activity{}, err
+		}
+		block, err := at.view.Block(last)
+		if err != nil {
+			return page.Activity{}, err
+		}
+		period := page.Period{First: max(last-each+1, first), Last: last, Time: block.Time, Documents: tally.Documents() - before}
+		activity.Periods, before = append(activity.Periods, period), tally.Documents()
+	}
+	return activity, nil
 }

@@ -5,87 +5,12 @@ import (
 	"errors"
 	"math"
 	"net/http"
-	"strings"
-
-	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/api/statement"
+	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/internal/credentials"
-	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/store"
 )
-
-type credentialsQuery struct {
-	Subject string `query:"subject" doc:"Only those about this DID, passport_id or agent_id_hash, as a verdict spells it."`
-	api.Paging
-}
-
-type credentialQuery struct {
-	Digest string `path:"digest" pattern:"^[0-9a-fA-F]{64}$" doc:"The SHA-256 of the credential's signed bytes."`
-}
-
-type deleteCredentialRequest struct {
-	Digest string `path:"digest" pattern:"^[0-9a-fA-F]{64}$" doc:"The SHA-256 of the credential's signed bytes."`
-	Body   statement.Statement
-}
-
-// postedCredential is raw, since a credential must be judged as it was written.
-type postedCredential struct{ RawBody []byte }
-
-func (s *server) addCredentialRoutes() {
-	if s.Credentials == nil {
-		s.Credentials = credentials.TrustingNobody(s.Store)
-	}
-	s.Metrics.MustRegister(s.Credentials.Watcher())
-
-	handle(s, takingCredential(operation("POST /credentials", "submit-credential", "Verify a credential, and store it if it is valid")), s.submitCredential)
-	handle(s, takingCredential(operation("POST /verify/credential", "verify-credential", "The verdict on a credential, which is not stored")),
-		func(ctx context.Context, in *postedCredential) (api.Report, error) {
-			return s.checkCredential(ctx, in.RawBody)
-		})
-	handle(s, operation("DELETE /credentials/{digest}", "delete-credential", "Delete an agent's passport, or its claim to any credential"),
-		func(ctx context.Context, in *deleteCredentialRequest) (api.Deletion, error) {
-			return inSlot(ctx, s, func() (api.Deletion, error) {
-				deletion, err := s.Credentials.Delete(ctx, strings.ToLower(in.Digest), &in.Body)
-				return deletion, credentialRefusal(err)
-			})
-		})
-
-	read(s, operation("GET /credentials", "credentials", "Stored credentials, the latest to arrive first"), s.credentialList)
-	read(s, operation("GET /credentials/{digest}", "credential", "A stored credential"),
-		func(at *snapshot, in *credentialQuery) (api.Credential, error) {
-			found, err := s.Credentials.Credential(at.view, strings.ToLower(in.Digest))
-			return found, missing(err, "No credential with that digest is stored.")
-		})
-	read(s, operation("GET /identity/{fp}/credentials", "agent-credentials", "The credentials that are proven for an agent or claimed by it"),
-		func(at *snapshot, in *agentListQuery) (api.AgentCredentials, error) {
-			return s.agentCredentials(at, in.Fingerprint, in.Paging)
-		})
-	handle(s, operation("GET /issuers", "issuers", "Whose credentials this explorer believes, and how fetching from them goes"),
-		func(context.Context, *struct{}) (issuers.TrustStatus, error) {
-			return s.Credentials.Watcher().Status(), nil
-		})
-}
-
-func takingCredential(op huma.Operation) huma.Operation {
-	op.RequestBody = &huma.RequestBody{
-		Description: `A credential of any kind, or {"credential", "link", "session_hash", "inclusion_proof"}, of which only the first is needed.`,
-		Content:     map[string]*huma.MediaType{"application/json": {}, "text/plain": {}},
-	}
-	return op
-}
-
-// inSlot runs costly checks of posted bytes when one of the slots for them is free.
-func inSlot[T any](ctx context.Context, s *server, work func() (T, error)) (none T, err error) {
-	select {
-	case s.verifying <- struct{}{}:
-		defer func() { <-s.verifying }()
-		return work()
-	case <-ctx.Done():
-		return none, ctx.Err()
-	}
-}
 
 // checkCredential judges what people paste or upload, and stores nothing.
 func (s *server) checkCredential(ctx context.Context, data []byte) (api.Report, error) {

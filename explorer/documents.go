@@ -1,61 +1,13 @@
 package explorer
 
 import (
-	"context"
-	"fmt"
-
-	"github.com/danielgtaylor/huma/v2"
-
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/text/pasted"
 	"github.com/atpx-project/atpx/verify/atp"
 )
-
-type documentsQuery struct {
-	api.Paging
-	Type   string `query:"type" enum:"id,super,revoke,att,att-revoke,rcpt,hb,pub"`
-	Status string `query:"status" enum:"valid,invalid,waiting,duplicate"`
-	Block  int    `query:"block" minimum:"1" maximum:"2147483647" doc:"Only those at this height."`
-}
-
-type documentQuery struct {
-	ID string `path:"id" doc:"TXIDiN; a TXID, for its first document; or an ATP 1.0 document ID."`
-}
-
-type rawReply struct {
-	ContentType string `header:"Content-Type"`
-	Disposition string `header:"Content-Disposition"`
-	Policy      string `header:"Content-Security-Policy"`
-	Body        []byte
-}
-
-func (s *server) addDocumentRoutes() {
-	read(s, operation("GET /documents", "documents", "All documents, newest first"), (*snapshot).documentList)
-	read(s, operation("GET /document/{id}", "document", "A document with its verdict"),
-		func(at *snapshot, in *documentQuery) (api.Document, error) { return at.document(in.ID) })
-	read(s, operation("GET /document/{id}/proof", "proof", "A proof that the document is in its block; not that nothing was revoked later"),
-		(*snapshot).proof)
-
-	raw := operation("GET /document/{id}/raw", "raw", "The bytes as inscribed, still under any content encoding")
-	raw.Responses = map[string]*huma.Response{"200": {Content: map[string]*huma.MediaType{"application/octet-stream": {}}}}
-	huma.Register(s.api, raw, s.raw)
-}
-
-// raw never repeats the inscribed content type, so that a browser saves the bytes and runs nothing.
-func (s *server) raw(ctx context.Context, in *documentQuery) (*rawReply, error) {
-	stored, err := look(ctx, s, func(at *snapshot) (store.Document, error) { return at.find(in.ID) })
-	if err != nil {
-		return nil, s.explain(err)
-	}
-	return &rawReply{
-		ContentType: "application/octet-stream",
-		Disposition: fmt.Sprintf(`attachment; filename="%s"`, stored.ID),
-		Policy:      "default-src 'none'; sandbox",
-		Body:        stored.Body,
-	}, nil
-}
 
 // documentIDLength is that of a SHA-256 hash in base64url.
 const documentIDLength = 43

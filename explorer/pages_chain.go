@@ -29,35 +29,6 @@ func (v *visit) home() (any, error) {
 	return shown, err
 }
 
-// activity divides the blocks from the first document to the tip into periods.
-// It reads only the running totals at their ends, so its cost never grows.
-func (at *snapshot) activity() (page.Activity, error) {
-	if at.state.Tally.Documents() == 0 {
-		return page.Activity{}, nil
-	}
-	first, err := at.view.FirstBusyHeight()
-	if err != nil {
-		return page.Activity{}, err
-	}
-	tip := at.state.Tip.Height
-	each := (tip-first)/maxPeriods + 1
-	activity, before := page.Activity{BlocksEach: each}, 0
-	// The last period ends at the tip, so only the first can be short.
-	for last := first + (tip-first)%each; last <= tip; last += each {
-		tally, err := at.view.TallyAt(last)
-		if err != nil {
-			return page.Activity{}, err
-		}
-		block, err := at.view.Block(last)
-		if err != nil {
-			return page.Activity{}, err
-		}
-		period := page.Period{First: max(last-each+1, first), Last: last, Time: block.Time, Documents: tally.Documents() - before}
-		activity.Periods, before = append(activity.Periods, period), tally.Documents()
-	}
-	return activity, nil
-}
-
 func (v *visit) documentsPage() (any, error) {
 	list, err := v.documentList(&documentsQuery{
 		Paging: v.paging(), Type: page.DocumentType.Chosen(v.query), Status: page.DocumentStatus.Chosen(v.query),

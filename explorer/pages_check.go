@@ -11,9 +11,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/btcsuite/btcd/btcec/v2"
-
-	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/internal/text/userfile"
@@ -104,24 +101,6 @@ func ownURL(r *http.Request) string {
 		own.Scheme = "https"
 	}
 	return own.String()
-}
-
-// addCosts prices a reveal to a taproot address. It is the same under every key.
-func addCosts(builder *page.Builder, document *atp.Document) {
-	anyKey := btcec.Generator()
-	commitment, err := inscription.NewCommitment(anyKey, inscription.Content{Type: document.ContentType(), Body: document.Bytes()})
-	if err != nil {
-		return
-	}
-	_, taproot := inscription.KeyScripts(anyKey)
-	for _, rate := range []inscription.FeeRate{1, 5, 20} {
-		amount, vsize, err := commitment.Cost(inscription.Terms{To: taproot, Value: inscription.DefaultPostage, Rate: rate * inscription.SatPerVByte})
-		if err != nil {
-			return
-		}
-		builder.Costs = append(builder.Costs, page.Cost{Rate: int(rate), Amount: int64(amount)})
-		builder.VSize, builder.Postage = vsize, int64(inscription.DefaultPostage)
-	}
 }
 
 // checkAndBuild answers the builder's form, and keeps the form filled in for its second step.

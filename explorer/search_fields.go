@@ -21,10 +21,6 @@ type fieldsQuery struct {
 	api.Paging
 }
 
-func (s *server) addSearchRoute() {
-	read(s, operation("GET /search", "search", "Find agents, documents and blocks"), (*snapshot).searchFields)
-}
-
 func (at *snapshot) searchFields(in *fieldsQuery) (none api.List[api.SearchResult], err error) {
 	in.Name, in.Twitter, in.GPG = strings.TrimSpace(in.Name), plainHandle(in.Twitter), plainGPG(in.GPG)
 	// Search finds the starts of words: a fingerprint may be in groups of four, and an underscore starts none.

@@ -2,10 +2,8 @@ package explorer
 
 import (
 	"context"
-	"strconv"
 	"time"
 
-	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/store"
 )
 
@@ -32,44 +30,13 @@ func look[T any](ctx context.Context, s *server, answer func(*snapshot) (T, erro
 	})
 }
 
-const (
-	defaultLimit = 25
-	maxLimit     = 100
-)
-
-func pageSize(p api.Paging) int {
-	if p.Limit < 1 {
-		return defaultLimit
+// inSlot runs costly checks of posted bytes when one of the slots for them is free.
+func inSlot[T any](ctx context.Context, s *server, work func() (T, error)) (none T, err error) {
+	select {
+	case s.verifying <- struct{}{}:
+		defer func() { <-s.verifying }()
+		return work()
+	case <-ctx.Done():
+		return none, ctx.Err()
 	}
-	return min(p.Limit, maxLimit)
-}
-
-// cursorNumber reads a cursor that is a number, or returns start for the first page.
-func cursorNumber(p api.Paging, start int64) (int64, error) {
-	if p.Cursor == "" {
-		return start, nil
-	}
-	number, err := strconv.ParseInt(p.Cursor, 10, 64)
-	if err != nil || number < 0 {
-		return 0, errBadCursor
-	}
-	return number, nil
-}
-
-var errBadCursor = badRequest("The cursor is not one that this list gave; pass the value of next unchanged.")
-
-func cursorAt[T ~int | ~int64](number T) *string {
-	return new(strconv.FormatInt(int64(number), 10))
-}
-
-// listOf makes a page of rows that were read with a limit of one more than the page's.
-func listOf[Row, Item any](rows []Row, limit int, cursor func(Row) *string, item func(Row) Item) api.List[Item] {
-	list := api.List[Item]{Items: []Item{}}
-	if len(rows) > limit {
-		rows, list.Next = rows[:limit], cursor(rows[limit-1])
-	}
-	for _, row := range rows {
-		list.Items = append(list.Items, item(row))
-	}
-	return list
 }

@@ -2,7 +2,6 @@ package explorer
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"slices"
 	"strings"
@@ -18,50 +17,6 @@ const (
 	maxPaths    = 5
 	maxWarnings = 5 // disputes, and withdrawn attestations
 )
-
-type trustQuery struct {
-	Fingerprint string   `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
-	Viewers     []string `query:"viewer,explode" doc:"A fingerprint or an issuer's name. For several, repeat it or use commas. The operator's anchors, if left out."`
-}
-
-type rankingQuery struct {
-	Viewers []string `query:"viewer,explode" doc:"A fingerprint or an issuer's name. For several, repeat it or use commas. The operator's anchors, if left out."`
-	api.Paging
-}
-
-type neighbourhoodQuery struct {
-	Centre  string   `path:"fp" doc:"An agent's fingerprint, or an issuer's name."`
-	Viewers []string `query:"viewer,explode" doc:"Whose scores choose among the neighbours. The operator's anchors, or nobody, if left out."`
-	Depth   int      `query:"depth" minimum:"1" maximum:"3" default:"1" doc:"The most edges from the centre, in either direction."`
-	Limit   int      `query:"limit" minimum:"1" default:"25" doc:"At most 100 nodes are given, the centre included."`
-}
-
-type trustBatchRequest struct {
-	Viewers []string `query:"viewer,explode" doc:"Added to the viewers in the body."`
-	Body    api.TrustQuery
-}
-
-func (s *server) addTrustRoutes() {
-	s.follower = trustgraph.NewFollower(s.Store)
-	handle(s, operation("GET /trust/{fp}", "trust", "Who vouches for an agent, as seen from a viewer"),
-		func(ctx context.Context, in *trustQuery) (api.Trust, error) {
-			return lookFrom(ctx, s, in.Viewers, func(at *trustSnapshot) (api.Trust, error) { return at.trust(in.Fingerprint) })
-		})
-	handle(s, operation("GET /ranking", "ranking", "The agents connected to a viewer, best first"),
-		func(ctx context.Context, in *rankingQuery) (api.Ranking, error) {
-			return lookFrom(ctx, s, in.Viewers, func(at *trustSnapshot) (api.Ranking, error) { return at.ranking(in.Paging) })
-		})
-	handle(s, operation("POST /trust/batch", "trust-batch", "The standings of up to 100 agents"),
-		func(ctx context.Context, in *trustBatchRequest) (api.TrustBatch, error) {
-			viewers := slices.Concat(in.Body.Viewers, in.Viewers)
-			return lookFrom(ctx, s, viewers, func(at *trustSnapshot) (api.TrustBatch, error) { return at.trustBatch(in.Body.Agents) })
-		})
-	handle(s, operation("GET /trust/{fp}/neighbourhood", "neighbourhood", "The nodes and edges around an agent or an issuer"),
-		func(ctx context.Context, in *neighbourhoodQuery) (api.Neighbourhood, error) {
-			return lookFrom(ctx, s, in.Viewers, func(at *trustSnapshot) (api.Neighbourhood, error) { return at.neighbourhood(in) })
-		})
-	s.addExportRoute()
-}
 
 func (at *trustSnapshot) trust(fingerprint string) (api.Trust, error) {
 	agent, err := at.agent(fingerprint)

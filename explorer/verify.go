@@ -5,31 +5,12 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/danielgtaylor/huma/v2"
-
 	"github.com/atpx-project/atpx/indexer"
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/text/userfile"
 	"github.com/atpx-project/atpx/verify/atp"
 )
-
-func (s *server) addVerifyRoutes() {
-	one := operation("POST /verify", "verify", "The verdict that a document, in JSON or CBOR, would get if it were mined next")
-	one.RequestBody = &huma.RequestBody{Content: map[string]*huma.MediaType{"application/json": {}, "application/cbor": {}}}
-	handle(s, one, func(ctx context.Context, in *struct{ RawBody []byte }) (api.Preview, error) {
-		previews, err := s.preview(ctx, in.RawBody)
-		if err != nil {
-			return api.Preview{}, err
-		}
-		return previews[0], nil
-	})
-	handle(s, operation("POST /verify/batch", "verify-batch", "The same for documents that are mined in order, in one transaction"),
-		func(ctx context.Context, in *struct{ Body api.Batch }) (api.List[api.Preview], error) {
-			previews, err := s.preview(ctx, in.Body.Documents...)
-			return api.List[api.Preview]{Items: previews}, err
-		})
-}
 
 // preview judges documents, given as people save or paste them, and stores nothing.
 func (s *server) preview(ctx context.Context, bodies ...[]byte) ([]api.Preview, error) {

@@ -1,0 +1,83 @@
+package explorer
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/hex"
+	"encoding/json"
+	"net/http"
+	"strings"
+
+	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/node/network"
+	"github.com/atpx-project/atpx/internal/text/userfile"
+)
+
+func (s *server) addVerifyRoutes() {
+	one := operation("POST /verify", "verify", "The verdict that a document, in JSON or CBOR, would get if it were mined next")
+	one.RequestBody = &huma.RequestBody{Content: map[string]*huma.MediaType{"application/json": {}, "application/cbor": {}}}
+	handle(s, one, func(ctx context.Context, in *struct{ RawBody []byte }) (api.Preview, error) {
+		previews, err := s.preview(ctx, in.RawBody)
+		if err != nil {
+			return api.Preview{}, err
+		}
+		return previews[0], nil
+	})
+	handle(s, operation("POST /verify/batch", "verify-batch", "The same for documents that are mined in order, in one transaction"),
+		func(ctx context.Context, in *struct{ Body api.Batch }) (api.List[api.Preview], error) {
+			previews, err := s.preview(ctx, in.Body.Documents...)
+			return api.List[api.Preview]{Items: previews}, err
+		})
+}
+
+func (s *server) addBuildRoutes() {
+	handle(s, operation("POST /build", "build", "The commit address, amount and reveal PSBT for a document, under the caller's own key"),
+		func(ctx context.Context, in *struct{ Body api.BuildRequest }) (api.Build, error) {
+			return s.build(ctx, documentBytes(in.Body.Document), in.Body)
+		})
+}
+
+// documentBytes takes an object byte for byte, since its layout may be signed.
+func documentBytes(member json.RawMessage) []byte {
+	var text string
+	if json.Unmarshal(member, &text) != nil {
+		return member
+	}
+	if decoded, err := hex.DecodeString(strings.TrimSpace(text)); err == nil { // First, as hex could pass for base64.
+		return decoded
+	}
+	for _, encoding := range []*base64.Encoding{base64.RawStdEncoding, base64.RawURLEncoding} {
+		if decoded, err := encoding.DecodeString(strings.TrimRight(text, "=\r\n")); err == nil {
+			return decoded
+		}
+	}
+	return []byte(text)
+}
+
+// build serves the route and the form alike. It takes the document apart from
+// the request, as people save or paste it. A refusal is an [*api.Error].
+func (s *server) build(ctx context.Context, body []byte, request api.BuildRequest) (api.Build, error) {
+	previews, err := s.preview(ctx, body)
+	if err != nil {
+		return api.Build{}, err
+	}
+	verdict := previews[0]
+	document, err := userfile.Document(body)
+	// One who has paid needs the PSBT, whatever has become of the document since.
+	if err != nil || verdict.IsFutile() && request.Outpoint == "" {
+		return api.Build{}, refuse(http.StatusUnprocessableEntity, "The document would be %s: %s", verdict.Status, verdict.Message)
+	}
+	params, err := look(ctx, s, func(at *snapshot) (*chaincfg.Params, error) { return network.Find(at.state.Network) })
+	if err != nil {
+		return api.Build{}, err
+	}
+	build, err := buildOn(params, document, request)
+	if err != nil {
+		return api.Build{}, badRequest("Nothing was built: %v.", err)
+	}
+	build.Verdict = verdict
+	return build, nil
+}
