@@ -11,7 +11,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/internal/query"
 	"github.com/atpx-project/atpx/internal/text/printable"
 )
 
@@ -45,18 +45,27 @@ func notFound(format string, args ...any) *api.Error {
 	return refuse(http.StatusNotFound, format, args...)
 }
 
-// missing words the store's "not found" for the client, and passes other errors on.
-func missing(err error, format string, args ...any) error {
-	if errors.Is(err, store.ErrNotFound) {
-		return notFound(format, args...)
-	}
-	return err
+var refusalStatuses = map[query.Reason]int{
+	query.Malformed:      http.StatusBadRequest,
+	query.ViewerRequired: http.StatusBadRequest,
+	query.Forbidden:      http.StatusForbidden,
+	query.NotFound:       http.StatusNotFound,
+	query.TooManyClaims:  http.StatusConflict,
+	query.Deleted:        http.StatusGone,
+	query.NotReady:       http.StatusServiceUnavailable,
 }
 
 // explain turns any error into one that a client may see. The cause of a failure goes only to the log.
 func (s *server) explain(err error) *api.Error {
 	if refusal, ok := errors.AsType[*api.Error](err); ok {
 		return refusal
+	}
+	if refusal, ok := errors.AsType[*query.Refusal](err); ok {
+		reply := refuse(refusalStatuses[refusal.Reason], "%s", refusal.Message)
+		if refusal.Reason == query.ViewerRequired {
+			reply.Detail.Code = api.CodeViewerRequired
+		}
+		return reply
 	}
 	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled) {
 		return refuse(http.StatusServiceUnavailable, "The answer took too long. Try again.")

@@ -11,15 +11,14 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
-	"runtime"
 	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/atpx-project/atpx/internal/credentials"
+	"github.com/atpx-project/atpx/internal/query"
 	"github.com/atpx-project/atpx/internal/store"
-	"github.com/atpx-project/atpx/trustgraph"
 )
 
 // Config is what an explorer needs. Only Store must be set.
@@ -42,11 +41,9 @@ type Config struct {
 
 type server struct {
 	Config
-	mux *http.ServeMux
-	api huma.API
-	// verifying has a slot for each core, so that checks of posted bytes cannot crowd out reads.
-	verifying chan struct{}
-	follower  *trustgraph.Follower
+	mux   *http.ServeMux
+	api   huma.API
+	index *query.Index
 }
 
 // New returns the handler of all routes.
@@ -56,15 +53,16 @@ func New(config Config) http.Handler {
 	if config.Now == nil {
 		config.Now = time.Now
 	}
-	s := &server{Config: config, mux: http.NewServeMux(), verifying: make(chan struct{}, runtime.GOMAXPROCS(0))}
+	if config.Credentials == nil {
+		config.Credentials = credentials.TrustingNobody(config.Store)
+	}
+	s := &server{Config: config, mux: http.NewServeMux(), index: query.New(config.Store, config.Credentials, config.Version, config.Now)}
 	s.startAPI()
 	s.addChainRoutes()
 	s.addAgentRoutes()
 	s.addDocumentRoutes()
-	s.addSearchRoute()
 	s.addVerifyRoutes()
 	s.addCredentialRoutes()
-	s.addBuildRoutes()
 	s.addTrustRoutes()
 	s.addOperatorRoutes()
 	s.addPages()

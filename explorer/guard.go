@@ -34,7 +34,7 @@ func (s *server) guard(next http.Handler) http.Handler {
 			}
 		}
 		if r.ContentLength > maxBody {
-			s.turnAway(w, r, errTooLarge)
+			s.reject(w, r, errTooLarge)
 			return
 		}
 		ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)

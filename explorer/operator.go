@@ -10,6 +10,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/atpx-project/atpx/internal/query"
 )
 
 func (s *server) addOperatorRoutes() {
@@ -19,9 +21,9 @@ func (s *server) addOperatorRoutes() {
 	s.mux.HandleFunc("GET /readyz", s.ready)
 }
 
-// ready holds for a stale index too: when the node is away, old answers beat none.
+// ready passes for a stale index too: while the node is down, old answers beat none.
 func (s *server) ready(w http.ResponseWriter, r *http.Request) {
-	caughtUp, err := look(r.Context(), s, func(at *snapshot) (bool, error) { return at.state.Seen != 0 && !at.isSyncing(), nil })
+	caughtUp, err := query.WithSnapshot(r.Context(), s.index, func(at *query.Snapshot) (bool, error) { return at.State.Seen != 0 && !at.Info().Syncing, nil })
 	switch {
 	case err != nil:
 		http.Error(w, s.explain(err).Error(), http.StatusServiceUnavailable)
@@ -54,7 +56,7 @@ func (indexMetrics) Describe(out chan<- *prometheus.Desc) {
 func (m indexMetrics) Collect(out chan<- prometheus.Metric) {
 	ctx, cancel := context.WithTimeout(context.Background(), requestTimeout)
 	defer cancel()
-	at, err := look(ctx, m.server, func(at *snapshot) (*snapshot, error) { return at, nil })
+	at, err := query.WithSnapshot(ctx, m.index, func(at *query.Snapshot) (*query.Snapshot, error) { return at, nil })
 	if err != nil {
 		out <- prometheus.NewInvalidMetric(heightMetric, err)
 		return
@@ -62,10 +64,10 @@ func (m indexMetrics) Collect(out chan<- prometheus.Metric) {
 	gauge := func(metric *prometheus.Desc, value int, labels ...string) {
 		out <- prometheus.MustNewConstMetric(metric, prometheus.GaugeValue, float64(value), labels...)
 	}
-	tally := at.state.Tally
-	gauge(heightMetric, at.state.Next()-1)
-	gauge(lagMetric, at.lag())
-	gauge(contactMetric, int(at.state.Seen))
+	tally := at.State.Tally
+	gauge(heightMetric, at.State.Next()-1)
+	gauge(lagMetric, at.Lag())
+	gauge(contactMetric, int(at.State.Seen))
 	gauge(agentsMetric, tally.Agents)
 	gauge(verdictsMetric, tally.Valid, "valid")
 	gauge(verdictsMetric, tally.Invalid, "invalid")

@@ -11,6 +11,7 @@ import (
 
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/page"
+	"github.com/atpx-project/atpx/internal/query"
 	"github.com/atpx-project/atpx/web"
 )
 
@@ -19,70 +20,70 @@ const staticPrefix = "/static/"
 func (s *server) addPages() {
 	s.mux.HandleFunc("GET "+staticPrefix+"{file}", web.ServeStatic)
 	s.mux.HandleFunc("GET /identity/{fp}/feed.atom", s.feed)
-	s.page("GET /{$}", scored, (*visit).home)
-	s.page("GET /search", unscored, (*visit).searchPage)
-	s.page("GET /identities", unscored, (*visit).agentsPage)
-	s.page("GET /identity/{fp}", scored, (*visit).agentPage)
-	s.page("GET /identity/{fp}/credentials", unscored, (*visit).credentialsPage)
-	s.page("GET /identity/{fp}/{list}", unscored, (*visit).agentDocumentsPage)
-	s.page("GET /credentials/{digest}", unscored, (*visit).credentialPage)
-	s.page("GET /documents", unscored, (*visit).documentsPage)
-	s.page("GET /document/{id}", unscored, (*visit).documentPage)
-	s.page("GET /blocks", unscored, (*visit).blocksPage)
-	s.page("GET /block/{height}", unscored, (*visit).blockPage)
-	s.page("GET /trust", graphed, (*visit).rankingPage)
-	s.page("GET /trust/{fp}", graphed, (*visit).trustPage)
-	s.page("GET /reference", unscored, (*visit).referencePage)
-	s.page("GET /check", unscored, func(*visit) (any, error) { return page.Check{}, nil })
-	s.page("GET /check/build", unscored, func(*visit) (any, error) { return redirect("/check"), nil })
+	s.page("GET /{$}", scored, (*pageRequest).home)
+	s.page("GET /search", unscored, (*pageRequest).searchPage)
+	s.page("GET /identities", unscored, (*pageRequest).agentsPage)
+	s.page("GET /identity/{fp}", scored, (*pageRequest).agentPage)
+	s.page("GET /identity/{fp}/credentials", unscored, (*pageRequest).credentialsPage)
+	s.page("GET /identity/{fp}/{list}", unscored, (*pageRequest).agentDocumentsPage)
+	s.page("GET /credentials/{digest}", unscored, (*pageRequest).credentialPage)
+	s.page("GET /documents", unscored, (*pageRequest).documentsPage)
+	s.page("GET /document/{id}", unscored, (*pageRequest).documentPage)
+	s.page("GET /blocks", unscored, (*pageRequest).blocksPage)
+	s.page("GET /block/{height}", unscored, (*pageRequest).blockPage)
+	s.page("GET /trust", graphed, (*pageRequest).rankingPage)
+	s.page("GET /trust/{fp}", graphed, (*pageRequest).trustPage)
+	s.page("GET /reference", unscored, (*pageRequest).referencePage)
+	s.page("GET /check", unscored, func(*pageRequest) (any, error) { return page.Check{}, nil })
+	s.page("GET /check/build", unscored, func(*pageRequest) (any, error) { return redirect("/check"), nil })
 	s.checkForm("POST /check", s.check)
 	s.checkForm("POST /check/build", s.checkAndBuild)
-	s.page("/", unscored, func(*visit) (any, error) { return nil, errNoPage })
+	s.page("/", unscored, func(*pageRequest) (any, error) { return nil, errNoPage })
 }
 
 var errNoPage = notFound("There is no page at this address.")
 
-// A visit is a request for a page, with the snapshot that all of the page comes from.
-type visit struct {
-	*trustSnapshot
+// A pageRequest is a request with the one snapshot that its page is filled from.
+type pageRequest struct {
+	*query.TrustSnapshot
 	server  *server
 	request *http.Request
-	query   url.Values
+	params  url.Values
 }
 
 // A redirect is the path of a page to be shown instead.
 type redirect string
 
-// A scoring says what a page shows of the trust graph, so that it waits for no more than that.
-type scoring int
+// A graphUse says how much of the trust graph a page must wait for.
+type graphUse int
 
 const (
-	unscored scoring = iota
-	scored           // scores, if there is anyone to see them from
-	graphed          // the graph, also without scores
+	unscored graphUse = iota
+	scored            // scores, if there is anyone to see them from
+	graphed           // the graph, also without scores
 )
 
 // page adds a page, whose content is one of package page's or a redirect.
-func (s *server) page(pattern string, needs scoring, content func(*visit) (any, error)) {
+func (s *server) page(pattern string, needs graphUse, content func(*pageRequest) (any, error)) {
 	s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { s.show(w, r, needs, content) })
 }
 
-func (s *server) show(w http.ResponseWriter, r *http.Request, needs scoring, content func(*visit) (any, error)) {
-	shown, query := page.Page{Frame: s.bareFrame(r)}, r.URL.Query()
-	fill := func(at *trustSnapshot) (any, error) {
-		shown.Info = new(at.info(s.Version))
-		if !at.anchored {
-			shown.Viewers = at.viewpoint().Viewers
+func (s *server) show(w http.ResponseWriter, r *http.Request, needs graphUse, content func(*pageRequest) (any, error)) {
+	shown, params := page.Page{Frame: s.bareFrame(r)}, r.URL.Query()
+	fill := func(at *query.TrustSnapshot) (any, error) {
+		shown.Info = new(at.Info())
+		if viewpoint := at.Viewpoint(); !viewpoint.Anchored {
+			shown.Viewers = viewpoint.Viewers
 		}
-		return content(&visit{trustSnapshot: at, server: s, request: r, query: query})
+		return content(&pageRequest{TrustSnapshot: at, server: s, request: r, params: params})
 	}
 	var err error
-	shown.Content, err = s.lookAsAsked(r.Context(), query["viewer"], needs, fill)
+	shown.Content, err = s.withPageSnapshot(r.Context(), params["viewer"], needs, fill)
 	// A link can outlive its viewer, as in a reorganisation. The page is then shown without it.
-	if refusal, ok := errors.AsType[*api.Error](err); ok && shown.Info == nil && query.Has("viewer") {
-		query.Del("viewer")
-		shown.URL.RawQuery, shown.ViewerProblem = query.Encode(), refusal.Error()
-		shown.Content, err = s.lookAsAsked(r.Context(), nil, needs, fill)
+	if refusal, ok := errors.AsType[*query.Refusal](err); ok && shown.Info == nil && params.Has("viewer") {
+		params.Del("viewer")
+		shown.URL.RawQuery, shown.ViewerProblem = params.Encode(), refusal.Error()
+		shown.Content, err = s.withPageSnapshot(r.Context(), nil, needs, fill)
 	}
 	if err != nil {
 		shown.Content = refusalPage(s.explain(err))
@@ -95,16 +96,16 @@ func (s *server) show(w http.ResponseWriter, r *http.Request, needs scoring, con
 	s.render(w, r, shown)
 }
 
-// lookAsAsked leaves the trust graph alone unless the page or the reader needs it.
-func (s *server) lookAsAsked(ctx context.Context, viewers []string, needs scoring, answer func(*trustSnapshot) (any, error)) (any, error) {
+// withPageSnapshot loads the trust graph only if the page needs it, or the reader names viewers.
+func (s *server) withPageSnapshot(ctx context.Context, viewers []string, needs graphUse, answer func(*query.TrustSnapshot) (any, error)) (any, error) {
 	anchored := len(s.Credentials.Watcher().Trust().Anchors()) > 0
 	if len(viewers) > 0 || needs == graphed || needs == scored && anchored {
-		return lookFrom(ctx, s, viewers, answer)
+		return query.WithScores(ctx, s.index, viewers, answer)
 	}
-	return look(ctx, s, func(at *snapshot) (any, error) { return answer(&trustSnapshot{snapshot: at}) })
+	return query.WithSnapshot(ctx, s.index, func(at *query.Snapshot) (any, error) { return answer(&query.TrustSnapshot{Snapshot: at}) })
 }
 
-// bareFrame is a frame that costs the index nothing.
+// bareFrame returns a frame without reading the index.
 func (s *server) bareFrame(r *http.Request) page.Frame {
 	// Links are made from this path, and two slashes would start another host's name.
 	path := "/" + strings.TrimLeft(r.URL.Path, "/")
@@ -130,8 +131,8 @@ func (s *server) render(w http.ResponseWriter, r *http.Request, shown page.Page)
 	_, _ = html.WriteTo(w) // The client has gone.
 }
 
-// turnAway refuses a request before its route is reached: with a page for a browser, and else in JSON.
-func (s *server) turnAway(w http.ResponseWriter, r *http.Request, refusal *api.Error) {
+// reject refuses a request before its route is reached: with a page for a browser, and else in JSON.
+func (s *server) reject(w http.ResponseWriter, r *http.Request, refusal *api.Error) {
 	if strings.HasPrefix(r.URL.Path, api.Prefix) || !strings.Contains(r.Header.Get("Accept"), "text/html") {
 		writeError(w, refusal)
 		return
@@ -140,7 +141,7 @@ func (s *server) turnAway(w http.ResponseWriter, r *http.Request, refusal *api.E
 }
 
 // paging reads the same parameters as the API's lists do.
-func (v *visit) paging() api.Paging {
-	limit, _ := strconv.Atoi(v.query.Get("limit")) // Zero is the default.
-	return api.Paging{Limit: limit, Cursor: v.query.Get("cursor")}
+func (p *pageRequest) paging() api.Paging {
+	limit, _ := strconv.Atoi(p.params.Get("limit")) // Zero is the default.
+	return api.Paging{Limit: limit, Cursor: p.params.Get("cursor")}
 }

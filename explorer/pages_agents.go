@@ -6,8 +6,8 @@ import (
 
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/page"
+	"github.com/atpx-project/atpx/internal/query"
 	"github.com/atpx-project/atpx/internal/store"
-	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/web"
 )
 
@@ -17,22 +17,22 @@ const (
 )
 
 var listRoles = map[page.AgentList][]store.Role{
-	page.Everything:   allRoles,
+	page.Everything:   query.AllRoles,
 	page.Received:     {store.Subject},
 	page.Issued:       {store.Author},
-	page.Receipts:     receiptRoles,
-	page.Publications: publicationRoles,
-	page.Changes:      {store.Signer(atp.KindIdentity), store.Signer(atp.KindSupersession), store.Signer(atp.KindRevocation)},
+	page.Receipts:     query.ReceiptRoles,
+	page.Publications: query.PublicationRoles,
+	page.Changes:      query.ChangeRoles,
 }
 
-func (v *visit) agentsPage() (any, error) {
-	list, err := v.agentList(&agentsQuery{Paging: v.paging(), Status: page.AgentStatus.Chosen(v.query)})
+func (p *pageRequest) agentsPage() (any, error) {
+	list, err := p.Agents(page.AgentStatus.Chosen(p.params), p.paging())
 	return page.Agents{List: list}, err
 }
 
-func (v *visit) agentPage() (any, error) {
-	fingerprint := v.request.PathValue("fp")
-	identity, err := v.identity(fingerprint)
+func (p *pageRequest) agentPage() (any, error) {
+	fingerprint := p.request.PathValue("fp")
+	identity, err := p.Identity(fingerprint)
 	if err != nil {
 		return nil, err
 	}
@@ -40,45 +40,45 @@ func (v *visit) agentPage() (any, error) {
 	for name, list := range map[page.AgentList]*api.List[api.Document]{
 		page.Received: &shown.Received, page.Issued: &shown.Issued, page.Receipts: &shown.Receipts, page.Publications: &shown.Publications,
 	} {
-		if *list, err = v.documentsOf(fingerprint, listRoles[name], api.Paging{Limit: latestOfAgent}); err != nil {
+		if *list, err = p.DocumentsOf(fingerprint, listRoles[name], api.Paging{Limit: latestOfAgent}); err != nil {
 			return nil, err
 		}
 	}
-	if shown.Credentials, err = v.server.agentCredentials(v.snapshot, fingerprint, api.Paging{Limit: latestOfAgent}); err != nil {
+	if shown.Credentials, err = p.CredentialsOf(fingerprint, api.Paging{Limit: latestOfAgent}); err != nil {
 		return nil, err
 	}
-	if shown.Standing, err = v.trustIfViewed(fingerprint); err != nil {
+	if shown.Standing, err = ifScored(p.Trust(fingerprint)); err != nil {
 		return nil, err
 	}
 	from := max(identity.ChainDepth+1-latestOfAgent, 0)
-	chain, err := v.chain(&chainQuery{Fingerprint: fingerprint, Cursor: strconv.Itoa(from)})
+	chain, err := p.Chain(fingerprint, strconv.Itoa(from))
 	shown.History = chain.Chain
 	return shown, err
 }
 
-func (v *visit) agentDocumentsPage() (any, error) {
-	list := page.AgentList(v.request.PathValue("list"))
+func (p *pageRequest) agentDocumentsPage() (any, error) {
+	list := page.AgentList(p.request.PathValue("list"))
 	if listRoles[list] == nil {
 		return nil, errNoPage
 	}
-	return v.agentDocuments(v.request.PathValue("fp"), list, v.paging())
+	return agentDocuments(p.Snapshot, p.request.PathValue("fp"), list, p.paging())
 }
 
-func (at *snapshot) agentDocuments(fingerprint string, list page.AgentList, paging api.Paging) (page.AgentDocuments, error) {
-	agent, err := at.agent(fingerprint)
+func agentDocuments(at *query.Snapshot, fingerprint string, list page.AgentList, paging api.Paging) (page.AgentDocuments, error) {
+	agent, err := at.Agent(fingerprint)
 	if err != nil {
 		return page.AgentDocuments{}, err
 	}
-	documents, err := at.documentsOf(fingerprint, listRoles[list], paging)
-	return page.AgentDocuments{Agent: mention(agent), List: list, Documents: documents}, err
+	documents, err := at.DocumentsOf(fingerprint, listRoles[list], paging)
+	return page.AgentDocuments{Agent: agent, List: list, Documents: documents}, err
 }
 
 func (s *server) feed(w http.ResponseWriter, r *http.Request) {
-	documents, err := look(r.Context(), s, func(at *snapshot) (page.AgentDocuments, error) {
-		return at.agentDocuments(r.PathValue("fp"), page.Everything, api.Paging{Limit: feedEntries})
+	documents, err := query.WithSnapshot(r.Context(), s.index, func(at *query.Snapshot) (page.AgentDocuments, error) {
+		return agentDocuments(at, r.PathValue("fp"), page.Everything, api.Paging{Limit: feedEntries})
 	})
 	if err != nil {
-		s.turnAway(w, r, s.explain(err))
+		s.reject(w, r, s.explain(err))
 		return
 	}
 	w.Header().Set("Content-Type", "application/atom+xml; charset=utf-8")

@@ -12,59 +12,56 @@ import (
 const (
 	latestOnHome = 10
 	rankedOnHome = 8
-	maxPeriods   = 48
 	maxSearch    = 500 // characters, as in the API
 )
 
-func (v *visit) home() (any, error) {
-	latest, err := v.documentList(&documentsQuery{Paging: api.Paging{Limit: latestOnHome}})
+func (p *pageRequest) home() (any, error) {
+	latest, err := p.Documents("", "", 0, api.Paging{Limit: latestOnHome})
 	if err != nil {
 		return nil, err
 	}
 	shown := page.Home{Latest: latest.Items}
-	if shown.Ranking, err = v.rankingIfViewed(api.Paging{Limit: rankedOnHome}); err != nil {
+	if shown.Ranking, err = ifScored(p.Ranking(api.Paging{Limit: rankedOnHome})); err != nil {
 		return nil, err
 	}
-	shown.Activity, err = v.activity()
+	shown.Activity, err = p.Activity()
 	return shown, err
 }
 
-func (v *visit) documentsPage() (any, error) {
-	list, err := v.documentList(&documentsQuery{
-		Paging: v.paging(), Type: page.DocumentType.Chosen(v.query), Status: page.DocumentStatus.Chosen(v.query),
-	})
+func (p *pageRequest) documentsPage() (any, error) {
+	list, err := p.Documents(page.DocumentType.Chosen(p.params), page.DocumentStatus.Chosen(p.params), 0, p.paging())
 	return page.Documents{List: list}, err
 }
 
-func (v *visit) documentPage() (any, error) {
-	document, err := v.document(v.request.PathValue("id"))
+func (p *pageRequest) documentPage() (any, error) {
+	document, err := p.Document(p.request.PathValue("id"))
 	return page.Document{Document: document}, err
 }
 
-func (v *visit) blocksPage() (any, error) {
-	list, err := v.blocks(v.paging())
+func (p *pageRequest) blocksPage() (any, error) {
+	list, err := p.Blocks(p.paging())
 	return page.Blocks{List: list}, err
 }
 
-func (v *visit) blockPage() (any, error) {
-	height, err := strconv.Atoi(v.request.PathValue("height"))
+func (p *pageRequest) blockPage() (any, error) {
+	height, err := strconv.Atoi(p.request.PathValue("height"))
 	if err != nil {
 		return nil, badRequest("A block is named by its height, which is a number.")
 	}
 	var shown page.Block
-	if shown.Block, err = v.block(height); err == nil && shown.Block.Documents > 0 {
-		shown.Documents, err = v.documentList(&documentsQuery{Paging: v.paging(), Block: height})
+	if shown.Block, err = p.Block(height); err == nil && shown.Block.Documents > 0 {
+		shown.Documents, err = p.Documents("", "", height, p.paging())
 	}
 	return shown, err
 }
 
-func (v *visit) searchText(parameter string) string {
-	return printable.Short(strings.TrimSpace(v.query.Get(parameter)), maxSearch)
+func (p *pageRequest) searchText(parameter string) string {
+	return printable.Short(strings.TrimSpace(p.params.Get(parameter)), maxSearch)
 }
 
-func (v *visit) searchPage() (any, error) {
-	text, paging := v.searchText("q"), v.paging()
-	results, err := v.search(&searchQuery{Text: text, Paging: paging})
+func (p *pageRequest) searchPage() (any, error) {
+	text, paging := p.searchText("q"), p.paging()
+	results, err := p.Search(text, paging)
 	if err != nil || len(results.Items) != 1 || results.Next != nil || paging.Cursor != "" {
 		return page.Search{Text: text, Results: results}, err
 	}

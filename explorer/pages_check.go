@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/atpx-project/atpx/explorer/internal/reveal"
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/internal/text/userfile"
@@ -36,7 +37,7 @@ func (s *server) checkForm(pattern string, judge func(*http.Request, form) (page
 		}
 		r = r.Clone(r.Context())
 		r.URL.Path = "/check" // where the page's links to itself lead
-		s.show(w, r, unscored, func(*visit) (any, error) { return checked, err })
+		s.show(w, r, unscored, func(*pageRequest) (any, error) { return checked, err })
 	})
 }
 
@@ -71,7 +72,7 @@ func (s *server) check(r *http.Request, sent form) (page.Check, error) {
 	}
 	_, err := userfile.Document(data)
 	if fault, ok := errors.AsType[*atp.Error](err); ok && fault.Kind == "" {
-		if verdict, err := s.checkCredential(r.Context(), data); err != nil || verdict.Kind != "" {
+		if verdict, err := s.index.CheckCredential(r.Context(), data); err != nil || verdict.Kind != "" {
 			return page.Check{Credential: &verdict}, err
 		}
 	}
@@ -79,7 +80,7 @@ func (s *server) check(r *http.Request, sent form) (page.Check, error) {
 }
 
 func (s *server) checkDocument(r *http.Request, data []byte) (page.Check, error) {
-	previews, err := s.preview(r.Context(), data)
+	previews, err := s.index.Preview(r.Context(), data)
 	if err != nil {
 		return page.Check{}, err
 	}
@@ -89,7 +90,7 @@ func (s *server) checkDocument(r *http.Request, data []byte) (page.Check, error)
 			Bytes: document.Bytes(), Content: atp.Display(document.ContentType(), "", document.Bytes()),
 			IsCBOR: document.Encoding == atp.CBOR, Explorer: ownURL(r),
 		}
-		addCosts(checked.Builder, document)
+		reveal.AddCosts(checked.Builder, document)
 	}
 	return checked, nil
 }

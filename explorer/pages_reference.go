@@ -15,8 +15,8 @@ import (
 )
 
 // referencePage is drawn from the OpenAPI description, so it cannot fall behind the routes.
-func (v *visit) referencePage() (any, error) {
-	description := v.server.api.OpenAPI()
+func (p *pageRequest) referencePage() (any, error) {
+	description := p.server.api.OpenAPI()
 	var reference page.Reference
 	for _, op := range operations(description) {
 		reference.Routes = append(reference.Routes, routeOf(op))

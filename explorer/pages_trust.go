@@ -3,35 +3,26 @@ package explorer
 import (
 	"crypto/sha256"
 	"encoding/hex"
-	"strings"
+	"errors"
 
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/page"
+	"github.com/atpx-project/atpx/internal/query"
 )
 
 const maxCandidates = 10
 
-// rankingIfViewed is nil if there is nobody to see from.
-func (v *visit) rankingIfViewed(paging api.Paging) (*api.Ranking, error) {
-	if v.scores == nil {
+// ifScored returns nil, in place of a refusal, where there is no viewer to score from.
+func ifScored[T any](answer T, err error) (*T, error) {
+	if refusal, ok := errors.AsType[*query.Refusal](err); ok && refusal.Reason == query.ViewerRequired {
 		return nil, nil
 	}
-	ranking, err := v.ranking(paging)
-	return &ranking, err
+	return &answer, err
 }
 
-// trustIfViewed is nil if there is nobody to see from.
-func (v *visit) trustIfViewed(fingerprint string) (*api.Trust, error) {
-	if v.scores == nil {
-		return nil, nil
-	}
-	trust, err := v.trust(fingerprint)
-	return &trust, err
-}
-
-func (v *visit) rankingPage() (any, error) {
-	shown := page.Ranking{Search: v.searchText("as")}
-	found, err := v.search(&searchQuery{Text: shown.Search, Paging: api.Paging{Limit: maxCandidates}})
+func (p *pageRequest) rankingPage() (any, error) {
+	shown := page.Ranking{Search: p.searchText("as")}
+	found, err := p.Search(shown.Search, api.Paging{Limit: maxCandidates})
 	if err != nil {
 		return nil, err
 	}
@@ -40,41 +31,41 @@ func (v *visit) rankingPage() (any, error) {
 			shown.Candidates = append(shown.Candidates, *result.Agent)
 		}
 	}
-	shown.Ranking, err = v.rankingIfViewed(v.paging())
+	shown.Ranking, err = ifScored(p.Ranking(p.paging()))
 	return shown, err
 }
 
-func (v *visit) trustPage() (any, error) {
-	agent, err := v.agent(v.request.PathValue("fp"))
+func (p *pageRequest) trustPage() (any, error) {
+	agent, err := p.Agent(p.request.PathValue("fp"))
 	if err != nil {
 		return nil, err
 	}
-	shown := page.Trust{Agent: mention(agent)}
-	if shown.Trust, err = v.trustIfViewed(agent.Fingerprint); err != nil {
+	shown := page.Trust{Agent: agent}
+	if shown.Trust, err = ifScored(p.Trust(agent.GenesisFingerprint)); err != nil {
 		return nil, err
 	}
-	shown.Neighbourhood, err = v.neighbourhood(&neighbourhoodQuery{Centre: agent.Fingerprint, Limit: maxLimit})
+	shown.Neighbourhood, err = p.Neighbourhood(agent.GenesisFingerprint, 1, query.MaxLimit)
 	return shown, err
 }
 
-func (v *visit) credentialsPage() (any, error) {
-	agent, err := v.agent(v.request.PathValue("fp"))
+func (p *pageRequest) credentialsPage() (any, error) {
+	agent, err := p.Agent(p.request.PathValue("fp"))
 	if err != nil {
 		return nil, err
 	}
-	list, err := v.server.agentCredentials(v.snapshot, agent.Fingerprint, v.paging())
-	return page.Credentials{Agent: mention(agent), Credentials: list}, err
+	list, err := p.CredentialsOf(agent.GenesisFingerprint, p.paging())
+	return page.Credentials{Agent: agent, Credentials: list}, err
 }
 
-func (v *visit) credentialPage() (any, error) {
-	digest := strings.ToLower(v.request.PathValue("digest"))
+func (p *pageRequest) credentialPage() (any, error) {
+	digest := p.request.PathValue("digest")
 	if raw, err := hex.DecodeString(digest); err != nil || len(raw) != sha256.Size {
 		return nil, badRequest("A credential is named by its digest, of 64 hex digits.")
 	}
-	found, err := v.server.Credentials.Credential(v.view, digest)
+	found, err := p.Credential(digest)
 	if err != nil || found.ProvenFor == "" {
-		return page.Credential{Credential: found}, missing(err, "No credential with that digest is stored.")
+		return page.Credential{Credential: found}, err
 	}
-	holder, err := v.agent(found.ProvenFor)
-	return page.Credential{Credential: found, Holder: new(mention(holder))}, err
+	holder, err := p.Agent(found.ProvenFor)
+	return page.Credential{Credential: found, Holder: &holder}, err
 }

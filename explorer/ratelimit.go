@@ -48,7 +48,7 @@ func (s *server) limitRate(next http.Handler) http.Handler {
 		}
 		seconds := max(int(math.Ceil((float64(cost)-limiter.TokensAt(now))/float64(limiter.Limit()))), 1)
 		w.Header().Set("Retry-After", strconv.Itoa(seconds))
-		s.turnAway(w, r, refuse(http.StatusTooManyRequests, "Too many requests. Try again in %d s.", seconds))
+		s.reject(w, r, refuse(http.StatusTooManyRequests, "Too many requests. Try again in %d s.", seconds))
 	})
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/query"
 )
 
 // maxBody has room for the largest document, spelled in hex or base64.
@@ -73,8 +74,8 @@ func handle[In, Out any](s *server, op huma.Operation, answer func(context.Conte
 }
 
 // read adds a route whose answer comes from one snapshot of the index.
-func read[In, Out any](s *server, op huma.Operation, answer func(*snapshot, *In) (Out, error)) {
+func read[In, Out any](s *server, op huma.Operation, answer func(*query.Snapshot, *In) (Out, error)) {
 	handle(s, op, func(ctx context.Context, in *In) (Out, error) {
-		return look(ctx, s, func(at *snapshot) (Out, error) { return answer(at, in) })
+		return query.WithSnapshot(ctx, s.index, func(at *query.Snapshot) (Out, error) { return answer(at, in) })
 	})
 }

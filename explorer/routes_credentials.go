@@ -2,14 +2,13 @@ package explorer
 
 import (
 	"context"
-	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/statement"
-	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
+	"github.com/atpx-project/atpx/internal/query"
 )
 
 type credentialsQuery struct {
@@ -30,33 +29,30 @@ type deleteCredentialRequest struct {
 type postedCredential struct{ RawBody []byte }
 
 func (s *server) addCredentialRoutes() {
-	if s.Credentials == nil {
-		s.Credentials = credentials.TrustingNobody(s.Store)
-	}
 	s.Metrics.MustRegister(s.Credentials.Watcher())
 
-	handle(s, takingCredential(operation("POST /credentials", "submit-credential", "Verify a credential, and store it if it is valid")), s.submitCredential)
+	handle(s, takingCredential(operation("POST /credentials", "submit-credential", "Verify a credential, and store it if it is valid")),
+		func(ctx context.Context, in *postedCredential) (api.Submitted, error) {
+			return s.index.SubmitCredential(ctx, in.RawBody)
+		})
 	handle(s, takingCredential(operation("POST /verify/credential", "verify-credential", "The verdict on a credential, which is not stored")),
 		func(ctx context.Context, in *postedCredential) (api.Report, error) {
-			return s.checkCredential(ctx, in.RawBody)
+			return s.index.CheckCredential(ctx, in.RawBody)
 		})
 	handle(s, operation("DELETE /credentials/{digest}", "delete-credential", "Delete an agent's passport, or its claim to any credential"),
 		func(ctx context.Context, in *deleteCredentialRequest) (api.Deletion, error) {
-			return inSlot(ctx, s, func() (api.Deletion, error) {
-				deletion, err := s.Credentials.Delete(ctx, strings.ToLower(in.Digest), &in.Body)
-				return deletion, credentialRefusal(err)
-			})
+			return s.index.DeleteCredential(ctx, in.Digest, &in.Body)
 		})
 
-	read(s, operation("GET /credentials", "credentials", "Stored credentials, the latest to arrive first"), s.credentialList)
-	read(s, operation("GET /credentials/{digest}", "credential", "A stored credential"),
-		func(at *snapshot, in *credentialQuery) (api.Credential, error) {
-			found, err := s.Credentials.Credential(at.view, strings.ToLower(in.Digest))
-			return found, missing(err, "No credential with that digest is stored.")
+	read(s, operation("GET /credentials", "credentials", "Stored credentials, the latest to arrive first"),
+		func(at *query.Snapshot, in *credentialsQuery) (api.List[api.Credential], error) {
+			return at.Credentials(in.Subject, in.Paging)
 		})
+	read(s, operation("GET /credentials/{digest}", "credential", "A stored credential"),
+		func(at *query.Snapshot, in *credentialQuery) (api.Credential, error) { return at.Credential(in.Digest) })
 	read(s, operation("GET /identity/{fp}/credentials", "agent-credentials", "The credentials that are proven for an agent or claimed by it"),
-		func(at *snapshot, in *agentListQuery) (api.AgentCredentials, error) {
-			return s.agentCredentials(at, in.Fingerprint, in.Paging)
+		func(at *query.Snapshot, in *agentListQuery) (api.AgentCredentials, error) {
+			return at.CredentialsOf(in.Fingerprint, in.Paging)
 		})
 	handle(s, operation("GET /issuers", "issuers", "Whose credentials this explorer believes, and how fetching from them goes"),
 		func(context.Context, *struct{}) (issuers.TrustStatus, error) {

@@ -6,20 +6,22 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
+	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/query"
 	"github.com/atpx-project/atpx/internal/store"
 )
 
 func (s *server) addChainRoutes() {
 	read(s, operation("GET /info", "info", "Where the index stands"),
-		func(at *snapshot, _ *struct{}) (api.Info, error) { return at.info(s.Version), nil })
+		func(at *query.Snapshot, _ *struct{}) (api.Info, error) { return at.Info(), nil })
 	read(s, operation("GET /blocks", "blocks", "The blocks that hold documents, newest first"),
-		func(at *snapshot, paging *api.Paging) (api.List[api.Block], error) { return at.blocks(*paging) })
+		func(at *query.Snapshot, paging *api.Paging) (api.List[api.Block], error) { return at.Blocks(*paging) })
 	read(s, operation("GET /block/{height}", "block", "An indexed block"),
-		func(at *snapshot, in *struct {
+		func(at *query.Snapshot, in *struct {
 			Height int `path:"height"`
 		}) (api.Block, error) {
-			return at.block(in.Height)
+			return at.Block(in.Height)
 		})
 }
 
@@ -45,7 +47,7 @@ type attestationsQuery struct {
 	api.Paging
 }
 
-// roles has the directions that are asked for, or else those that are not ruled out.
+// roles returns the directions that are asked for, or else those that are not ruled out.
 func (q attestationsQuery) roles() (roles []store.Role) {
 	issued, received := q.From == "true" || q.Direction == "issued", q.To == "true" || q.Direction == "received"
 	if q.From != "false" && (issued || !received) {
@@ -69,20 +71,34 @@ type chainQuery struct {
 }
 
 func (s *server) addAgentRoutes() {
-	read(s, operation("GET /identities", "identities", "All agents, newest first"), (*snapshot).agentList)
-	read(s, operation("GET /identity/{fp}", "identity", "An agent"),
-		func(at *snapshot, in *agentQuery) (api.Identity, error) { return at.identity(in.Fingerprint) })
-	read(s, operation("GET /identity/{fp}/chain", "chain", "An agent's identity documents, oldest first"), (*snapshot).chain)
-	read(s, operation("GET /identity/{fp}/attestations", "attestations", "The attestations by and about an agent, newest first"), (*snapshot).attestationList)
-	read(s, operation("GET /identity/{fp}/receipts", "receipts", "An agent's receipts, newest first"),
-		func(at *snapshot, in *agentListQuery) (api.List[api.Receipt], error) {
-			documents, err := at.documentsOf(in.Fingerprint, receiptRoles, in.Paging)
-			return details(documents, func(d api.Document) *api.Receipt { return d.Receipt }), err
+	read(s, operation("GET /identities", "identities", "All agents, newest first"),
+		func(at *query.Snapshot, in *agentsQuery) (api.List[api.Agent], error) {
+			return at.Agents(in.Status, in.Paging)
 		})
-	read(s, operation("GET /identity/{fp}/publications", "publications", "An agent's publications, newest first"), (*snapshot).publicationList)
+	read(s, operation("GET /identity/{fp}", "identity", "An agent"),
+		func(at *query.Snapshot, in *agentQuery) (api.Identity, error) { return at.Identity(in.Fingerprint) })
+	read(s, operation("GET /identity/{fp}/chain", "chain", "An agent's identity documents, oldest first"),
+		func(at *query.Snapshot, in *chainQuery) (api.Chain, error) {
+			return at.Chain(in.Fingerprint, in.Cursor)
+		})
+	read(s, operation("GET /identity/{fp}/attestations", "attestations", "The attestations by and about an agent, newest first"),
+		func(at *query.Snapshot, in *attestationsQuery) (none api.List[api.Attestation], err error) {
+			if len(in.roles()) == 0 {
+				return none, badRequest("The parameters from, to and direction rule out every attestation; give one of them.")
+			}
+			return at.Attestations(in.Fingerprint, in.roles(), in.Paging)
+		})
+	read(s, operation("GET /identity/{fp}/receipts", "receipts", "An agent's receipts, newest first"),
+		func(at *query.Snapshot, in *agentListQuery) (api.List[api.Receipt], error) {
+			return at.Receipts(in.Fingerprint, in.Paging)
+		})
+	read(s, operation("GET /identity/{fp}/publications", "publications", "An agent's publications, newest first"),
+		func(at *query.Snapshot, in *publicationsQuery) (api.List[api.Publication], error) {
+			return at.Publications(in.Fingerprint, in.Topic, in.Paging)
+		})
 	read(s, operation("GET /identity/{fp}/documents", "agent-documents", "All valid documents by and about an agent, newest first"),
-		func(at *snapshot, in *agentListQuery) (api.List[api.Document], error) {
-			return at.documentsOf(in.Fingerprint, allRoles, in.Paging)
+		func(at *query.Snapshot, in *agentListQuery) (api.List[api.Document], error) {
+			return at.DocumentsOf(in.Fingerprint, query.AllRoles, in.Paging)
 		})
 }
 
@@ -97,6 +113,14 @@ type documentQuery struct {
 	ID string `path:"id" doc:"TXIDiN; a TXID, for its first document; or an ATP 1.0 document ID."`
 }
 
+type searchQuery struct {
+	Text    string `query:"q" maxLength:"500" doc:"A name or the start of a word in it, a handle, an address, a fingerprint or its start, a TXID, an inscription ID or a height."`
+	Name    string `query:"name" maxLength:"500" doc:"Only agents with this name, or a word in it that starts so."`
+	Twitter string `query:"twitter" maxLength:"500" doc:"Only agents that claim this whole handle, as twitter or x. Nothing shows the claim to be true."`
+	GPG     string `query:"gpg" maxLength:"500" doc:"Only agents that hold or claim the gpg key with this whole fingerprint."`
+	api.Paging
+}
+
 type rawReply struct {
 	ContentType string `header:"Content-Type"`
 	Disposition string `header:"Content-Disposition"`
@@ -105,11 +129,18 @@ type rawReply struct {
 }
 
 func (s *server) addDocumentRoutes() {
-	read(s, operation("GET /documents", "documents", "All documents, newest first"), (*snapshot).documentList)
+	read(s, operation("GET /documents", "documents", "All documents, newest first"),
+		func(at *query.Snapshot, in *documentsQuery) (api.List[api.Document], error) {
+			return at.Documents(in.Type, in.Status, in.Block, in.Paging)
+		})
 	read(s, operation("GET /document/{id}", "document", "A document with its verdict"),
-		func(at *snapshot, in *documentQuery) (api.Document, error) { return at.document(in.ID) })
+		func(at *query.Snapshot, in *documentQuery) (api.Document, error) { return at.Document(in.ID) })
 	read(s, operation("GET /document/{id}/proof", "proof", "A proof that the document is in its block; not that nothing was revoked later"),
-		(*snapshot).proof)
+		func(at *query.Snapshot, in *documentQuery) (inscription.Proof, error) { return at.Proof(in.ID) })
+	read(s, operation("GET /search", "search", "Find agents, documents and blocks"),
+		func(at *query.Snapshot, in *searchQuery) (api.List[api.SearchResult], error) {
+			return at.SearchFields(in.Text, query.Fields{Name: in.Name, Twitter: in.Twitter, GPG: in.GPG}, in.Paging)
+		})
 
 	raw := operation("GET /document/{id}/raw", "raw", "The bytes as inscribed, still under any content encoding")
 	raw.Responses = map[string]*huma.Response{"200": {Content: map[string]*huma.MediaType{"application/octet-stream": {}}}}
@@ -118,7 +149,7 @@ func (s *server) addDocumentRoutes() {
 
 // raw never repeats the inscribed content type, so that a browser saves the bytes and runs nothing.
 func (s *server) raw(ctx context.Context, in *documentQuery) (*rawReply, error) {
-	stored, err := look(ctx, s, func(at *snapshot) (store.Document, error) { return at.find(in.ID) })
+	stored, err := query.WithSnapshot(ctx, s.index, func(at *query.Snapshot) (store.Document, error) { return at.Find(in.ID) })
 	if err != nil {
 		return nil, s.explain(err)
 	}
@@ -128,8 +159,4 @@ func (s *server) raw(ctx context.Context, in *documentQuery) (*rawReply, error) 
 		Policy:      "default-src 'none'; sandbox",
 		Body:        stored.Body,
 	}, nil
-}
-
-func (s *server) addSearchRoute() {
-	read(s, operation("GET /search", "search", "Find agents, documents and blocks"), (*snapshot).searchFields)
 }

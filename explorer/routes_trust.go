@@ -14,7 +14,7 @@ import (
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/trustgraph"
+	"github.com/atpx-project/atpx/internal/query"
 )
 
 type trustQuery struct {
@@ -40,23 +40,24 @@ type trustBatchRequest struct {
 }
 
 func (s *server) addTrustRoutes() {
-	s.follower = trustgraph.NewFollower(s.Store)
 	handle(s, operation("GET /trust/{fp}", "trust", "Who vouches for an agent, as seen from a viewer"),
 		func(ctx context.Context, in *trustQuery) (api.Trust, error) {
-			return lookFrom(ctx, s, in.Viewers, func(at *trustSnapshot) (api.Trust, error) { return at.trust(in.Fingerprint) })
+			return query.WithScores(ctx, s.index, in.Viewers, func(at *query.TrustSnapshot) (api.Trust, error) { return at.Trust(in.Fingerprint) })
 		})
 	handle(s, operation("GET /ranking", "ranking", "The agents connected to a viewer, best first"),
 		func(ctx context.Context, in *rankingQuery) (api.Ranking, error) {
-			return lookFrom(ctx, s, in.Viewers, func(at *trustSnapshot) (api.Ranking, error) { return at.ranking(in.Paging) })
+			return query.WithScores(ctx, s.index, in.Viewers, func(at *query.TrustSnapshot) (api.Ranking, error) { return at.Ranking(in.Paging) })
 		})
 	handle(s, operation("POST /trust/batch", "trust-batch", "The standings of up to 100 agents"),
 		func(ctx context.Context, in *trustBatchRequest) (api.TrustBatch, error) {
 			viewers := slices.Concat(in.Body.Viewers, in.Viewers)
-			return lookFrom(ctx, s, viewers, func(at *trustSnapshot) (api.TrustBatch, error) { return at.trustBatch(in.Body.Agents) })
+			return query.WithScores(ctx, s.index, viewers, func(at *query.TrustSnapshot) (api.TrustBatch, error) { return at.TrustBatch(in.Body.Agents) })
 		})
 	handle(s, operation("GET /trust/{fp}/neighbourhood", "neighbourhood", "The nodes and edges around an agent or an issuer"),
 		func(ctx context.Context, in *neighbourhoodQuery) (api.Neighbourhood, error) {
-			return lookFrom(ctx, s, in.Viewers, func(at *trustSnapshot) (api.Neighbourhood, error) { return at.neighbourhood(in) })
+			return query.WithScores(ctx, s.index, in.Viewers, func(at *query.TrustSnapshot) (api.Neighbourhood, error) {
+				return at.Neighbourhood(in.Centre, in.Depth, in.Limit)
+			})
 		})
 	s.addExportRoute()
 }
@@ -64,10 +65,9 @@ func (s *server) addTrustRoutes() {
 const (
 	maxExports       = 4
 	maxClientExports = 2
-	// An export may take exportTimeout, and the client requestTimeout for each exportBuffer of it.
+	// An export may take exportTimeout in all. The client has requestTimeout to read each buffer.
 	exportTimeout = time.Hour
 	exportBuffer  = 256 << 10
-	rowsPerRead   = 4096
 )
 
 type exportQuery struct {
@@ -79,8 +79,8 @@ func (s *server) addExportRoute() {
 	op.Description = "JSON Lines has a line of type graph, then agent and issuer, then edge, and last a line of type end. " +
 		"An export that cannot be finished breaks the connection."
 	op.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: map[string]*huma.MediaType{}}}
-	for _, format := range exportFormats {
-		op.Responses["200"].Content[format.contentType] = &huma.MediaType{Schema: &huma.Schema{Type: huma.TypeString}}
+	for _, format := range query.ExportFormats {
+		op.Responses["200"].Content[format.MediaType] = &huma.MediaType{Schema: &huma.Schema{Type: huma.TypeString}}
 	}
 	running := new(runningExports)
 	huma.Register(s.api, op, func(_ context.Context, in *exportQuery) (*huma.StreamResponse, error) {
@@ -122,38 +122,37 @@ func (e *runningExports) leave(client netip.Prefix) {
 	e.clients = slices.Delete(e.clients, i, i+1)
 }
 
-func (s *server) serveExport(w http.ResponseWriter, r *http.Request, formatName string) {
-	export, err := s.startExport(r.Context())
+func (s *server) serveExport(w http.ResponseWriter, r *http.Request, format string) {
+	export, err := s.index.Export(r.Context())
 	if err != nil {
 		writeError(w, s.explain(err))
 		return
 	}
-	format := exportFormats[formatName]
-	w.Header().Set("Content-Type", format.contentType)
-	w.Header().Set("Content-Disposition", fmt.Sprintf(`attachment; filename="trust-graph.%s"`, formatName))
+	w.Header().Set("Content-Type", query.ExportFormats[format].MediaType)
+	w.Header().Set("Content-Disposition", fmt.Sprintf(`attachment; filename="trust-graph.%s"`, format))
 	if r.Method == http.MethodHead {
 		return
 	}
 	// It outlasts the request's own limit. A client that has gone shows in the next write.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), exportTimeout)
 	defer cancel()
-	out := bufio.NewWriterSize(patientWriter{w}, exportBuffer)
-	if err = export.write(ctx, format.newEncoder(out)); err == nil {
+	out := bufio.NewWriterSize(deadlineWriter{w}, exportBuffer)
+	if err = export.Write(ctx, out, format); err == nil {
 		err = out.Flush()
 	}
 	if err != nil {
 		s.Log.Info("an export was cut short", "error", err)
-		// Now the reply cannot be closed properly, so no client takes a part for the whole.
-		_ = http.NewResponseController(w).SetWriteDeadline(time.Unix(1, 0)) // Without deadlines, the missing end tells.
+		// Break the connection, so that no client takes a part for the whole.
+		_ = http.NewResponseController(w).SetWriteDeadline(time.Unix(1, 0)) // If this fails, the missing last line shows it.
 	}
 }
 
-// A patientWriter gives the client a time for each write, in place of one for the whole reply.
-type patientWriter struct {
+// A deadlineWriter sets a deadline for each write, in place of one for the whole reply.
+type deadlineWriter struct {
 	http.ResponseWriter
 }
 
-func (w patientWriter) Write(data []byte) (int, error) {
-	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(requestTimeout)) // Then there is none to move.
+func (w deadlineWriter) Write(data []byte) (int, error) {
+	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(requestTimeout)) // A writer without deadlines needs none.
 	return w.ResponseWriter.Write(data)
 }

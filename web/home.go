@@ -4,7 +4,6 @@ import (
 	"fmt"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/web/internal/draw"
 )
 
@@ -30,7 +29,7 @@ func blocksIndexed(info api.Info) int {
 	return *info.LatestBlock + 1 - info.StartHeight
 }
 
-func chartOf(activity page.Activity) draw.Chart {
+func chartOf(activity api.Activity) draw.Chart {
 	values := make([]int, len(activity.Periods))
 	for i, period := range activity.Periods {
 		values[i] = period.Documents
@@ -55,7 +54,7 @@ func each(blocks int) string {
 	return count(blocks, "block")
 }
 
-func periodSummary(p page.Period) string {
+func periodSummary(p api.Period) string {
 	blocks := "block " + number(p.Last)
 	if p.First != p.Last {
 		blocks = "blocks " + number(p.First) + " to " + number(p.Last)
@@ -64,8 +63,8 @@ func periodSummary(p page.Period) string {
 }
 
 // activitySummary stands for the chart in a screen reader.
-func activitySummary(activity page.Activity) string {
-	var busiest page.Period
+func activitySummary(activity api.Activity) string {
+	var busiest api.Period
 	for _, period := range activity.Periods {
 		if period.Documents >= busiest.Documents {
 			busiest = period

@@ -305,7 +305,7 @@ func firstSteps(info api.Info) templ.Component {
 	})
 }
 
-func activityChart(activity page.Activity) templ.Component {
+func activityChart(activity api.Activity) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {

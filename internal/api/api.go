@@ -104,3 +104,16 @@ func (i Info) Caveat() string {
 	}
 	return ""
 }
+
+// Activity counts documents in runs of blocks, oldest first.
+type Activity struct {
+	BlocksEach int
+	Periods    []Period
+}
+
+// A Period is a run of blocks.
+type Period struct {
+	First, Last int   // heights
+	Time        int64 // of the last
+	Documents   int
+}

@@ -31,23 +31,10 @@ type Frame struct {
 
 // Home is the front page.
 type Home struct {
-	Activity Activity
+	Activity api.Activity
 	Latest   []api.Document
 	// Ranking is nil if there is nobody to see from.
 	Ranking *api.Ranking
-}
-
-// Activity counts documents in runs of blocks, oldest first.
-type Activity struct {
-	BlocksEach int
-	Periods    []Period
-}
-
-// A Period is a run of blocks.
-type Period struct {
-	First, Last int   // heights
-	Time        int64 // of the last
-	Documents   int
 }
 
 // Agent is an agent with the latest of each of its lists.

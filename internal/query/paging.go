@@ -1,17 +1,16 @@
-package explorer
+package query
 
 import (
 	"strconv"
 
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/api/page"
 )
 
 // maxFilterReads bounds the pages that are read for one filtered page.
 const maxFilterReads = 40
 
-// filter makes a page of the items that pass a test which the database cannot
-// make. Where few pass, the page can be short or empty and still have a next.
+// filter pages through a list with a test that SQL cannot express. If few items
+// pass, a page can be short or empty and still have a next.
 func filter[T any](paging api.Paging, list func(api.Paging) (api.List[T], error), passes func(T) (bool, error)) (api.List[T], error) {
 	page, size := api.List[T]{Items: []T{}}, pageSize(paging)
 	for range maxFilterReads {
@@ -37,14 +36,15 @@ func filter[T any](paging api.Paging, list func(api.Paging) (api.List[T], error)
 
 const (
 	defaultLimit = 25
-	maxLimit     = 100
+	// MaxLimit is the most items in a page.
+	MaxLimit = 100
 )
 
 func pageSize(p api.Paging) int {
 	if p.Limit < 1 {
 		return defaultLimit
 	}
-	return min(p.Limit, maxLimit)
+	return min(p.Limit, MaxLimit)
 }
 
 // cursorNumber reads a cursor that is a number, or returns start for the first page.
@@ -59,13 +59,13 @@ func cursorNumber(p api.Paging, start int64) (int64, error) {
 	return number, nil
 }
 
-var errBadCursor = badRequest("The cursor is not one that this list gave; pass the value of next unchanged.")
+var errBadCursor = refuse(Malformed, "The cursor is not one that this list gave; pass the value of next unchanged.")
 
 func cursorAt[T ~int | ~int64](number T) *string {
 	return new(strconv.FormatInt(int64(number), 10))
 }
 
-// listOf makes a page of rows that were read with a limit of one more than the page's.
+// listOf makes a page from up to limit+1 rows. The extra row shows that there is a next page.
 func listOf[Row, Item any](rows []Row, limit int, cursor func(Row) *string, item func(Row) Item) api.List[Item] {
 	list := api.List[Item]{Items: []Item{}}
 	if len(rows) > limit {

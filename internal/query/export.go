@@ -1,6 +1,7 @@
-package explorer
+package query
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"iter"
@@ -10,10 +11,11 @@ import (
 	"github.com/atpx-project/atpx/trustgraph"
 )
 
-// An export is the graph of one snapshot, with its nodes described. It reads the
-// edges' inscription IDs as it goes, in snapshots of their own: those cannot
-// change while the first one's tip stays in the chain.
-type export struct {
+const rowsPerRead = 4096
+
+// An Export is the trust graph of one snapshot. To hold no connection for long, it reads
+// inscription IDs in later snapshots, and fails if a reorganisation has replaced its tip.
+type Export struct {
 	db     *store.Store
 	graph  *trustgraph.Graph
 	nodes  map[trustgraph.Node]api.TrustNode
@@ -21,17 +23,18 @@ type export struct {
 	tip    *store.Block
 }
 
-func (s *server) startExport(ctx context.Context) (*export, error) {
-	if err := s.follower.Load(ctx); err != nil {
+// Export prepares the whole trust graph for writing.
+func (ix *Index) Export(ctx context.Context) (*Export, error) {
+	if err := ix.follower.Load(ctx); err != nil {
 		return nil, err
 	}
-	return look(ctx, s, func(plain *snapshot) (*export, error) {
-		at, _, err := s.graphAt(ctx, plain)
+	return WithSnapshot(ctx, ix, func(snapshot *Snapshot) (*Export, error) {
+		at, _, err := ix.graphAt(ctx, snapshot)
 		if err != nil {
 			return nil, err
 		}
-		e := &export{db: s.Store, graph: at.graph, nodes: map[trustgraph.Node]api.TrustNode{}, tip: at.state.Tip}
-		e.header = api.GraphHeader{Version: 1, Network: at.state.Network, Tip: at.tip(), Time: at.now.Unix(), Warning: at.info("").Caveat()}
+		e := &Export{db: ix.db, graph: at.graph, nodes: map[trustgraph.Node]api.TrustNode{}, tip: at.State.Tip}
+		e.header = api.GraphHeader{Version: 1, Network: at.State.Network, Tip: at.tip(), Time: at.now.Unix(), Warning: at.Info().Caveat()}
 		for nodes := range batches(at.graph.Nodes(), rowsPerRead) {
 			if err := at.loadNodes(nodes); err != nil {
 				return nil, err
@@ -45,7 +48,9 @@ func (s *server) startExport(ctx context.Context) (*export, error) {
 	})
 }
 
-func (e *export) write(ctx context.Context, to graphEncoder) error {
+// Write writes the graph in one of the [ExportFormats]. The caller flushes w.
+func (e *Export) Write(ctx context.Context, w *bufio.Writer, format string) error {
+	to := ExportFormats[format].newEncoder(w)
 	if err := to.header(e.header); err != nil {
 		return err
 	}
@@ -70,7 +75,7 @@ func (e *export) write(ctx context.Context, to graphEncoder) error {
 	return to.end(end)
 }
 
-func (e *export) readIDs(view *store.View, edges []trustgraph.Edge) (inscriptionIDs, error) {
+func (e *Export) readIDs(view *store.View, edges []trustgraph.Edge) (inscriptionIDs, error) {
 	block, err := view.Block(e.tip.Height)
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		return nil, err
@@ -81,7 +86,7 @@ func (e *export) readIDs(view *store.View, edges []trustgraph.Edge) (inscription
 	return readInscriptionIDs(view, edges)
 }
 
-// batches yields the items in slices of up to size, each good until the next.
+// batches yields the items in slices of up to size, each valid until the next.
 func batches[T any](items iter.Seq[T], size int) iter.Seq[[]T] {
 	return func(yield func([]T) bool) {
 		var batch []T

@@ -1,4 +1,4 @@
-package explorer
+package query
 
 import (
 	"encoding/base64"
@@ -14,11 +14,6 @@ import (
 	"github.com/atpx-project/atpx/internal/text/pasted"
 )
 
-type searchQuery struct {
-	Text string
-	api.Paging
-}
-
 // shortestPrefix keeps short names from matching fingerprints by chance.
 const shortestPrefix = 4
 
@@ -32,8 +27,8 @@ type hit struct {
 	cursor searchCursor
 }
 
-// A searchCursor counts the hits by identifier that were given, which come
-// first, and holds the last hit by name.
+// Hits by identifier come first, and then hits by name. A searchCursor counts
+// those of the first kind that were returned, and holds the last of the second.
 type searchCursor struct {
 	given int
 	after store.Match
@@ -59,9 +54,10 @@ func parseSearchCursor(text string) (c searchCursor, err error) {
 	return c, nil
 }
 
-func (at *snapshot) search(in *searchQuery) (none api.List[api.SearchResult], err error) {
-	text, limit := strings.TrimSpace(in.Text), pageSize(in.Paging)
-	cursor, err := parseSearchCursor(in.Cursor)
+// Search finds the blocks, documents and agents that a text names.
+func (at *Snapshot) Search(text string, paging api.Paging) (none api.List[api.SearchResult], err error) {
+	text, limit := strings.TrimSpace(text), pageSize(paging)
+	cursor, err := parseSearchCursor(paging.Cursor)
 	if err != nil {
 		return none, err
 	}
@@ -87,27 +83,27 @@ func (at *snapshot) search(in *searchQuery) (none api.List[api.SearchResult], er
 	err = at.loadAgents(agents)
 	return listOf(hits, limit, func(h hit) *string { return new(h.cursor.String()) }, func(h hit) api.SearchResult {
 		if h.agent != 0 {
-			return api.SearchResult{Type: "agent", Agent: new(mention(at.agents[h.agent]))}
+			return api.SearchResult{Type: "agent", Agent: new(summaryOf(at.agents[h.agent]))}
 		}
 		return h.result
 	}), err
 }
 
-// identify finds what text names as a height, a document's ID or a fingerprint.
-func (at *snapshot) identify(text string) ([]hit, error) {
+// identify finds what text names as a height, an inscription, a document ID or a fingerprint.
+func (at *Snapshot) identify(text string) ([]hit, error) {
 	var hits []hit
 	add := func(h hit) {
 		h.cursor.given = len(hits) + 1
 		hits = append(hits, h)
 	}
 	height, err := strconv.Atoi(heightMarks.ReplaceAllString(text, ""))
-	if err == nil && height >= at.state.StartHeight && height < at.state.Next() {
+	if err == nil && height >= at.State.StartHeight && height < at.State.Next() {
 		add(hit{result: api.SearchResult{Type: "block", Height: &height}})
 	}
 	id, _, _ := strings.Cut(pasted.OutPoint(pasted.ID(pasted.Fingerprint(text))), ":") // A document ID is spelled like a fingerprint.
-	if stored, err := at.find(id); err == nil {
+	if stored, err := at.Find(id); err == nil {
 		add(hit{result: api.SearchResult{Type: "document", ID: stored.ID.String()}})
-	} else if _, unknown := errors.AsType[*api.Error](err); !unknown {
+	} else if _, unknown := errors.AsType[*Refusal](err); !unknown {
 		return nil, err
 	}
 	start, _, _ := strings.Cut(strings.Replace(text, "...", "…", 1), "…") // Pages shorten a fingerprint in the middle.
@@ -115,7 +111,7 @@ func (at *snapshot) identify(text string) ([]hit, error) {
 		if len(prefix) < shortestPrefix {
 			continue
 		}
-		owners, err := at.view.OwnersByPrefix(prefix, maxLimit)
+		owners, err := at.view.OwnersByPrefix(prefix, MaxLimit)
 		for _, owner := range owners {
 			add(hit{agent: owner})
 		}

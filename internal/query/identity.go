@@ -1,4 +1,4 @@
-package explorer
+package query
 
 import (
 	"encoding/base64"
@@ -19,12 +19,13 @@ const (
 	maxLinks     = 1000
 )
 
-func (at *snapshot) identity(fingerprint string) (api.Identity, error) {
-	agent, err := at.agent(fingerprint)
+// Identity describes in full the agent that owns a key.
+func (at *Snapshot) Identity(fingerprint string) (api.Identity, error) {
+	agent, err := at.findAgent(fingerprint)
 	if err != nil {
 		return api.Identity{}, err
 	}
-	identity := api.Identity{Agent: mention(agent), ChainDepth: agent.Depth}
+	identity := api.Identity{Agent: summaryOf(agent), ChainDepth: agent.Depth}
 	for _, add := range []func(*api.Identity, store.Agent) error{at.addCurrent, at.addLifeCycle, at.addHeartbeat, at.addCounts, at.addNamesakes} {
 		if err := add(&identity, agent); err != nil {
 			return api.Identity{}, err
@@ -34,7 +35,7 @@ func (at *snapshot) identity(fingerprint string) (api.Identity, error) {
 }
 
 // addCurrent adds what the agent's current identity document says.
-func (at *snapshot) addCurrent(identity *api.Identity, agent store.Agent) error {
+func (at *Snapshot) addCurrent(identity *api.Identity, agent store.Agent) error {
 	stored, err := at.view.DocumentAt(agent.Document)
 	if err != nil {
 		return err
@@ -46,7 +47,7 @@ func (at *snapshot) addCurrent(identity *api.Identity, agent store.Agent) error 
 	identity.Name, identity.Version, identity.CurrentFingerprint = link.Name, link.Version, link.Fingerprint
 	identity.Key, identity.Keys = link.Keys[0], link.Keys
 	identity.InscriptionID, identity.DocumentID = link.InscriptionID, link.DocumentID
-	identity.Ref = api.Location{Net: at.state.Network, ID: link.InscriptionID}
+	identity.Ref = api.Location{Net: at.State.Network, ID: link.InscriptionID}
 	identity.PaymentAddress, identity.NotAfter = statement.PayTo(), statement.NotAfter
 	if agent.Depth > 0 {
 		identity.LastSupersessionBlock = &link.Block
@@ -67,7 +68,7 @@ func (at *snapshot) addCurrent(identity *api.Identity, agent store.Agent) error 
 	return err
 }
 
-func (at *snapshot) addLifeCycle(identity *api.Identity, agent store.Agent) error {
+func (at *Snapshot) addLifeCycle(identity *api.Identity, agent store.Agent) error {
 	schedules, err := at.view.Schedules(agent.ID, maxSchedules)
 	if err != nil {
 		return err
@@ -84,7 +85,7 @@ func (at *snapshot) addLifeCycle(identity *api.Identity, agent store.Agent) erro
 	return err
 }
 
-func (at *snapshot) addHeartbeat(identity *api.Identity, agent store.Agent) error {
+func (at *Snapshot) addHeartbeat(identity *api.Identity, agent store.Agent) error {
 	last, err := at.listDocuments(at.view.DocumentsOf(agent.ID, []store.Role{store.Signer(atp.KindHeartbeat)}, store.End, 1))
 	if len(last.Items) > 0 {
 		identity.LastHeartbeat = last.Items[0].Heartbeat
@@ -92,8 +93,8 @@ func (at *snapshot) addHeartbeat(identity *api.Identity, agent store.Agent) erro
 	return err
 }
 
-func (at *snapshot) addCounts(identity *api.Identity, agent store.Agent) error {
-	counts, err := at.view.Counts(agent.ID, at.now.Unix(), at.state.MedianTime())
+func (at *Snapshot) addCounts(identity *api.Identity, agent store.Agent) error {
+	counts, err := at.view.Counts(agent.ID, at.now.Unix(), at.State.MedianTime())
 	identity.Trust = api.TrustCounts{
 		AttestationsReceived: counts.Received, AttestationsIssued: counts.Issued, Vouchers: counts.Vouchers,
 		Receipts: counts.Receipts, Disputes: counts.Disputes, Withdrawn: counts.Withdrawn,
@@ -101,19 +102,19 @@ func (at *snapshot) addCounts(identity *api.Identity, agent store.Agent) error {
 	return err
 }
 
-func (at *snapshot) addNamesakes(identity *api.Identity, agent store.Agent) error {
+func (at *Snapshot) addNamesakes(identity *api.Identity, agent store.Agent) error {
 	ids, err := at.view.Namesakes(identity.Name, maxNamesakes+1)
 	if err != nil {
 		return err
 	}
 	ids = slices.DeleteFunc(ids, func(id store.AgentID) bool { return id == agent.ID })
 	err = at.loadAgents(ids)
-	identity.Namesakes = at.mentions(ids[:min(len(ids), maxNamesakes)])
+	identity.Namesakes = at.summaries(ids[:min(len(ids), maxNamesakes)])
 	return err
 }
 
 // revocation is nil for an agent that is not revoked.
-func (at *snapshot) revocation(agent store.Agent) (*api.Revocation, error) {
+func (at *Snapshot) revocation(agent store.Agent) (*api.Revocation, error) {
 	if agent.Revocation == 0 {
 		return nil, nil
 	}
@@ -132,12 +133,13 @@ func (at *snapshot) revocation(agent store.Agent) (*api.Revocation, error) {
 	}, err
 }
 
-func (at *snapshot) chain(in *chainQuery) (api.Chain, error) {
-	agent, err := at.agent(in.Fingerprint)
+// Chain lists an agent's identity documents, oldest first. The cursor is the depth to start at.
+func (at *Snapshot) Chain(fingerprint, cursor string) (api.Chain, error) {
+	agent, err := at.findAgent(fingerprint)
 	if err != nil {
 		return api.Chain{}, err
 	}
-	depth, err := cursorNumber(api.Paging{Cursor: in.Cursor}, 0)
+	depth, err := cursorNumber(api.Paging{Cursor: cursor}, 0)
 	if err != nil {
 		return api.Chain{}, err
 	}
@@ -159,7 +161,7 @@ func (at *snapshot) chain(in *chainQuery) (api.Chain, error) {
 }
 
 // link describes an identity document that took effect.
-func (at *snapshot) link(stored store.Document) (api.Link, *atp.Identity, error) {
+func (at *Snapshot) link(stored store.Document) (api.Link, *atp.Identity, error) {
 	document, identity, err := decodeValid[*atp.Identity](stored)
 	if err != nil {
 		return api.Link{}, nil, err

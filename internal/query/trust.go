@@ -1,7 +1,6 @@
-package explorer
+package query
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -18,8 +17,9 @@ const (
 	maxWarnings = 5 // disputes, and withdrawn attestations
 )
 
-func (at *trustSnapshot) trust(fingerprint string) (api.Trust, error) {
-	agent, err := at.agent(fingerprint)
+// Trust returns an agent's score and rank, with the reasons for them.
+func (at *TrustSnapshot) Trust(fingerprint string) (api.Trust, error) {
+	agent, err := at.findAgent(fingerprint)
 	if err != nil {
 		return api.Trust{}, err
 	}
@@ -27,7 +27,7 @@ func (at *trustSnapshot) trust(fingerprint string) (api.Trust, error) {
 		return api.Trust{}, errViewerRequired
 	}
 	node := trustgraph.Node{Agent: agent.ID}
-	trust := api.Trust{Standing: at.standing(node), Viewpoint: at.viewpoint()}
+	trust := api.Trust{Standing: at.standing(node), Viewpoint: at.Viewpoint()}
 	trust.Summary = summarise(trust)
 	if err := at.addReasons(&trust, node); err != nil {
 		return api.Trust{}, err
@@ -37,7 +37,7 @@ func (at *trustSnapshot) trust(fingerprint string) (api.Trust, error) {
 }
 
 // addReasons adds the vouchers and the paths.
-func (at *trustSnapshot) addReasons(trust *api.Trust, node trustgraph.Node) error {
+func (at *TrustSnapshot) addReasons(trust *api.Trust, node trustgraph.Node) error {
 	vouchers, count := at.scores.Vouchers(node, maxVouchers)
 	paths := at.scores.Paths(node, maxPaths)
 	edges := append(slices.Concat(paths...), vouchers...)
@@ -73,7 +73,7 @@ func (at *trustSnapshot) addReasons(trust *api.Trust, node trustgraph.Node) erro
 }
 
 // addWarnings adds the disputes and the withdrawn attestations.
-func (at *snapshot) addWarnings(trust *api.Trust, agent store.AgentID) error {
+func (at *Snapshot) addWarnings(trust *api.Trust, agent store.AgentID) error {
 	disputes, count, err := at.latestOf(agent, store.Disputant)
 	if err != nil {
 		return err
@@ -84,15 +84,15 @@ func (at *snapshot) addWarnings(trust *api.Trust, agent store.AgentID) error {
 	return err
 }
 
-func (at *snapshot) latestOf(agent store.AgentID, role store.Role) (latest api.List[api.Document], count int, err error) {
+func (at *Snapshot) latestOf(agent store.AgentID, role store.Role) (latest api.List[api.Document], count int, err error) {
 	if count, err = at.view.CountOf(agent, role); count > 0 {
 		latest, err = at.listDocuments(at.view.DocumentsOf(agent, []store.Role{role}, store.End, maxWarnings))
 	}
 	return latest, count, err
 }
 
-// ranking has the last rank that was given for its cursor.
-func (at *trustSnapshot) ranking(paging api.Paging) (api.Ranking, error) {
+// Ranking lists the connected agents, best first. The cursor is the last rank returned.
+func (at *TrustSnapshot) Ranking(paging api.Paging) (api.Ranking, error) {
 	if at.scores == nil {
 		return api.Ranking{}, errViewerRequired
 	}
@@ -105,18 +105,19 @@ func (at *trustSnapshot) ranking(paging api.Paging) (api.Ranking, error) {
 		return api.Ranking{}, err
 	}
 	cursor := func(node trustgraph.Node) *string { return cursorAt(at.scores.Standing(node).Rank) }
-	return api.Ranking{List: listOf(nodes, pageSize(paging), cursor, at.standing), Viewpoint: at.viewpoint()}, nil
+	return api.Ranking{List: listOf(nodes, pageSize(paging), cursor, at.standing), Viewpoint: at.Viewpoint()}, nil
 }
 
-func (at *trustSnapshot) trustBatch(fingerprints []string) (api.TrustBatch, error) {
+// TrustBatch scores several agents. One that is unknown fails only its own item.
+func (at *TrustSnapshot) TrustBatch(fingerprints []string) (api.TrustBatch, error) {
 	if at.scores == nil {
 		return api.TrustBatch{}, errViewerRequired
 	}
-	batch := api.TrustBatch{Viewpoint: at.viewpoint()}
+	batch := api.TrustBatch{Viewpoint: at.Viewpoint()}
 	for _, fingerprint := range fingerprints {
 		result, err := at.trustResult(strings.TrimSpace(fingerprint))
-		if refusal, unknown := errors.AsType[*api.Error](err); unknown {
-			result.Error = &refusal.Detail
+		if refusal, ok := errors.AsType[*Refusal](err); ok && refusal.Reason == NotFound {
+			result.Error = &api.ErrorDetail{Code: "not_found", Message: refusal.Message}
 		} else if err != nil {
 			return api.TrustBatch{}, err
 		}
@@ -126,8 +127,8 @@ func (at *trustSnapshot) trustBatch(fingerprints []string) (api.TrustBatch, erro
 	return batch, nil
 }
 
-func (at *trustSnapshot) trustResult(fingerprint string) (result api.TrustResult, err error) {
-	agent, err := at.agent(fingerprint)
+func (at *TrustSnapshot) trustResult(fingerprint string) (result api.TrustResult, err error) {
+	agent, err := at.findAgent(fingerprint)
 	if err != nil {
 		return result, err
 	}
@@ -138,12 +139,13 @@ func (at *trustSnapshot) trustResult(fingerprint string) (result api.TrustResult
 	return result, err
 }
 
-func (at *trustSnapshot) neighbourhood(in *neighbourhoodQuery) (none api.Neighbourhood, err error) {
-	centre, err := at.findNode(in.Centre)
+// Neighbourhood returns up to limit nodes within depth edges of an agent or issuer. It needs no viewer.
+func (at *TrustSnapshot) Neighbourhood(name string, depth, limit int) (none api.Neighbourhood, err error) {
+	centre, err := at.findNode(name)
 	if err != nil {
 		return none, err
 	}
-	around := at.graph.Neighbourhood(centre, cmp.Or(in.Depth, 1), pageSize(api.Paging{Limit: in.Limit}), at.scores)
+	around := at.graph.Neighbourhood(centre, depth, pageSize(api.Paging{Limit: limit}), at.scores)
 	if err := at.loadNodes(around.Nodes); err != nil {
 		return none, err
 	}
@@ -151,7 +153,7 @@ func (at *trustSnapshot) neighbourhood(in *neighbourhoodQuery) (none api.Neighbo
 	if err != nil {
 		return none, err
 	}
-	neighbourhood := api.Neighbourhood{Edges: []api.TrustEdge{}, Truncated: around.Truncated, Viewpoint: at.viewpoint()}
+	neighbourhood := api.Neighbourhood{Edges: []api.TrustEdge{}, Truncated: around.Truncated, Viewpoint: at.Viewpoint()}
 	for i, node := range around.Nodes {
 		neighbourhood.Nodes = append(neighbourhood.Nodes, api.Neighbour{Standing: at.standing(node), Distance: around.Distances[i]})
 	}

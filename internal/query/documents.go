@@ -1,9 +1,8 @@
-package explorer
+package query
 
 import (
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/text/pasted"
 	"github.com/atpx-project/atpx/verify/atp"
@@ -12,8 +11,8 @@ import (
 // documentIDLength is that of a SHA-256 hash in base64url.
 const documentIDLength = 43
 
-// find reads any of the ways to name a document.
-func (at *snapshot) find(name string) (stored store.Document, err error) {
+// Find returns a stored document by its inscription ID, its TXID or its ATP 1.0 document ID.
+func (at *Snapshot) Find(name string) (stored store.Document, err error) {
 	name = pasted.ID(name)
 	if id, idErr := inscription.ParseID(name); idErr == nil {
 		stored, err = at.view.Document(id)
@@ -22,13 +21,14 @@ func (at *snapshot) find(name string) (stored store.Document, err error) {
 	} else if len(name) == documentIDLength {
 		stored, err = at.view.WithDocumentID(name)
 	} else {
-		return stored, notFound("That names no document: give a TXID of 64 hex digits, alone or as TXIDiN.")
+		return stored, refuse(NotFound, "That names no document: give a TXID of 64 hex digits, alone or as TXIDiN.")
 	}
-	return stored, missing(err, "The index has no ATP document %s. It may be unconfirmed, or not be ATP.", name)
+	return stored, orNotFound(err, "The index has no ATP document %s. It may be unconfirmed, or not be ATP.", name)
 }
 
-func (at *snapshot) document(name string) (api.Document, error) {
-	stored, err := at.find(name)
+// Document describes what [Snapshot.Find] finds, with its content and signatures.
+func (at *Snapshot) Document(name string) (api.Document, error) {
+	stored, err := at.Find(name)
 	if err != nil {
 		return api.Document{}, err
 	}
@@ -46,28 +46,30 @@ func (at *snapshot) document(name string) (api.Document, error) {
 	return document, err
 }
 
-func (at *snapshot) proof(in *documentQuery) (inscription.Proof, error) {
-	stored, err := at.find(in.ID)
+// Proof returns the proof that a document is in its block.
+func (at *Snapshot) Proof(name string) (inscription.Proof, error) {
+	stored, err := at.Find(name)
 	if err != nil {
 		return inscription.Proof{}, err
 	}
 	return at.view.Proof(stored.Inscription)
 }
 
-func (at *snapshot) documentList(in *documentsQuery) (none api.List[api.Document], err error) {
-	cursor, err := cursorNumber(in.Paging, int64(store.End))
+// Documents lists documents, newest first. A zero kind, status or height means any.
+func (at *Snapshot) Documents(kind, status string, height int, paging api.Paging) (none api.List[api.Document], err error) {
+	cursor, err := cursorNumber(paging, int64(store.End))
 	if err != nil {
 		return none, err
 	}
-	filter, before := store.Filter{Kind: atp.Kind(in.Type), Status: store.Status(in.Status)}, store.Position(cursor)
-	if in.Block > 0 {
-		filter.From, before = store.At(in.Block, 0), min(before, store.At(in.Block+1, 0))
+	filter, before := store.Filter{Kind: atp.Kind(kind), Status: store.Status(status)}, store.Position(cursor)
+	if height > 0 {
+		filter.From, before = store.At(height, 0), min(before, store.At(height+1, 0))
 	}
-	return at.listDocuments(at.view.Documents(filter, before, pageSize(in.Paging)))
+	return at.listDocuments(at.view.Documents(filter, before, pageSize(paging)))
 }
 
 // listDocuments describes a page that runs from newest to oldest.
-func (at *snapshot) listDocuments(page store.Page, err error) (api.List[api.Document], error) {
+func (at *Snapshot) listDocuments(page store.Page, err error) (api.List[api.Document], error) {
 	list := api.List[api.Document]{Items: make([]api.Document, len(page.Documents))}
 	if err == nil {
 		err = at.loadAgents(mentioned(page.Documents...))

@@ -1,4 +1,4 @@
-package explorer
+package query
 
 import (
 	"cmp"
@@ -7,22 +7,23 @@ import (
 
 	"github.com/atpx-project/atpx/indexer"
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/api/page"
 	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/internal/store"
 )
 
 const (
-	// staleAfter is three missed reports of an indexer that polls often. Two polls are added to it.
+	// staleAfter, plus two poll intervals, is how long an indexer may go without reporting.
 	staleAfter = 30 * time.Second
 	// syncedWithin is how many blocks an index may lag and still count as caught up.
 	syncedWithin = 2
+	maxPeriods   = 48
 )
 
-func (at *snapshot) info(version string) api.Info {
-	state, tally := at.state, at.state.Tally
+// Info says how far the index has come.
+func (at *Snapshot) Info() api.Info {
+	state, tally := at.State, at.State.Tally
 	info := api.Info{
-		Name: "atpx", Version: version, Chains: []string{}, Network: state.NetworkName,
+		Name: "atpx", Version: at.index.version, Chains: []string{}, Network: state.NetworkName,
 		StartHeight: state.StartHeight, PartialHistory: at.isPartial(),
 		NodeHeight: state.NodeHeight, NodeHeaders: at.nodeHeaders(), Syncing: at.isSyncing(), Trouble: at.trouble(),
 		IndexedIdentities: tally.Agents, IndexedDocuments: tally.Documents(),
@@ -40,40 +41,41 @@ func (at *snapshot) info(version string) api.Info {
 	return info
 }
 
-func (at *snapshot) isPartial() bool {
-	params, err := network.Find(at.state.Network)
-	return err == nil && at.state.StartHeight > network.DefaultStart(params)
+func (at *Snapshot) isPartial() bool {
+	params, err := network.Find(at.State.Network)
+	return err == nil && at.State.StartHeight > network.DefaultStart(params)
 }
 
 // nodeHeaders allows for an older indexer, which records only the node's tip.
-func (at *snapshot) nodeHeaders() int {
-	return max(at.state.NodeHeaders, at.state.NodeHeight)
+func (at *Snapshot) nodeHeaders() int {
+	return max(at.State.NodeHeaders, at.State.NodeHeight)
 }
 
-// lag is how many of the blocks that the node knows of are not indexed yet.
-func (at *snapshot) lag() int {
-	return max(at.nodeHeaders()+1-at.state.Next(), 0)
+// Lag counts the blocks that the node knows of and the index lacks.
+func (at *Snapshot) Lag() int {
+	return max(at.nodeHeaders()+1-at.State.Next(), 0)
 }
 
-func (at *snapshot) isSyncing() bool {
-	return at.lag() > syncedWithin || at.state.NodeSyncing
+func (at *Snapshot) isSyncing() bool {
+	return at.Lag() > syncedWithin || at.State.NodeSyncing
 }
 
 // trouble says why the index is stale, if it is.
-func (at *snapshot) trouble() string {
+func (at *Snapshot) trouble() string {
 	switch {
-	case at.state.Seen == 0:
-		return cmp.Or(at.state.Trouble, "No node has answered yet.")
-	case at.now.Sub(time.Unix(at.state.Seen, 0)) > staleAfter+2*time.Duration(at.state.PollSeconds)*time.Second:
-		return cmp.Or(at.state.Trouble, "No indexer has heard from a node lately.")
+	case at.State.Seen == 0:
+		return cmp.Or(at.State.Trouble, "No node has answered yet.")
+	case at.now.Sub(time.Unix(at.State.Seen, 0)) > staleAfter+2*time.Duration(at.State.PollSeconds)*time.Second:
+		return cmp.Or(at.State.Trouble, "No indexer has heard from a node lately.")
 	}
-	return at.state.Trouble
+	return at.State.Trouble
 }
 
-func (at *snapshot) block(height int) (api.Block, error) {
+// Block returns an indexed block.
+func (at *Snapshot) Block(height int) (api.Block, error) {
 	block, err := at.view.Block(height)
 	if err != nil {
-		return api.Block{}, missing(err, "The index has no block at height %d.", height)
+		return api.Block{}, orNotFound(err, "The index has no block at height %d.", height)
 	}
 	tally, err := at.view.TallyAt(height)
 	if tally.Height != height {
@@ -82,7 +84,8 @@ func (at *snapshot) block(height int) (api.Block, error) {
 	return blockOf(store.BusyBlock{Block: block, Tally: tally}), err
 }
 
-func (at *snapshot) blocks(paging api.Paging) (none api.List[api.Block], err error) {
+// Blocks lists the blocks that hold documents, newest first.
+func (at *Snapshot) Blocks(paging api.Paging) (none api.List[api.Block], err error) {
 	below, err := cursorNumber(paging, int64(store.End))
 	if err != nil {
 		return none, err
@@ -98,30 +101,30 @@ func blockOf(b store.BusyBlock) api.Block {
 	}
 }
 
-// activity divides the blocks from the first document to the tip into periods.
+// Activity divides the blocks from the first document to the tip into periods.
 // It reads only the running totals at their ends, so its cost never grows.
-func (at *snapshot) activity() (page.Activity, error) {
-	if at.state.Tally.Documents() == 0 {
-		return page.Activity{}, nil
+func (at *Snapshot) Activity() (api.Activity, error) {
+	if at.State.Tally.Documents() == 0 {
+		return api.Activity{}, nil
 	}
 	first, err := at.view.FirstBusyHeight()
 	if err != nil {
-		return page.Activity{}, err
+		return api.Activity{}, err
 	}
-	tip := at.state.Tip.Height
+	tip := at.State.Tip.Height
 	each := (tip-first)/maxPeriods + 1
-	activity, before := page.Activity{BlocksEach: each}, 0
+	activity, before := api.Activity{BlocksEach: each}, 0
 	// The last period ends at the tip, so only the first can be short.
 	for last := first + (tip-first)%each; last <= tip; last += each {
 		tally, err := at.view.TallyAt(last)
 		if err != nil {
-			return page.Activity{}, err
+			return api.Activity{}, err
 		}
 		block, err := at.view.Block(last)
 		if err != nil {
-			return page.Activity{}, err
+			return api.Activity{}, err
 		}
-		period := page.Period{First: max(last-each+1, first), Last: last, Time: block.Time, Documents: tally.Documents() - before}
+		period := api.Period{First: max(last-each+1, first), Last: last, Time: block.Time, Documents: tally.Documents() - before}
 		activity.Periods, before = append(activity.Periods, period), tally.Documents()
 	}
 	return activity, nil

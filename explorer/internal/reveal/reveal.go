@@ -1,4 +1,6 @@
-package explorer
+// Package reveal builds the commit address and the reveal PSBT that inscribe a
+// document under a caller's own key. It holds no key, and sends nothing.
+package reveal
 
 import (
 	"cmp"
@@ -20,7 +22,8 @@ import (
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
-func buildOn(params *chaincfg.Params, document *atp.Document, request api.BuildRequest) (api.Build, error) {
+// Build returns what to pay and, given the payment's outpoint, the PSBT. Every error is a fault in the request.
+func Build(params *chaincfg.Params, document *atp.Document, request api.BuildRequest) (api.Build, error) {
 	commitment, err := commitmentOf(document, request.PublicKey)
 	if err != nil {
 		return api.Build{}, err
@@ -98,8 +101,8 @@ func addPSBT(build *api.Build, commitment *inscription.Commitment, terms inscrip
 	return err
 }
 
-// addCosts prices a reveal to a taproot address. It is the same under every key.
-func addCosts(builder *page.Builder, document *atp.Document) {
+// AddCosts prices a reveal to a taproot address. It is the same under every key.
+func AddCosts(builder *page.Builder, document *atp.Document) {
 	anyKey := btcec.Generator()
 	commitment, err := inscription.NewCommitment(anyKey, inscription.Content{Type: document.ContentType(), Body: document.Bytes()})
 	if err != nil {

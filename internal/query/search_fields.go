@@ -1,4 +1,4 @@
-package explorer
+package query
 
 import (
 	"cmp"
@@ -12,29 +12,26 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-// fieldsQuery is a search of everything, or of agents by single fields. All that are given must match.
-type fieldsQuery struct {
-	Text    string `query:"q" maxLength:"500" doc:"A name or the start of a word in it, a handle, an address, a fingerprint or its start, a TXID, an inscription ID or a height."`
-	Name    string `query:"name" maxLength:"500" doc:"Only agents with this name, or a word in it that starts so."`
-	Twitter string `query:"twitter" maxLength:"500" doc:"Only agents that claim this whole handle, as twitter or x. Nothing shows the claim to be true."`
-	GPG     string `query:"gpg" maxLength:"500" doc:"Only agents that hold or claim the gpg key with this whole fingerprint."`
-	api.Paging
+// Fields narrows a search to the agents that match all that are set.
+type Fields struct {
+	Name, Twitter, GPG string
 }
 
-func (at *snapshot) searchFields(in *fieldsQuery) (none api.List[api.SearchResult], err error) {
+// SearchFields is [Snapshot.Search] narrowed by fields. The text may be empty if a field is set.
+func (at *Snapshot) SearchFields(text string, in Fields, paging api.Paging) (none api.List[api.SearchResult], err error) {
 	in.Name, in.Twitter, in.GPG = strings.TrimSpace(in.Name), plainHandle(in.Twitter), plainGPG(in.GPG)
 	// Search finds the starts of words: a fingerprint may be in groups of four, and an underscore starts none.
 	field := cmp.Or(in.GPG[:min(len(in.GPG), 4)], strings.TrimLeft(in.Twitter, "_"), in.Twitter, in.Name)
 	all := func(paging api.Paging) (api.List[api.SearchResult], error) {
-		return at.search(&searchQuery{Text: cmp.Or(in.Text, field), Paging: paging})
+		return at.Search(cmp.Or(text, field), paging)
 	}
 	switch {
-	case field == "" && in.Text == "":
-		return none, badRequest("There is nothing to search for; give q, name, twitter or gpg.")
+	case field == "" && text == "":
+		return none, refuse(Malformed, "There is nothing to search for; give q, name, twitter or gpg.")
 	case field == "":
-		return all(in.Paging)
+		return all(paging)
 	}
-	return filter(in.Paging, all, func(result api.SearchResult) (bool, error) {
+	return filter(paging, all, func(result api.SearchResult) (bool, error) {
 		if result.Agent == nil {
 			return false, nil
 		}
@@ -43,8 +40,8 @@ func (at *snapshot) searchFields(in *fieldsQuery) (none api.List[api.SearchResul
 	})
 }
 
-func (at *snapshot) currentIdentity(fingerprint string) (*atp.Identity, error) {
-	agent, err := at.agent(fingerprint)
+func (at *Snapshot) currentIdentity(fingerprint string) (*atp.Identity, error) {
+	agent, err := at.findAgent(fingerprint)
 	if err != nil {
 		return nil, err
 	}
@@ -56,7 +53,7 @@ func (at *snapshot) currentIdentity(fingerprint string) (*atp.Identity, error) {
 	return identity, err
 }
 
-func (q *fieldsQuery) matches(identity *atp.Identity) bool {
+func (q Fields) matches(identity *atp.Identity) bool {
 	var handles, gpgKeys []string
 	for _, claim := range identity.Metadata {
 		switch strings.ToLower(claim.Name) {

@@ -1,9 +1,8 @@
-package explorer
+package query
 
 import (
 	"context"
 	"errors"
-	"net/http"
 
 	"github.com/atpx-project/atpx/indexer"
 	"github.com/atpx-project/atpx/internal/api"
@@ -12,12 +11,12 @@ import (
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
-// preview judges documents, given as people save or paste them, and stores nothing.
-func (s *server) preview(ctx context.Context, bodies ...[]byte) ([]api.Preview, error) {
-	return inSlot(ctx, s, func() ([]api.Preview, error) { return s.judge(ctx, bodies) })
+// Preview judges documents, given as people save or paste them, and stores nothing.
+func (ix *Index) Preview(ctx context.Context, bodies ...[]byte) ([]api.Preview, error) {
+	return inSlot(ctx, ix, func() ([]api.Preview, error) { return ix.judge(ctx, bodies) })
 }
 
-func (s *server) judge(ctx context.Context, bodies [][]byte) ([]api.Preview, error) {
+func (ix *Index) judge(ctx context.Context, bodies [][]byte) ([]api.Preview, error) {
 	previews := make([]api.Preview, len(bodies))
 	var readable []store.Inscription
 	var places []int
@@ -31,9 +30,9 @@ func (s *server) judge(ctx context.Context, bodies [][]byte) ([]api.Preview, err
 		readable = append(readable, store.Inscription{ContentType: document.ContentType(), Body: document.Bytes()})
 		places = append(places, i)
 	}
-	return look(ctx, s, func(at *snapshot) ([]api.Preview, error) {
-		if at.state.Network == "" {
-			return nil, refuse(http.StatusServiceUnavailable, "The index has not reached a node yet, so it knows no chain to judge by.")
+	return WithSnapshot(ctx, ix, func(at *Snapshot) ([]api.Preview, error) {
+		if at.State.Network == "" {
+			return nil, refuse(NotReady, "The index has not reached a node yet, so it knows no chain to judge by.")
 		}
 		verdicts, err := indexer.Preview(at.view, readable, at.now)
 		for i := 0; err == nil && i < len(verdicts); i++ {
@@ -43,9 +42,9 @@ func (s *server) judge(ctx context.Context, bodies [][]byte) ([]api.Preview, err
 	})
 }
 
-func (at *snapshot) previewOf(verdict store.Verdict) (preview api.Preview, err error) {
-	preview = api.Preview{Verdict: verdictOf(verdict), Scope: "chain", Warning: at.info("").Caveat()}
-	if verdict.Status == store.Duplicate && verdict.Original.Height() < at.state.Next() {
+func (at *Snapshot) previewOf(verdict store.Verdict) (preview api.Preview, err error) {
+	preview = api.Preview{Verdict: verdictOf(verdict), Scope: "chain", Warning: at.Info().Caveat()}
+	if verdict.Status == store.Duplicate && verdict.Original.Height() < at.State.Next() {
 		preview.Original, err = at.inscriptionID(verdict.Original)
 	}
 	return preview, err

@@ -1,4 +1,4 @@
-package explorer
+package query
 
 import (
 	"fmt"
@@ -33,7 +33,7 @@ func (ids inscriptionIDs) evidence(edge trustgraph.Edge) api.Evidence {
 }
 
 // loadNodes reads what describeNode needs.
-func (at *snapshot) loadNodes(nodes []trustgraph.Node) error {
+func (at *Snapshot) loadNodes(nodes []trustgraph.Node) error {
 	var ids []store.AgentID
 	for _, node := range nodes {
 		if node.Issuer == "" {
@@ -43,7 +43,7 @@ func (at *snapshot) loadNodes(nodes []trustgraph.Node) error {
 	return at.loadAgents(ids)
 }
 
-func (at *snapshot) describeNode(node trustgraph.Node) api.TrustNode {
+func (at *Snapshot) describeNode(node trustgraph.Node) api.TrustNode {
 	if node.Issuer != "" {
 		return api.TrustNode{Type: "issuer", Fingerprint: node.Issuer, Name: node.Issuer, Status: string(store.Active)}
 	}
@@ -51,7 +51,7 @@ func (at *snapshot) describeNode(node trustgraph.Node) api.TrustNode {
 	return api.TrustNode{Type: "agent", Fingerprint: agent.Fingerprint, Name: agent.Name, Status: string(agent.Status), Compromised: agent.Compromised}
 }
 
-func (at *trustSnapshot) standing(node trustgraph.Node) api.Standing {
+func (at *TrustSnapshot) standing(node trustgraph.Node) api.Standing {
 	standing := api.Standing{TrustNode: at.describeNode(node)}
 	if at.scores == nil {
 		return standing
@@ -66,15 +66,16 @@ func (at *trustSnapshot) standing(node trustgraph.Node) api.Standing {
 	return standing
 }
 
-func (at *snapshot) tip() *api.Tip {
-	if at.state.Tip == nil {
+func (at *Snapshot) tip() *api.Tip {
+	if at.State.Tip == nil {
 		return nil
 	}
-	return &api.Tip{Height: at.state.Tip.Height, Hash: at.state.Tip.Hash.String()}
+	return &api.Tip{Height: at.State.Tip.Height, Hash: at.State.Tip.Hash.String()}
 }
 
-func (at *trustSnapshot) viewpoint() api.Viewpoint {
-	viewpoint := api.Viewpoint{Viewers: []api.TrustNode{}, Anchored: at.anchored, Tip: at.tip(), Warning: at.info("").Caveat()}
+// Viewpoint says from whom, and at which tip, the scores are seen.
+func (at *TrustSnapshot) Viewpoint() api.Viewpoint {
+	viewpoint := api.Viewpoint{Viewers: []api.TrustNode{}, Anchored: at.anchored, Tip: at.tip(), Warning: at.Info().Caveat()}
 	for _, viewer := range at.viewers {
 		viewpoint.Viewers = append(viewpoint.Viewers, at.describeNode(viewer))
 	}

@@ -1,4 +1,4 @@
-package explorer
+package query
 
 import (
 	"cmp"
@@ -36,11 +36,11 @@ func verdictOf(verdict store.Verdict) api.Verdict {
 
 // describe gives a document as lists have it, without its content and
 // signatures. The decoded document is nil if its shape is wrong.
-func (at *snapshot) describe(stored store.Document) (api.Document, *atp.Document, error) {
+func (at *Snapshot) describe(stored store.Document) (api.Document, *atp.Document, error) {
 	document := api.Document{
 		Entry:   api.Entry{ID: stored.ID.String(), Block: stored.Block.Height, Time: stored.Block.Time},
 		Verdict: verdictOf(stored.Verdict),
-		TXID:    stored.ID.TxID.String(), BlockHash: stored.Block.Hash.String(), Confirmations: at.state.Next() - stored.Block.Height,
+		TXID:    stored.ID.TxID.String(), BlockHash: stored.Block.Hash.String(), Confirmations: at.State.Next() - stored.Block.Height,
 		ContentType: stored.ContentType, ContentEncoding: printable.Short(stored.ContentEncoding, 100),
 		Size: len(stored.Body), DID: stored.DocumentID,
 	}
@@ -59,7 +59,7 @@ func (at *snapshot) describe(stored store.Document) (api.Document, *atp.Document
 }
 
 // inscriptionID is empty for no position.
-func (at *snapshot) inscriptionID(position store.Position) (string, error) {
+func (at *Snapshot) inscriptionID(position store.Position) (string, error) {
 	if position == 0 {
 		return "", nil
 	}
@@ -67,8 +67,8 @@ func (at *snapshot) inscriptionID(position store.Position) (string, error) {
 	return id.String(), err
 }
 
-func (at *snapshot) addDetail(document *api.Document, stored store.Document, decoded *atp.Document) (err error) {
-	agents := at.mentions(mentioned(stored))
+func (at *Snapshot) addDetail(document *api.Document, stored store.Document, decoded *atp.Document) (err error) {
+	agents := at.summaries(mentioned(stored))
 	signers := agents[:max(len(decoded.Statement.Signatories()), 1)]
 	if stored.Kind != atp.KindRevocation {
 		document.Suspect = slices.ContainsFunc(signers, func(a api.Agent) bool { return a.Compromised })
@@ -112,12 +112,12 @@ func effectOf(stored store.Document) string {
 	return "lapsed"
 }
 
-func (at *snapshot) attestation(entry api.Entry, stored store.Document, s *atp.Attestation, agents []api.Agent) (*api.Attestation, error) {
+func (at *Snapshot) attestation(entry api.Entry, stored store.Document, s *atp.Attestation, agents []api.Agent) (*api.Attestation, error) {
 	attestation := &api.Attestation{Entry: entry, From: agents[0], To: agents[1], Context: s.Context, Expires: s.Expires, NotAfter: s.NotAfter}
 	switch {
 	case stored.Withdrawal != 0:
 		attestation.State = "withdrawn"
-	case s.Expires != nil && at.now.Unix() > *s.Expires, s.NotAfter != nil && at.state.MedianTime() > *s.NotAfter:
+	case s.Expires != nil && at.now.Unix() > *s.Expires, s.NotAfter != nil && at.State.MedianTime() > *s.NotAfter:
 		attestation.State = "expired"
 	default:
 		attestation.State, attestation.Active = "active", true
@@ -131,7 +131,7 @@ func (at *snapshot) attestation(entry api.Entry, stored store.Document, s *atp.A
 }
 
 // signatures names a signer's agent only if the signatures verified, as a forgery can name anyone.
-func (at *snapshot) signatures(stored store.Document, decoded *atp.Document) ([]api.Signature, error) {
+func (at *Snapshot) signatures(stored store.Document, decoded *atp.Document) ([]api.Signature, error) {
 	signatories := len(decoded.Statement.Signatories())
 	signatures := make([]api.Signature, len(decoded.Signatures))
 	for i, signature := range decoded.Signatures {
@@ -147,7 +147,7 @@ func (at *snapshot) signatures(stored store.Document, decoded *atp.Document) ([]
 		if err != nil {
 			return nil, err
 		}
-		signatures[i] = api.Signature{Fingerprint: held.Spelling, KeyType: string(held.KeyType), Agent: new(mention(at.agents[agent]))}
+		signatures[i] = api.Signature{Fingerprint: held.Spelling, KeyType: string(held.KeyType), Agent: new(summaryOf(at.agents[agent]))}
 		if stored.Subkeys != nil {
 			signatures[i].Subkey = keys.Fingerprint(stored.Subkeys[i]).Hex()
 		}

@@ -1,4 +1,4 @@
-package explorer
+package query
 
 import (
 	"bufio"
@@ -19,9 +19,10 @@ type graphEncoder interface {
 	end(api.GraphEnd) error
 }
 
-var exportFormats = map[string]struct {
-	contentType string
-	newEncoder  func(*bufio.Writer) graphEncoder
+// ExportFormats are the formats of an [Export], by their file extension.
+var ExportFormats = map[string]struct {
+	MediaType  string
+	newEncoder func(*bufio.Writer) graphEncoder
 }{
 	"jsonl":   {"application/jsonl", func(w *bufio.Writer) graphEncoder { return jsonLines{json.NewEncoder(w)} }},
 	"graphml": {"application/graphml+xml", func(w *bufio.Writer) graphEncoder { return graphML{w} }},
