@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"reflect"
 	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -14,22 +15,6 @@ import (
 	"github.com/atpx-project/atpx/internal/query"
 	"github.com/atpx-project/atpx/internal/text/printable"
 )
-
-// huma takes the shape of its own refusals, and of their description, from this variable alone.
-func init() {
-	huma.NewError = func(status int, message string, causes ...error) huma.StatusError {
-		for _, cause := range causes[:min(len(causes), 3)] {
-			// A detail's value is left out: it can be large, or secret.
-			if detail, ok := errors.AsType[*huma.ErrorDetail](cause); ok {
-				message += fmt.Sprintf("; %s: %s", detail.Location, detail.Message)
-			}
-		}
-		if status == http.StatusUnprocessableEntity {
-			status = http.StatusBadRequest
-		}
-		return refuse(status, "%s", printable.Short(message, 500))
-	}
-}
 
 // refuse returns an error whose code is its status in words, such as "not_found".
 func refuse(status int, format string, args ...any) *api.Error {
@@ -78,4 +63,28 @@ func writeError(w http.ResponseWriter, refusal *api.Error) {
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(refusal.Status)
 	_ = json.NewEncoder(w).Encode(refusal) // The client has gone.
+}
+
+// rewriteHumaErrors gives huma's own refusals the API's shape. Its hook for
+// that, huma.NewError, would change every other API in the process too.
+func rewriteHumaErrors(config *huma.Config) {
+	config.Components.Schemas.RegisterTypeAlias(reflect.TypeFor[huma.ErrorModel](), reflect.TypeFor[api.Error]())
+	config.Transformers = append(config.Transformers, func(ctx huma.Context, _ string, body any) (any, error) {
+		problem, ok := body.(*huma.ErrorModel)
+		if !ok {
+			return body, nil
+		}
+		status, message := problem.Status, problem.Detail
+		for _, detail := range problem.Errors[:min(len(problem.Errors), 3)] {
+			if detail != nil && detail.Location != "" { // Its value is left out: it can be large, or secret.
+				message += fmt.Sprintf("; %s: %s", detail.Location, detail.Message)
+			}
+		}
+		if status == http.StatusUnprocessableEntity {
+			status = http.StatusBadRequest
+		}
+		ctx.SetHeader("Content-Type", "application/json")
+		ctx.SetStatus(status) // huma then sets its own, which statusRecorder drops.
+		return refuse(status, "%s", printable.Short(message, 500)), nil
+	})
 }

@@ -105,6 +105,9 @@ func listErrors(op *huma.Operation, refusal *huma.Schema) {
 		}
 	}
 	content := map[string]*huma.MediaType{"application/json": {Schema: refusal}}
+	if fallback := op.Responses["default"]; fallback != nil {
+		fallback.Content = content
+	}
 	for _, status := range statuses {
 		op.Responses[strconv.Itoa(status)] = &huma.Response{Description: http.StatusText(status), Content: content}
 	}

@@ -1,6 +1,7 @@
 package explorer
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"net/http"
@@ -82,23 +83,26 @@ func (s *server) observe(next http.Handler) http.Handler {
 		Buckets: prometheus.ExponentialBuckets(0.0005, 4, 8),
 	}, []string{"route", "code"})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		started, recorder := time.Now(), &statusRecorder{ResponseWriter: w, status: http.StatusOK}
+		started, recorder := time.Now(), &statusRecorder{ResponseWriter: w}
 		_, route := s.mux.Handler(r)
 		next.ServeHTTP(recorder, r)
-		took := time.Since(started)
-		seconds.WithLabelValues(route, strconv.Itoa(recorder.status)).Observe(took.Seconds())
-		s.Log.Debug("request", "route", route, "status", recorder.status, "took", took)
+		took, status := time.Since(started), cmp.Or(recorder.status, http.StatusOK)
+		seconds.WithLabelValues(route, strconv.Itoa(status)).Observe(took.Seconds())
+		s.Log.Debug("request", "route", route, "status", status, "took", took)
 	})
 }
 
+// A statusRecorder passes on the first status, and drops any later one.
 type statusRecorder struct {
 	http.ResponseWriter
 	status int
 }
 
 func (r *statusRecorder) WriteHeader(status int) {
-	r.status = status
-	r.ResponseWriter.WriteHeader(status)
+	if r.status == 0 {
+		r.status = status
+		r.ResponseWriter.WriteHeader(status)
+	}
 }
 
 func (r *statusRecorder) Unwrap() http.ResponseWriter {

@@ -23,6 +23,7 @@ func (s *server) startAPI() {
 	// The reference is one of our own pages, and replies hold nothing but their data.
 	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
 	config.Formats = map[string]huma.Format{"application/json": jsonFormat, "json": jsonFormat}
+	rewriteHumaErrors(&config)
 	describeOwnEncodings(config.Components.Schemas)
 	s.api = humago.New(s.mux, config)
 	s.mux.HandleFunc("/api/", s.noSuchRoute)
