@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/trustgraph/internal/history"
@@ -112,7 +113,7 @@ func (f *Follower) follow(view *store.View, state store.State) error {
 // Graph returns the graph of a snapshot, given its state and its vouches, at a
 // time on the reader's clock. It is the same one for as long as nothing in it changes.
 func (f *Follower) Graph(ctx context.Context, view *store.View, state store.State, vouches credentials.Vouches, now time.Time) (*Graph, error) {
-	mark, at := chainMark{epoch: state.Epoch}, history.Moment{Now: now.Unix(), MedianTime: state.MedianTime()}
+	mark, at := chainMark{epoch: state.Epoch}, validity.Moment{Now: now.Unix(), MedianTime: state.MedianTime()}
 	if state.Tip != nil {
 		mark.tip = *state.Tip
 	}
@@ -139,7 +140,7 @@ func (f *Follower) Graph(ctx context.Context, view *store.View, state store.Stat
 	return g, nil
 }
 
-func (f *Follower) kept(mark chainMark, vouches credentials.Vouches, at history.Moment) *Graph {
+func (f *Follower) kept(mark chainMark, vouches credentials.Vouches, at validity.Moment) *Graph {
 	e := f.latest.Load()
 	if e.mark == mark && e.graph.holds(vouches, at) {
 		return e.graph

@@ -7,6 +7,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/store"
@@ -49,7 +50,7 @@ type Graph struct {
 	scoring *semaphore.Weighted
 }
 
-func newGraph(records *history.Records, vouches credentials.Vouches, at history.Moment, scoring *semaphore.Weighted) *Graph {
+func newGraph(records *history.Records, vouches credentials.Vouches, at validity.Moment, scoring *semaphore.Weighted) *Graph {
 	g := &Graph{records: records, vouches: vouches, period: records.Period(at), scoring: scoring}
 	var edges []graph.Edge
 	for i, vouch := range vouches.Edges {
@@ -64,7 +65,7 @@ func newGraph(records *history.Records, vouches credentials.Vouches, at history.
 }
 
 // holds reports whether g, which may be nil, is the graph of its records with these vouches and at that moment.
-func (g *Graph) holds(vouches credentials.Vouches, at history.Moment) bool {
+func (g *Graph) holds(vouches credentials.Vouches, at validity.Moment) bool {
 	return g != nil && g.vouches.Version == vouches.Version && g.period.Holds(at)
 }
 

@@ -6,6 +6,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/text/printable"
 	"github.com/atpx-project/atpx/verify/atp"
@@ -112,16 +113,14 @@ func effectOf(stored store.Document) string {
 	return "lapsed"
 }
 
+func (at *Snapshot) moment() validity.Moment {
+	return validity.Moment{Now: at.now.Unix(), MedianTime: at.State.MedianTime()}
+}
+
 func (at *Snapshot) attestation(entry api.Entry, stored store.Document, s *atp.Attestation, agents []api.Agent) (*api.Attestation, error) {
 	attestation := &api.Attestation{Entry: entry, From: agents[0], To: agents[1], Context: s.Context, Expires: s.Expires, NotAfter: s.NotAfter}
-	switch {
-	case stored.Withdrawal != 0:
-		attestation.State = "withdrawn"
-	case s.Expires != nil && at.now.Unix() > *s.Expires, s.NotAfter != nil && at.State.MedianTime() > *s.NotAfter:
-		attestation.State = "expired"
-	default:
-		attestation.State, attestation.Active = "active", true
-	}
+	attestation.State = validity.State(stored.Withdrawal != 0, validity.Expiry(s), at.moment())
+	attestation.Active = attestation.State == validity.Active
 	if s.Stake != 0 || s.StakeTXID != "" {
 		attestation.Stake = &api.Stake{Amount: s.Stake, TXID: s.StakeTXID, Standing: string(cmp.Or(stored.Stake, store.Claimed))}
 	}

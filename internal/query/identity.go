@@ -94,7 +94,7 @@ func (at *Snapshot) addHeartbeat(identity *api.Identity, agent store.Agent) erro
 }
 
 func (at *Snapshot) addCounts(identity *api.Identity, agent store.Agent) error {
-	counts, err := at.view.Counts(agent.ID, at.now.Unix(), at.State.MedianTime())
+	counts, err := at.view.Counts(agent.ID, at.moment())
 	identity.Trust = api.TrustCounts{
 		AttestationsReceived: counts.Received, AttestationsIssued: counts.Issued, Vouchers: counts.Vouchers,
 		Receipts: counts.Receipts, Disputes: counts.Disputes, Withdrawn: counts.Withdrawn,

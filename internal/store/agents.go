@@ -1,6 +1,7 @@
 package store
 
 import (
+	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )
@@ -65,15 +66,15 @@ type Counts struct {
 	Disputes         int
 }
 
-// Counts counts at a time on the reader's clock, and a median time past.
-func (v *View) Counts(agent AgentID, now, medianTime int64) (Counts, error) {
-	const active = `until IS NULL AND (expires IS NULL OR expires >= $2) AND (not_after IS NULL OR not_after >= $3)`
+// Counts returns an agent's counts at a moment.
+func (v *View) Counts(agent AgentID, at validity.Moment) (Counts, error) {
+	const active = validity.ActiveSQL
 	return first(v, func(c *Counts) []any {
 		return []any{&c.Received, &c.Vouchers, &c.Withdrawn, &c.Issued, &c.Receipts, &c.Disputes}
 	}, `SELECT * FROM
-		(SELECT count(*) FILTER (WHERE `+active+`), count(DISTINCT author) FILTER (WHERE author <> $1 AND `+active+`), count(until)
-			FROM attestations WHERE subject = $1) received,
-		(SELECT count(*) FILTER (WHERE `+active+`) FROM attestations WHERE author = $1) issued,
-		(SELECT count(*), count(*) FILTER (WHERE outcome = 'disputed') FROM deeds WHERE agent = $1 AND kind = $4) receipts`,
-		agent, now, medianTime, atp.KindReceipt)
+		(SELECT count(*) FILTER (WHERE `+active+`), count(DISTINCT author) FILTER (WHERE author <> $3 AND `+active+`), count(until)
+			FROM attestations WHERE subject = $3) received,
+		(SELECT count(*) FILTER (WHERE `+active+`) FROM attestations WHERE author = $3) issued,
+		(SELECT count(*), count(*) FILTER (WHERE outcome = 'disputed') FROM deeds WHERE agent = $3 AND kind = $4) receipts`,
+		at.Now, at.MedianTime, agent, atp.KindReceipt)
 }

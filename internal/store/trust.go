@@ -1,6 +1,7 @@
 package store
 
 import (
+	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/verify/atp"
 )
@@ -21,18 +22,18 @@ func (v *View) EachAgentEvent(above int, visit func(AgentEvent) error) error {
 		`SELECT since, id, compromised FROM agents WHERE since > $1 ORDER BY since, id`, above)
 }
 
-// An AttestationEvent is a valid attestation. Its times are [Never] if it has none.
+// An AttestationEvent is a valid attestation. An expiry that it lacks is [Never].
 type AttestationEvent struct {
 	Since             int
 	Document          Position
 	Author, Subject   AgentID
-	Expires, NotAfter int64
+	Expiry validity.Moment
 }
 
 // EachAttestation visits the new attestations, also those withdrawn since.
 func (v *View) EachAttestation(above int, visit func(AttestationEvent) error) error {
 	return each(v, func(e *AttestationEvent) []any {
-		return []any{&e.Since, &e.Document, &e.Author, &e.Subject, &e.Expires, &e.NotAfter}
+		return []any{&e.Since, &e.Document, &e.Author, &e.Subject, &e.Expiry.Now, &e.Expiry.MedianTime}
 	}, visit, `SELECT since, document, author, subject, coalesce(expires, $2), coalesce(not_after, $2)
 		FROM attestations WHERE since > $1 ORDER BY since, document`, above, Never)
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
@@ -73,7 +74,7 @@ func standingOf(entry api.Document, agent api.Identity) (_ Standing, news string
 		return Superseded, fmt.Sprintf("It is superseded by the heartbeat %s.", agent.LastHeartbeat.ID)
 	case attestation == nil:
 		return Current, ""
-	case attestation.State == string(Withdrawn):
+	case attestation.State == validity.Withdrawn:
 		return Withdrawn, "It is now withdrawn."
 	case !attestation.Active:
 		return Expired, "It is now expired."
@@ -87,13 +88,13 @@ func standingOf(entry api.Document, agent api.Identity) (_ Standing, news string
 
 // standingIfMined is that of a valid document that is not inscribed.
 func standingIfMined(statement atp.Statement, now time.Time, medianTime int64) (_ Standing, news string) {
-	var notBefore, notAfter, expires *int64
-	standing := Current
+	var notBefore *int64
+	standing, expired := Current, false
 	switch s := statement.(type) {
 	case *atp.Identity:
-		notBefore, notAfter = s.NotBefore, s.NotAfter
+		notBefore, expired = s.NotBefore, s.NotAfter != nil && medianTime > *s.NotAfter
 	case *atp.Attestation:
-		notAfter, expires = s.NotAfter, s.Expires
+		expired = validity.State(false, validity.Expiry(s), validity.Moment{Now: now.Unix(), MedianTime: medianTime}) == validity.Expired
 	case *atp.Revocation:
 		if notBefore, standing = s.NotBefore, Revoked; s.Reason == atp.KeyCompromised {
 			standing = Compromised
@@ -102,7 +103,7 @@ func standingIfMined(statement atp.Statement, now time.Time, medianTime int64) (
 	switch {
 	case notBefore != nil && *notBefore > medianTime:
 		return scheduled, "Its effect would be scheduled."
-	case notAfter != nil && medianTime > *notAfter, expires != nil && now.Unix() > *expires:
+	case expired:
 		return Expired, "It has expired already."
 	}
 	return standing, ""

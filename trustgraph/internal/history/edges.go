@@ -3,6 +3,7 @@ package history
 import (
 	"math"
 
+	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/trustgraph/internal/graph"
 	"github.com/atpx-project/atpx/verify/atp"
@@ -14,11 +15,6 @@ const (
 	// maxParties keeps one inscription from making edges by the thousand.
 	maxParties = 8
 )
-
-// A Moment is the two clocks that attestations expire by, in Unix seconds.
-type Moment struct {
-	Now, MedianTime int64
-}
 
 // A Period is the moments at which the same attestations have expired.
 type Period struct {
@@ -43,24 +39,24 @@ func (s span) holds(time int64) bool {
 }
 
 // Holds reports whether a moment is in the period.
-func (p Period) Holds(at Moment) bool {
+func (p Period) Holds(at validity.Moment) bool {
 	return p.now.holds(at.Now) && p.medianTime.holds(at.MedianTime)
 }
 
 // Period returns the period around a moment.
-func (r *Records) Period(at Moment) Period {
+func (r *Records) Period(at validity.Moment) Period {
 	always := span{math.MinInt64, store.Never}
 	p := Period{always, always}
 	for _, a := range r.attestations {
-		p.now.narrow(a.expires, at.Now)
-		p.medianTime.narrow(a.notAfter, at.MedianTime)
+		p.now.narrow(a.expiry.Now, at.Now)
+		p.medianTime.narrow(a.expiry.MedianTime, at.MedianTime)
 	}
 	return p
 }
 
 // Graph returns the graph at a moment, with more nodes after the agents and
 // more edges. The evidence of those must be negative.
-func (r *Records) Graph(at Moment, moreNodes int, moreEdges []graph.Edge) *graph.Graph {
+func (r *Records) Graph(at validity.Moment, moreNodes int, moreEdges []graph.Edge) *graph.Graph {
 	size := len(r.agents) + moreNodes
 	compromised, withdrawn := ended(r.compromises, size), ended(r.withdrawals, len(r.attestations))
 	return graph.New(size, func(yield func(graph.Edge) bool) {
@@ -71,7 +67,7 @@ func (r *Records) Graph(at Moment, moreNodes int, moreEdges []graph.Edge) *graph
 			}
 		}
 		for i, a := range r.attestations {
-			if !withdrawn[i] && at.Now <= a.expires && at.MedianTime <= a.notAfter {
+			if validity.State(withdrawn[i], a.expiry, at) == validity.Active {
 				add(graph.Edge{From: a.author, To: a.subject, Weight: attestationWeight, Evidence: int32(i)})
 			}
 		}

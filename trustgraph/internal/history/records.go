@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sort"
 
+	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/trustgraph/internal/graph"
 )
@@ -34,9 +35,9 @@ type agent struct {
 
 type attestation struct {
 	since
-	author, subject   graph.Node
-	document          store.Position
-	expires, notAfter int64
+	author, subject graph.Node
+	document        store.Position
+	expiry          validity.Moment
 }
 
 // A party signed a completed receipt.
@@ -145,7 +146,7 @@ func (r *Records) addAttestation(e store.AttestationEvent) error {
 	if !hasAuthor || !hasSubject {
 		return damaged(e.Since)
 	}
-	r.attestations = append(r.attestations, attestation{since(e.Since), author, subject, e.Document, e.Expires, e.NotAfter})
+	r.attestations = append(r.attestations, attestation{since(e.Since), author, subject, e.Document, e.Expiry})
 	return nil
 }
 
