@@ -2,6 +2,7 @@ package web
 
 import (
 	"cmp"
+	"net/http"
 
 	"github.com/atpx-project/atpx/internal/api"
 )
@@ -67,4 +68,19 @@ func labelsOf(d api.Document) (labels []label) {
 		labels = append(labels, label{"Reason: " + words(d.Change.Reason), plain})
 	}
 	return labels
+}
+
+func refusalTitle(status int) string {
+	switch status {
+	case http.StatusNotFound:
+		return "Not found"
+	case http.StatusTooManyRequests:
+		return "Not so fast"
+	case http.StatusRequestEntityTooLarge:
+		return "That is too large"
+	}
+	if status < http.StatusInternalServerError {
+		return "That cannot be looked up"
+	}
+	return "The explorer cannot answer"
 }

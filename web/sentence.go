@@ -111,3 +111,17 @@ func quoteOf(d api.Document) string {
 	}
 	return ""
 }
+
+const maxClaims = 20
+
+var agentTabs = []page.AgentList{page.Everything, page.Received, page.Issued, page.Receipts, page.Publications, page.Changes}
+
+func linkTitle(link api.Link) string {
+	switch {
+	case link.Type == "id":
+		return "Created"
+	case link.Reason != "":
+		return capital(words(link.Reason))
+	}
+	return "Updated"
+}
