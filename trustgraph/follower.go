@@ -23,30 +23,30 @@ import (
 // A Follower keeps up with one store, by reading what changed whenever it is
 // asked. It needs no indexer, and is safe for concurrent use.
 //
-// Locks are taken in this order: loading, a connection to the store, turn or scoring.
+// Locks are taken in this order: loading, a connection to the store, updating or scoring.
 type Follower struct {
 	db     *store.Store
-	latest atomic.Pointer[edition]
-	// scoring leaves half of the cores to those whose views are kept.
+	latest atomic.Pointer[cachedGraph]
+	// scoring leaves half of the cores to requests whose views are cached.
 	scoring *semaphore.Weighted
 
-	loading *semaphore.Weighted // held for the first read
-	turn    *semaphore.Weighted // guards history
-	history history.History
-	loaded  atomic.Bool
+	loading  *semaphore.Weighted // held for the first read
+	updating *semaphore.Weighted // guards history
+	history  history.History
+	loaded   atomic.Bool
 }
 
-// An edition is a graph with the state of the chain that it is for.
-type edition struct {
-	mark  chainMark
-	graph *Graph
-	// The one before serves requests that were under way, until its memory is collected.
-	earlierMark chainMark
-	earlier     weak.Pointer[Graph]
+// A cachedGraph is a graph with the version of the chain that it was built from.
+type cachedGraph struct {
+	version chainVersion
+	graph   *Graph
+	// The previous graph serves requests that were under way, until it is garbage collected.
+	previousVersion chainVersion
+	previous        weak.Pointer[Graph]
 }
 
-// A chainMark is the same for two snapshots only if their conclusions are.
-type chainMark struct {
+// A chainVersion is equal for two snapshots only if they hold the same verdicts.
+type chainVersion struct {
 	epoch int64
 	tip   store.Block
 }
@@ -54,16 +54,15 @@ type chainMark struct {
 // NewFollower returns a follower that has read nothing yet.
 func NewFollower(db *store.Store) *Follower {
 	f := &Follower{
-		db: db, loading: semaphore.NewWeighted(1), turn: semaphore.NewWeighted(1),
+		db: db, loading: semaphore.NewWeighted(1), updating: semaphore.NewWeighted(1),
 		scoring: semaphore.NewWeighted(int64(max(runtime.GOMAXPROCS(0)/2, 1))),
 	}
-	f.latest.Store(new(edition))
+	f.latest.Store(new(cachedGraph))
 	return f
 }
 
-// Load does the first, long read, unless it is done. Call it before taking a
-// snapshot, which keeps those who wait from holding the database's connections. If ctx
-// ends first, the read goes on for the next caller.
+// Load does the first, long read, unless it is done. Call it before taking a snapshot, so
+// that waiting holds no database connection. If ctx ends first, the read goes on for the next caller.
 func (f *Follower) Load(ctx context.Context) error {
 	if f.loaded.Load() {
 		return nil
@@ -89,10 +88,10 @@ func (f *Follower) load(ctx context.Context) error {
 		return nil
 	}
 	return f.db.View(ctx, func(view *store.View) error {
-		if err := f.turn.Acquire(ctx, 1); err != nil {
+		if err := f.updating.Acquire(ctx, 1); err != nil {
 			return err
 		}
-		defer f.turn.Release(1)
+		defer f.updating.Release(1)
 		state, err := view.State()
 		if err != nil {
 			return err
@@ -113,18 +112,18 @@ func (f *Follower) follow(view *store.View, state store.State) error {
 // Graph returns the graph of a snapshot, given its state and its vouches, at a
 // time on the reader's clock. It is the same one for as long as nothing in it changes.
 func (f *Follower) Graph(ctx context.Context, view *store.View, state store.State, vouches credentials.Vouches, now time.Time) (*Graph, error) {
-	mark, at := chainMark{epoch: state.Epoch}, validity.Moment{Now: now.Unix(), MedianTime: state.MedianTime()}
+	version, at := chainVersion{epoch: state.Epoch}, validity.Moment{Now: now.Unix(), MedianTime: state.MedianTime()}
 	if state.Tip != nil {
-		mark.tip = *state.Tip
+		version.tip = *state.Tip
 	}
-	if g := f.kept(mark, vouches, at); g != nil {
+	if g := f.cached(version, vouches, at); g != nil {
 		return g, nil
 	}
-	if err := f.turn.Acquire(ctx, 1); err != nil {
+	if err := f.updating.Acquire(ctx, 1); err != nil {
 		return nil, err
 	}
-	defer f.turn.Release(1)
-	if g := f.kept(mark, vouches, at); g != nil {
+	defer f.updating.Release(1)
+	if g := f.cached(version, vouches, at); g != nil {
 		return g, nil
 	}
 	if err := f.follow(view, state); err != nil {
@@ -133,20 +132,20 @@ func (f *Follower) Graph(ctx context.Context, view *store.View, state store.Stat
 
 	last := f.latest.Load()
 	g := last.graph
-	if !g.holds(vouches, at) || g.records != f.history.Records {
+	if !g.validFor(vouches, at) || g.records != f.history.Records {
 		g = newGraph(f.history.Records, vouches, at, f.scoring)
 	}
-	f.latest.Store(&edition{mark: mark, graph: g, earlierMark: last.mark, earlier: weak.Make(last.graph)})
+	f.latest.Store(&cachedGraph{version: version, graph: g, previousVersion: last.version, previous: weak.Make(last.graph)})
 	return g, nil
 }
 
-func (f *Follower) kept(mark chainMark, vouches credentials.Vouches, at validity.Moment) *Graph {
+func (f *Follower) cached(version chainVersion, vouches credentials.Vouches, at validity.Moment) *Graph {
 	e := f.latest.Load()
-	if e.mark == mark && e.graph.holds(vouches, at) {
+	if e.version == version && e.graph.validFor(vouches, at) {
 		return e.graph
 	}
-	if earlier := e.earlier.Value(); e.earlierMark == mark && earlier.holds(vouches, at) {
-		return earlier
+	if previous := e.previous.Value(); e.previousVersion == version && previous.validFor(vouches, at) {
+		return previous
 	}
 	return nil
 }

@@ -272,7 +272,7 @@ func TestASnapshotFromBeforeNewRulesKeepsItsOwnGraph(t *testing.T) {
 func TestKeptViewsAreBounded(t *testing.T) {
 	for _, size := range []int{0, 1000, 1_000_000} {
 		shape := graph.New(size, slices.Values([]graph.Edge{}))
-		if views := viewsToKeep(shape); views < 1 || views*shape.ViewBytes() > maxViewBytes {
+		if views := viewsToKeep(shape); views < 1 || views*shape.ScoresBytes() > maxViewBytes {
 			t.Errorf("%d views of %d nodes are kept", views, size)
 		}
 	}

@@ -19,7 +19,7 @@ import (
 const credentialWeight = 1
 
 // A Node is an agent or an issuer of credentials. One of its members is set.
-// Methods take only nodes that their graph has, as it has all agents of its snapshot.
+// A graph has every agent of its snapshot. Its methods panic on a node that it lacks.
 type Node struct {
 	Agent  store.AgentID
 	Issuer string
@@ -41,10 +41,10 @@ type Edge struct {
 // A Graph is the nodes and edges of one moment. It is safe for concurrent use.
 type Graph struct {
 	// Its nodes are the agents of the records, and then the issuers of the vouches.
-	shape   *graph.Graph
-	records *history.Records
-	vouches credentials.Vouches
-	period  history.Period
+	topology *graph.Graph
+	records  *history.Records
+	vouches  credentials.Vouches
+	period   history.Period
 
 	views   *lru.Cache[string, *View]
 	scoring *semaphore.Weighted
@@ -59,14 +59,14 @@ func newGraph(records *history.Records, vouches credentials.Vouches, at validity
 			edges = append(edges, graph.Edge{From: g.number(issuer), To: g.number(agent), Weight: credentialWeight, Evidence: int32(i - len(vouches.Edges))})
 		}
 	}
-	g.shape = records.Graph(at, len(vouches.Issuers), edges)
-	g.views, _ = lru.New[string, *View](viewsToKeep(g.shape)) // It fails only for a size below 1.
+	g.topology = records.Graph(at, len(vouches.Issuers), edges)
+	g.views, _ = lru.New[string, *View](viewsToKeep(g.topology)) // It fails only for a size below 1.
 	return g
 }
 
-// holds reports whether g, which may be nil, is the graph of its records with these vouches and at that moment.
-func (g *Graph) holds(vouches credentials.Vouches, at validity.Moment) bool {
-	return g != nil && g.vouches.Version == vouches.Version && g.period.Holds(at)
+// validFor reports whether g, which may be nil, is still right for these vouches and that moment.
+func (g *Graph) validFor(vouches credentials.Vouches, at validity.Moment) bool {
+	return g != nil && g.vouches.Version == vouches.Version && g.period.Contains(at)
 }
 
 // Has reports whether a node is in the graph.
@@ -99,7 +99,7 @@ func (g *Graph) node(number graph.Node) Node {
 }
 
 func (g *Graph) edge(e graph.Edge) Edge {
-	edge := Edge{From: g.node(e.From), To: g.node(e.To), Weight: float64(e.Weight), Share: g.shape.Share(e)}
+	edge := Edge{From: g.node(e.From), To: g.node(e.To), Weight: float64(e.Weight), Share: g.topology.Share(e)}
 	if e.Evidence < 0 {
 		edge.Credential = g.vouches.Edges[len(g.vouches.Edges)+int(e.Evidence)].Digest
 	} else {
@@ -119,7 +119,7 @@ func convert[From, To any](list []From, one func(From) To) []To {
 // Nodes yields the agents, oldest first, and then the issuers by name.
 func (g *Graph) Nodes() iter.Seq[Node] {
 	return func(yield func(Node) bool) {
-		for number := range graph.Node(g.shape.Size()) {
+		for number := range graph.Node(g.topology.Size()) {
 			if !yield(g.node(number)) {
 				return
 			}
@@ -130,7 +130,7 @@ func (g *Graph) Nodes() iter.Seq[Node] {
 // Edges yields all edges, by their target and then by their author.
 func (g *Graph) Edges() iter.Seq[Edge] {
 	return func(yield func(Edge) bool) {
-		for edge := range g.shape.Edges() {
+		for edge := range g.topology.Edges() {
 			if !yield(g.edge(edge)) {
 				return
 			}
@@ -151,11 +151,11 @@ type Neighbourhood struct {
 // Neighbourhood returns up to limit nodes within depth edges of a centre, in either
 // direction. Of those equally near it prefers the best in a view, which may be nil, and then the oldest.
 func (g *Graph) Neighbourhood(centre Node, depth, limit int, view *View) Neighbourhood {
-	var scores *graph.View
+	var scores *graph.Scores
 	if view != nil {
 		scores = view.scores
 	}
-	n := g.shape.Neighbourhood(g.number(centre), depth, limit, scores)
+	n := g.topology.Neighbourhood(g.number(centre), depth, limit, scores)
 	return Neighbourhood{
 		Nodes: convert(n.Nodes, g.node), Distances: convert(n.Nodes, func(node graph.Node) int { return n.Distances[node] }),
 		Edges: convert(n.Edges, g.edge), Truncated: n.Truncated,

@@ -9,30 +9,30 @@ import (
 	"github.com/atpx-project/atpx/trustgraph/internal/graph"
 )
 
-// A graph keeps the views that were last used, as many as fit both limits.
+// A graph caches its most recently used views, within both limits.
 const (
 	maxViewBytes = 64 << 20
 	maxViews     = 1024
 )
 
-func viewsToKeep(shape *graph.Graph) int {
-	return max(min(maxViewBytes/shape.ViewBytes(), maxViews), 1)
+func viewsToKeep(topology *graph.Graph) int {
+	return max(min(maxViewBytes/topology.ScoresBytes(), maxViews), 1)
 }
 
 // A View is a graph as seen from some viewers. It is safe for concurrent use.
 type View struct {
 	graph  *Graph
-	scores *graph.View
+	scores *graph.Scores
 }
 
-// KeptView returns the view from some viewers if it needs no computing, or else nil.
+// KeptView returns the view from some viewers if it is cached, or else nil.
 func (g *Graph) KeptView(viewers []Node) *View {
 	view, _ := g.views.Get(fmt.Sprint(g.numbers(viewers)))
 	return view
 }
 
-// View returns the view from one or more viewers, in any order. It waits its
-// turn to compute one, which delays no view that is kept.
+// View returns the view from one or more viewers, in any order. Computing one
+// waits for a free core; a cached view never waits.
 func (g *Graph) View(ctx context.Context, viewers []Node) (*View, error) {
 	if len(viewers) == 0 {
 		return nil, errors.New("a view needs a viewer")
@@ -48,7 +48,7 @@ func (g *Graph) View(ctx context.Context, viewers []Node) (*View, error) {
 		return view, nil
 	}
 	numbers := g.numbers(viewers)
-	view := &View{graph: g, scores: g.shape.View(numbers)}
+	view := &View{graph: g, scores: g.topology.Scores(numbers)}
 	g.views.Add(fmt.Sprint(numbers), view)
 	return view, nil
 }

@@ -182,7 +182,7 @@ func builder(b page.Builder, verdict api.Preview) templ.Component {
 			}
 		}
 		if b.Build != nil {
-			templ_7745c5c3_Err = built(*b.Build, b.Form).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = buildResult(*b.Build, b.Form).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -632,7 +632,7 @@ func field(title, name, value, hint string, required bool) templ.Component {
 	})
 }
 
-func built(build api.Build, form page.BuildForm) templ.Component {
+func buildResult(build api.Build, form page.BuildForm) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {

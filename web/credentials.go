@@ -112,14 +112,14 @@ func benchFindings(v api.Report) []finding {
 	return []finding{{"Result", result}, {"Methodology", v.ATB.Methodology}, {"Price factor", fmt.Sprint(v.PriceFactor)}}
 }
 
-func record(s atep.SessionCounts) string {
+func sessionSummary(s atep.SessionCounts) string {
 	return count(s.Total, "session") + ", " + percent(s.SuccessRate) + " successful"
 }
 
 func passportFindings(v api.Report) []finding {
 	p := v.ATEP
 	findings := []finding{
-		{"Record", record(p.Statistics)},
+		{"Record", sessionSummary(p.Statistics)},
 		{"Tier", fmt.Sprintf("%s as claimed, %s by its statistics", p.Tier, p.SupportedTier)},
 		{"Badges that it supports", words(strings.Join(p.SupportedBadges, ", "))},
 		{"Permitted actions", words(strings.Join(p.PermittedActions, ", "))},

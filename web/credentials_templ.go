@@ -191,9 +191,9 @@ func mergedPassports(sum atep.Merged) templ.Component {
 					return templ_7745c5c3_Err
 				}
 				var templ_7745c5c3_Var9 string
-				templ_7745c5c3_Var9, templ_7745c5c3_Err = templ.JoinStringErrs(record(account.Statistics))
+				templ_7745c5c3_Var9, templ_7745c5c3_Err = templ.JoinStringErrs(sessionSummary(account.Statistics))
 				if templ_7745c5c3_Err != nil {
-					return templ.Error{Err: templ_7745c5c3_Err, FileName: `credentials.templ`, Line: 33, Col: 141}
+					return templ.Error{Err: templ_7745c5c3_Err, FileName: `credentials.templ`, Line: 33, Col: 149}
 				}
 				_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var9))
 				if templ_7745c5c3_Err != nil {
@@ -557,7 +557,7 @@ func credentialNotice(v api.Report) templ.Component {
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = notice(credentialTone(v), capital(string(v.Status))).Render(templ.WithChildren(ctx, templ_7745c5c3_Var24), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = notice(credentialTone(v), capitalise(string(v.Status))).Render(templ.WithChildren(ctx, templ_7745c5c3_Var24), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -624,13 +624,13 @@ func credentialFacts(v api.Report) templ.Component {
 					}
 				}
 				if !v.IssuedAt.IsZero() {
-					templ_7745c5c3_Err = claim("Issued", moment(v.IssuedAt.Unix())).Render(ctx, templ_7745c5c3_Buffer)
+					templ_7745c5c3_Err = claim("Issued", dateTime(v.IssuedAt.Unix())).Render(ctx, templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}
 				}
 				if !v.ExpiresAt.IsZero() {
-					templ_7745c5c3_Err = claim("Valid until", moment(v.ExpiresAt.Unix())).Render(ctx, templ_7745c5c3_Buffer)
+					templ_7745c5c3_Err = claim("Valid until", dateTime(v.ExpiresAt.Unix())).Render(ctx, templ_7745c5c3_Buffer)
 					if templ_7745c5c3_Err != nil {
 						return templ_7745c5c3_Err
 					}

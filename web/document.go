@@ -48,7 +48,7 @@ var formMeanings = map[string]string{
 	"compact":      "the inscribed bytes, with the signatures and white space cut out",
 }
 
-// A wording is how a verdict is put.
+// A wording is a verdict's title and explanation.
 type wording struct {
 	title, meaning string
 }

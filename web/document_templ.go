@@ -58,7 +58,7 @@ func documentPage(d api.Document) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = told(sentenceOf(d)).Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = sentenceText(sentenceOf(d)).Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -214,7 +214,7 @@ func documentPage(d api.Document) templ.Component {
 	})
 }
 
-func verdictNotice(said wording, v api.Verdict, original string) templ.Component {
+func verdictNotice(words wording, v api.Verdict, original string) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {
@@ -252,9 +252,9 @@ func verdictNotice(said wording, v api.Verdict, original string) templ.Component
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var11 string
-			templ_7745c5c3_Var11, templ_7745c5c3_Err = templ.JoinStringErrs(said.meaning)
+			templ_7745c5c3_Var11, templ_7745c5c3_Err = templ.JoinStringErrs(words.meaning)
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `document.templ`, Line: 53, Col: 17}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `document.templ`, Line: 53, Col: 18}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var11))
 			if templ_7745c5c3_Err != nil {
@@ -289,7 +289,7 @@ func verdictNotice(said wording, v api.Verdict, original string) templ.Component
 			}
 			return nil
 		})
-		templ_7745c5c3_Err = notice(toneOf(v.Status), said.title).Render(templ.WithChildren(ctx, templ_7745c5c3_Var10), templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = notice(toneOf(v.Status), words.title).Render(templ.WithChildren(ctx, templ_7745c5c3_Var10), templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -387,7 +387,7 @@ func statement(d api.Document) templ.Component {
 			}
 		}
 		if d.Created != 0 {
-			templ_7745c5c3_Err = claim("Dated by its author", moment(d.Created)).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = claim("Dated by its author", dateTime(d.Created)).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -537,7 +537,7 @@ func changeFacts(c api.Change) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		if c.NotBefore != nil {
-			templ_7745c5c3_Err = claim("Not before", moment(*c.NotBefore)+", by the chain's time").Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = claim("Not before", dateTime(*c.NotBefore)+", by the chain's time").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -604,13 +604,13 @@ func attestationFacts(a api.Attestation) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		if a.Expires != nil {
-			templ_7745c5c3_Err = claim("Valid until", moment(*a.Expires)).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = claim("Valid until", dateTime(*a.Expires)).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
 		}
 		if a.NotAfter != nil {
-			templ_7745c5c3_Err = claim("Valid until", moment(*a.NotAfter)+", by the chain's time").Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = claim("Valid until", dateTime(*a.NotAfter)+", by the chain's time").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -1207,9 +1207,9 @@ func placeCard(d api.Document) templ.Component {
 					return templ_7745c5c3_Err
 				}
 				var templ_7745c5c3_Var49 string
-				templ_7745c5c3_Var49, templ_7745c5c3_Err = templ.JoinStringErrs(moment(d.Time))
+				templ_7745c5c3_Var49, templ_7745c5c3_Err = templ.JoinStringErrs(dateTime(d.Time))
 				if templ_7745c5c3_Err != nil {
-					return templ.Error{Err: templ_7745c5c3_Err, FileName: `document.templ`, Line: 227, Col: 23}
+					return templ.Error{Err: templ_7745c5c3_Err, FileName: `document.templ`, Line: 227, Col: 25}
 				}
 				_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var49))
 				if templ_7745c5c3_Err != nil {

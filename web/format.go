@@ -42,7 +42,7 @@ func day(unix int64) string {
 	return formatTime(unix, "2 Jan 2006")
 }
 
-func moment(unix int64) string {
+func dateTime(unix int64) string {
 	return formatTime(unix, "2 Jan 2006, 15:04 UTC")
 }
 
@@ -68,8 +68,8 @@ func words(code string) string {
 	return strings.NewReplacer("-", " ", "_", " ").Replace(code)
 }
 
-// capital starts one of our own, ASCII, words with a capital.
-func capital(text string) string {
+// capitalise upper-cases the first letter. It is only for our own ASCII text.
+func capitalise(text string) string {
 	if text == "" {
 		return ""
 	}

@@ -18,11 +18,11 @@ type picture struct {
 	focus     string
 	nodes     map[string]api.TrustNode
 	edges     map[[2]string]api.Evidence
-	// rest holds the nodes that stand for those that did not fit.
-	rest map[string]rest
+	// overflow holds the "and N more" links that replace nodes which did not fit.
+	overflow map[string]overflowLink
 }
 
-type rest struct {
+type overflowLink struct {
 	text string
 	link templ.SafeURL
 }
@@ -30,7 +30,7 @@ type rest struct {
 func newPicture(id, title, focus string) picture {
 	return picture{
 		id: id, title: title, focus: focus,
-		nodes: map[string]api.TrustNode{}, edges: map[[2]string]api.Evidence{}, rest: map[string]rest{},
+		nodes: map[string]api.TrustNode{}, edges: map[[2]string]api.Evidence{}, overflow: map[string]overflowLink{},
 	}
 }
 
@@ -81,7 +81,7 @@ func neighbourhoodPicture(ctx context.Context, agent api.Agent, around api.Neigh
 		if around.Truncated {
 			text = "and many more"
 		}
-		p.rest[string(list)] = rest{text, to(ctx, listPath(agent, list))}
+		p.overflow[string(list)] = overflowLink{text, to(ctx, listPath(agent, list))}
 		return append(side[:draw.MaxSide-1], string(list))
 	}
 	p.Graph = draw.Star(centre, fit(in, page.Received), fit(out, page.Issued))

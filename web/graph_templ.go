@@ -171,7 +171,7 @@ func graph(p picture) templ.Component {
 			}
 		}
 		for _, node := range p.Nodes {
-			if more, ok := p.rest[node.ID]; ok {
+			if more, ok := p.overflow[node.ID]; ok {
 				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 13, "<a class=\"rest\" href=\"")
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err

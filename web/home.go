@@ -46,8 +46,8 @@ func axisEnds(first, last int64) (string, string) {
 	return day(first), day(last)
 }
 
-// each is a number of blocks as it reads after "per".
-func each(blocks int) string {
+// perBlocks is a number of blocks as it reads after "per".
+func perBlocks(blocks int) string {
 	if blocks == 1 {
 		return "block"
 	}

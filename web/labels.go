@@ -28,14 +28,14 @@ func toneOf(state string) tone {
 	return cmp.Or(tones[state], plain)
 }
 
-// A label is a word or two on how something stands.
+// A label is a short status, shown as a badge.
 type label struct {
 	text string
 	tone tone
 }
 
 func stateLabel(state string) label {
-	return label{capital(state), toneOf(state)}
+	return label{capitalise(state), toneOf(state)}
 }
 
 func agentLabel(agent api.Agent) label {

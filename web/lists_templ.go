@@ -35,7 +35,7 @@ func agentsPage(p page.Agents) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = choices("State", page.AgentStatus, capital).Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = choices("State", page.AgentStatus, capitalise).Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -101,7 +101,7 @@ func documentsPage(p page.Documents) templ.Component {
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
-		templ_7745c5c3_Err = choices("Verdict", page.DocumentStatus, capital).Render(ctx, templ_7745c5c3_Buffer)
+		templ_7745c5c3_Err = choices("Verdict", page.DocumentStatus, capitalise).Render(ctx, templ_7745c5c3_Buffer)
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}
@@ -315,11 +315,11 @@ func blockPage(p page.Block) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = claim("Time", moment(p.Block.Time)).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = claim("Time", dateTime(p.Block.Time)).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = claim("Median time past", moment(p.Block.MedianTime)).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = claim("Median time past", dateTime(p.Block.MedianTime)).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -76,7 +76,7 @@ func TestFormats(t *testing.T) {
 		{ago(now.Unix()-3600, now), "1 hour ago"},
 		{ago(now.Unix()-3*86400, now), "3 days ago"},
 		{ago(0, now), "1 Jan 1970"},
-		{moment(1<<53 - 1), "a time beyond the year 9999"},
+		{dateTime(1<<53 - 1), "a time beyond the year 9999"},
 		{percent(0.0001), "<1%"},
 		{percent(0.999), ">99%"},
 	} {

@@ -62,7 +62,7 @@ func sentenceOf(d api.Document) sentence {
 	return sentence{say("A valid " + kind)}
 }
 
-// changeWords go by a document's type and effect.
+// changeWords is keyed by a document's type and effect.
 var changeWords = map[[2]string]string{
 	{"id", "applied"}:       "joined",
 	{"super", "applied"}:    "updated its identity",
@@ -121,7 +121,7 @@ func linkTitle(link api.Link) string {
 	case link.Type == "id":
 		return "Created"
 	case link.Reason != "":
-		return capital(words(link.Reason))
+		return capitalise(words(link.Reason))
 	}
 	return "Updated"
 }

@@ -63,7 +63,7 @@ func percent(share float64) string {
 	return fmt.Sprintf("%.0f%%", 100*share)
 }
 
-// validVerdict is that of the documents which the API gives only by their details.
+// validVerdict stands in where the API gives only the detail of a document, which is then valid.
 func validVerdict(kind string) api.Verdict {
 	return api.Verdict{Status: "valid", Valid: true, Type: kind}
 }

@@ -970,7 +970,7 @@ func trustPage(p page.Trust) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		if p.Trust != nil {
-			templ_7745c5c3_Err = setbacksCard(*p.Trust).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = warningsCard(*p.Trust).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -1292,7 +1292,7 @@ func vouchersCard(trust api.Trust) templ.Component {
 	})
 }
 
-func setbacksCard(trust api.Trust) templ.Component {
+func warningsCard(trust api.Trust) templ.Component {
 	return templruntime.GeneratedTemplate(func(templ_7745c5c3_Input templruntime.GeneratedComponentInput) (templ_7745c5c3_Err error) {
 		templ_7745c5c3_W, ctx := templ_7745c5c3_Input.Writer, templ_7745c5c3_Input.Context
 		if templ_7745c5c3_CtxErr := ctx.Err(); templ_7745c5c3_CtxErr != nil {

@@ -25,7 +25,7 @@ func (at *Snapshot) Info() api.Info {
 	info := api.Info{
 		Name: "atpx", Version: at.index.version, Chains: []string{}, Network: state.NetworkName,
 		StartHeight: state.StartHeight, PartialHistory: at.isPartial(),
-		NodeHeight: state.NodeHeight, NodeHeaders: at.nodeHeaders(), Syncing: at.isSyncing(), Trouble: at.trouble(),
+		NodeHeight: state.NodeHeight, NodeHeaders: at.nodeHeaders(), Syncing: at.Lag() > syncedWithin || state.NodeSyncing, Trouble: at.trouble(),
 		IndexedIdentities: tally.Agents, IndexedDocuments: tally.Documents(),
 		Verdicts: api.VerdictCounts{Valid: tally.Valid, Invalid: tally.Invalid, Waiting: tally.Waiting, Duplicate: tally.Duplicate},
 		Digest:   hex.EncodeToString(tally.Digest[:]), Rules: indexer.RulesVersion,
@@ -54,10 +54,6 @@ func (at *Snapshot) nodeHeaders() int {
 // Lag counts the blocks that the node knows of and the index lacks.
 func (at *Snapshot) Lag() int {
 	return max(at.nodeHeaders()+1-at.State.Next(), 0)
-}
-
-func (at *Snapshot) isSyncing() bool {
-	return at.Lag() > syncedWithin || at.State.NodeSyncing
 }
 
 // trouble says why the index is stale, if it is.

@@ -35,8 +35,8 @@ func verdictOf(verdict store.Verdict) api.Verdict {
 	}
 }
 
-// describe gives a document as lists have it, without its content and
-// signatures. The decoded document is nil if its shape is wrong.
+// describe returns a document for a list, without content and signatures,
+// and its decoded form, which is nil if it is malformed.
 func (at *Snapshot) describe(stored store.Document) (api.Document, *atp.Document, error) {
 	document := api.Document{
 		Entry:   api.Entry{ID: stored.ID.String(), Block: stored.Block.Height, Time: stored.Block.Time},

@@ -16,8 +16,8 @@ func (at *Snapshot) Find(name string) (stored store.Document, err error) {
 	name = pasted.ID(name)
 	if id, idErr := inscription.ParseID(name); idErr == nil {
 		stored, err = at.view.Document(id)
-	} else if id, idErr := inscription.ParseID(name + "i0"); idErr == nil {
-		stored, err = at.view.FirstDocument(id.TxID)
+	} else if txid, ok := inscription.ParseHash(name); ok {
+		stored, err = at.view.FirstDocument(txid)
 	} else if len(name) == documentIDLength {
 		stored, err = at.view.WithDocumentID(name)
 	} else {

@@ -29,45 +29,35 @@ var errViewerRequired = refuse(ViewerRequired, "Trust is always seen from someon
 	"Choose a viewer: add ?viewer= (or pass --viewer) with the fingerprint of your own agent, or of one that you trust. "+
 	"An operator can name default viewers under \"anchors\" in the trust file.")
 
-// errNotScored ends a snapshot whose viewers' scores are yet to be computed.
-var errNotScored = errors.New("not scored yet")
-
 // WithScores is [WithSnapshot] with the scores from some viewers, or else from the anchors.
 // New scores are computed between two snapshots, so that waiting for them holds no connection.
 func WithScores[T any](ctx context.Context, ix *Index, viewers []string, answer func(*TrustSnapshot) (T, error)) (none T, err error) {
 	if err := ix.follower.Load(ctx); err != nil {
 		return none, err
 	}
-	var first *TrustSnapshot
-	result, err := WithSnapshot(ctx, ix, func(at *Snapshot) (_ T, err error) {
-		if first, err = ix.resolveViewers(ctx, at, viewers); err != nil {
+	for first := true; ; first = false {
+		var unscored *TrustSnapshot
+		result, err := WithSnapshot(ctx, ix, func(snapshot *Snapshot) (T, error) {
+			at, err := ix.resolveViewers(ctx, snapshot, viewers)
+			if err == nil && at.scores == nil && len(at.viewers) > 0 {
+				if first {
+					unscored = at
+					return none, nil
+				}
+				at.scores, err = at.graph.View(ctx, at.viewers) // The graph has changed meanwhile.
+			}
+			if err != nil {
+				return none, err
+			}
+			return answer(at)
+		})
+		if err != nil || unscored == nil {
+			return result, err
+		}
+		if _, err := unscored.graph.View(ctx, unscored.viewers); err != nil {
 			return none, err
 		}
-		if first.lacksScores() {
-			return none, errNotScored
-		}
-		return answer(first)
-	})
-	if !errors.Is(err, errNotScored) {
-		return result, err
 	}
-	if _, err := first.graph.View(ctx, first.viewers); err != nil {
-		return none, err
-	}
-	return WithSnapshot(ctx, ix, func(at *Snapshot) (T, error) {
-		second, err := ix.resolveViewers(ctx, at, viewers)
-		if err == nil && second.lacksScores() { // The graph has changed meanwhile.
-			second.scores, err = second.graph.View(ctx, second.viewers)
-		}
-		if err != nil {
-			return none, err
-		}
-		return answer(second)
-	})
-}
-
-func (at *TrustSnapshot) lacksScores() bool {
-	return at.scores == nil && len(at.viewers) > 0
 }
 
 // graphAt returns a snapshot with its graph but no viewers, and the operator's anchors.

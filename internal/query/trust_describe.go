@@ -11,7 +11,7 @@ import (
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
-// inscriptionIDs names the documents behind some edges.
+// inscriptionIDs holds the IDs of the documents behind some edges.
 type inscriptionIDs map[store.Position]inscription.ID
 
 func readInscriptionIDs(view *store.View, edges []trustgraph.Edge) (inscriptionIDs, error) {

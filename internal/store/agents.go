@@ -8,7 +8,7 @@ import (
 
 var selectAgents = `SELECT ` + agents.columns + ` FROM agents WHERE until IS NULL `
 
-// claimed selects the holdings of which a key has one at most, and their index.
+// claimed selects the one row, at most, that owns or reserves a key. It matches a partial index.
 const claimed = `(owned OR reserved) AND until IS NULL`
 
 // Agent returns an agent.
@@ -41,7 +41,7 @@ func (v *View) Claim(key keys.Fingerprint) (Holding, error) {
 	return first(v, (*Holding).fields, `SELECT `+holdings.columns+` FROM holdings WHERE fingerprint = $1 AND `+claimed, []byte(key))
 }
 
-// Holding returns what one agent has to do with a key.
+// Holding returns an agent's record of a key.
 func (v *View) Holding(key keys.Fingerprint, agent AgentID) (Holding, error) {
 	return first(v, (*Holding).fields, `SELECT `+holdings.columns+` FROM holdings WHERE fingerprint = $1 AND agent = $2 AND until IS NULL`, []byte(key), agent)
 }

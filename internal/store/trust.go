@@ -7,7 +7,7 @@ import (
 )
 
 // The methods named Each… visit what took effect above a height, in the order
-// in which it did. So a reader that keeps the rows can follow by differences.
+// in which it did. So a reader that keeps the rows can follow incrementally.
 
 // An AgentEvent is an agent's appearance, or a later change to it.
 type AgentEvent struct {

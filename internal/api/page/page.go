@@ -1,6 +1,6 @@
 // Package page holds what each of the explorer's pages shows. The explorer
 // fills these values and package web draws them. Their text is as strangers
-// wrote it: making it harmless is the job of the one that draws.
+// wrote it: making it harmless is the job of package web.
 package page
 
 import (
@@ -33,7 +33,7 @@ type Frame struct {
 type Home struct {
 	Activity api.Activity
 	Latest   []api.Document
-	// Ranking is nil if there is nobody to see from.
+	// Ranking is nil if there is no viewer.
 	Ranking *api.Ranking
 }
 
@@ -44,7 +44,7 @@ type Agent struct {
 	History                                  []api.Link
 	Received, Issued, Receipts, Publications api.List[api.Document]
 	Credentials                              api.AgentCredentials
-	// Standing is nil if there is nobody to see from.
+	// Standing is nil if there is no viewer.
 	Standing *api.Trust
 }
 
@@ -61,7 +61,7 @@ const (
 	Changes      AgentList = "changes"
 )
 
-// AgentDocuments is a part of one of an agent's lists. It is also what a feed is made of.
+// AgentDocuments is a page of one of an agent's lists. It is also what a feed is made of.
 type AgentDocuments struct {
 	Agent     api.Agent
 	List      AgentList
@@ -73,28 +73,28 @@ type Document struct {
 	api.Document
 }
 
-// Block is a block with a part of its documents.
+// Block is a block with a page of its documents.
 type Block struct {
 	Block     api.Block
 	Documents api.List[api.Document]
 }
 
-// Agents is a part of the list of agents.
+// Agents is a page of the list of agents.
 type Agents struct {
 	api.List[api.Agent]
 }
 
-// Documents is a part of the list of documents.
+// Documents is a page of the list of documents.
 type Documents struct {
 	api.List[api.Document]
 }
 
-// Blocks is a part of the list of blocks with documents.
+// Blocks is a page of the list of blocks with documents.
 type Blocks struct {
 	api.List[api.Block]
 }
 
-// Search is a part of what a search found.
+// Search is a page of what a search found.
 type Search struct {
 	Text    string
 	Results api.List[api.SearchResult]
@@ -106,9 +106,9 @@ type Refusal struct {
 	Message string
 }
 
-// Ranking is a part of the ranking, with a way to choose the viewpoint.
+// Ranking is a page of the ranking, with a way to choose the viewpoint.
 type Ranking struct {
-	// Ranking is nil if there is nobody to see from.
+	// Ranking is nil if there is no viewer.
 	Ranking *api.Ranking
 	// Search is for an agent to view as. Candidates are what it found.
 	Search     string
@@ -118,12 +118,12 @@ type Ranking struct {
 // Trust is an agent as the viewers see it.
 type Trust struct {
 	Agent api.Agent
-	// Trust is nil if there is nobody to see from.
+	// Trust is nil if there is no viewer.
 	Trust         *api.Trust
 	Neighbourhood api.Neighbourhood
 }
 
-// Credentials is a part of an agent's credentials.
+// Credentials is a page of an agent's credentials.
 type Credentials struct {
 	Agent       api.Agent
 	Credentials api.AgentCredentials

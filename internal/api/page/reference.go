@@ -24,7 +24,7 @@ type Shape struct {
 // A Member is a parameter, a body, or a member of a [Shape].
 type Member struct {
 	Name string
-	// Type is in words. Shape, if it is set, is the one that they lead up to.
+	// Type is in words, such as "list of ". Shape, if set, names the object that follows them.
 	Type, Shape string
 	Description string
 	Required    bool

@@ -10,7 +10,7 @@ import (
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
-// A Standing is what has become of a document that counts, since its verdict never changes.
+// A Standing is a valid document's present state. Its verdict never changes, but this does.
 type Standing string
 
 // The standings.
@@ -31,12 +31,12 @@ func (v *Verdict) IsCurrent() bool {
 	return v.Status == Valid && v.Standing != nil && *v.Standing == Current
 }
 
-func (v *Verdict) stand(standing Standing, news string) {
+func (v *Verdict) stand(standing Standing, note string) {
 	if standing != scheduled {
 		v.Standing = &standing
 	}
-	if news != "" {
-		v.note(news)
+	if note != "" {
+		v.note(note)
 	}
 }
 
@@ -53,9 +53,9 @@ func (j Judge) addStanding(ctx context.Context, verdict *Verdict, entry api.Docu
 	return err
 }
 
-// standingOf needs the agent only for the documents that tell its state. The
-// others keep their worth when it ends, unless a key was stolen.
-func standingOf(entry api.Document, agent api.Identity) (_ Standing, news string) {
+// standingOf needs the agent only for identities, revocations and heartbeats. Other
+// documents stay current when their agent ends, unless its key was compromised.
+func standingOf(entry api.Document, agent api.Identity) (_ Standing, note string) {
 	change, attestation := entry.Change, entry.Attestation
 	switch {
 	case entry.Suspect:
@@ -87,7 +87,7 @@ func standingOf(entry api.Document, agent api.Identity) (_ Standing, news string
 }
 
 // standingIfMined is that of a valid document that is not inscribed.
-func standingIfMined(statement atp.Statement, now time.Time, medianTime int64) (_ Standing, news string) {
+func standingIfMined(statement atp.Statement, now time.Time, medianTime int64) (_ Standing, note string) {
 	var notBefore *int64
 	standing, expired := Current, false
 	switch s := statement.(type) {

@@ -13,11 +13,11 @@ const (
 )
 
 // Vouchers returns up to limit of the edges that send a node most, and how many come from connected nodes.
-func (v *View) Vouchers(node Node, limit int) (largest []Edge, count int) {
-	for _, a := range v.graph.in.of(node) {
-		if v.hops[a.other] != none {
+func (s *Scores) Vouchers(node Node, limit int) (largest []Edge, count int) {
+	for _, a := range s.graph.in.of(node) {
+		if s.hops[a.other] != none {
 			count++
-			largest = keepBest(largest, a.into(node), limit, func(x, y Edge) int { return cmp.Compare(v.Sent(y), v.Sent(x)) })
+			largest = keepBest(largest, a.into(node), limit, func(x, y Edge) int { return cmp.Compare(s.Sent(y), s.Sent(x)) })
 		}
 	}
 	return largest, count
@@ -50,43 +50,43 @@ type route struct {
 
 // Paths returns up to limit of the strongest paths to a node, strongest first.
 //
-// Every path but the strongest follows a stronger one backwards from the
-// target, and then turns off. So each route that is taken offers its turnings.
-func (v *View) Paths(target Node, limit int) []Path {
-	if v.hops[target] < 1 {
+// As in Yen's algorithm, every path but the strongest deviates from a stronger one,
+// seen backwards from the target. So each route taken adds its deviations as candidates.
+func (s *Scores) Paths(target Node, limit int) []Path {
+	if s.hops[target] < 1 {
 		return nil
 	}
 	var paths []Path
-	offers := []route{{node: target, strength: v.strengths[target]}}
-	for taken := 0; len(offers) > 0 && len(paths) < limit && taken < maxRoutes; taken++ {
-		next := offers[0]
-		offers = offers[1:]
+	candidates := []route{{node: target, strength: s.strengths[target]}}
+	for taken := 0; len(candidates) > 0 && len(paths) < limit && taken < maxRoutes; taken++ {
+		next := candidates[0]
+		candidates = candidates[1:]
 		node, backwards := next.node, slices.Clone(next.tail)
-		for len(backwards) < maxHops && v.parents[node] != none && !slices.Contains(backwards, node) {
+		for len(backwards) < maxHops && s.parents[node] != none && !slices.Contains(backwards, node) {
 			backwards = append(backwards, node)
-			offers = v.offerTurnings(offers, backwards)
-			node = v.parents[node]
+			candidates = s.addDeviations(candidates, backwards)
+			node = s.parents[node]
 		}
-		if v.parents[node] == none {
-			paths = append(paths, v.graph.path(append(slices.Clip(backwards), node)))
+		if s.parents[node] == none {
+			paths = append(paths, s.graph.path(append(slices.Clip(backwards), node)))
 		}
 	}
-	// The search multiplies the shares in other orders, and so can round otherwise.
+	// The search multiplies the shares in another order, so its rounding can differ.
 	slices.SortStableFunc(paths, func(a, b Path) int { return cmp.Compare(b.Strength, a.Strength) })
 	return paths
 }
 
-// offerTurnings adds the routes that join a tail by another edge than the strongest.
-func (v *View) offerTurnings(offers []route, tail []Node) []route {
-	joint, tailStrength := tail[len(tail)-1], v.graph.path(tail).Strength
-	for _, a := range v.graph.in.of(joint) {
-		if a.other == v.parents[joint] || v.hops[a.other] == none || slices.Contains(tail, a.other) {
+// addDeviations adds the routes that join a tail by another edge than the strongest.
+func (s *Scores) addDeviations(candidates []route, tail []Node) []route {
+	junction, tailStrength := tail[len(tail)-1], s.graph.path(tail).Strength
+	for _, a := range s.graph.in.of(junction) {
+		if a.other == s.parents[junction] || s.hops[a.other] == none || slices.Contains(tail, a.other) {
 			continue
 		}
-		turning := route{node: a.other, tail: tail, strength: v.strengths[a.other] * v.graph.Share(a.into(joint)) * tailStrength}
-		offers = keepBest(offers, turning, maxRoutes, func(x, y route) int { return cmp.Compare(y.strength, x.strength) })
+		deviation := route{node: a.other, tail: tail, strength: s.strengths[a.other] * s.graph.Share(a.into(junction)) * tailStrength}
+		candidates = keepBest(candidates, deviation, maxRoutes, func(x, y route) int { return cmp.Compare(y.strength, x.strength) })
 	}
-	return offers
+	return candidates
 }
 
 // path returns the path along nodes that are listed from its end to its start.

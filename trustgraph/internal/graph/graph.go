@@ -12,7 +12,8 @@ import (
 const (
 	// damping is the most of its score that a node passes on.
 	damping = 0.5
-	// weightFloor keeps any one edge from carrying over a tenth of that.
+	// weightFloor is the least total weight that a score is divided by, so
+	// that no edge carries over a tenth of what its node passes on.
 	weightFloor = 10
 )
 
@@ -24,7 +25,7 @@ type Edge struct {
 	From, To Node
 	// Weight is above 0, and at most 1.
 	Weight float32
-	// Evidence is the caller's number for what shows it.
+	// Evidence is the caller's ID for the document or credential behind the edge.
 	Evidence int32
 }
 
@@ -53,7 +54,7 @@ type Graph struct {
 }
 
 // New returns the graph of some edges, which it reads twice. Of several for
-// one pair it keeps the weightiest, and of those the one with the lowest evidence.
+// one pair it keeps the heaviest, and of those the one with the lowest evidence.
 func New(size int, edges iter.Seq[Edge]) *Graph {
 	g := &Graph{in: groupByTarget(size, edges), rates: make([]float64, size)}
 	g.in.simplify()

@@ -56,7 +56,7 @@ func shares(size int, edges []Edge) [][]float64 {
 func TestScoresSolveTheirEquations(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		size, edges, viewers := someGraph(t, 30, 20)
-		view, matrix := build(size, edges).View(viewers), shares(size, edges)
+		view, matrix := build(size, edges).Scores(viewers), shares(size, edges)
 		received, total, returned := make([]float64, size), 0.0, 1.0
 		for from, row := range matrix {
 			total += view.Score(Node(from))
@@ -82,7 +82,7 @@ func TestScoresSolveTheirEquations(t *testing.T) {
 func TestRanksAndVouchersAgreeWithScores(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		size, edges, viewers := someGraph(t, 30, 5)
-		view := build(size, edges).View(viewers)
+		view := build(size, edges).Scores(viewers)
 		if !slices.IsSortedFunc(view.Ranking(), func(a, b Node) int { return cmp.Or(cmp.Compare(view.Score(b), view.Score(a)), cmp.Compare(a, b)) }) {
 			t.Fatalf("the ranking %v is out of order", view.Ranking())
 		}
@@ -141,7 +141,7 @@ func TestPathsAreTheStrongestOfAll(t *testing.T) {
 		for extra := range Node(500) {
 			all = append(all, Edge{From: crowded, To: Node(size) + extra, Weight: 1})
 		}
-		view, matrix := build(size+500, all).View(viewers), shares(size+500, all)[:size]
+		view, matrix := build(size+500, all).Scores(viewers), shares(size+500, all)[:size]
 		for target := range Node(size) {
 			want, fewest := everyPath(matrix, viewers, target)
 			if hops, connected := view.Hops(target); connected != (len(want) > 0) || connected && hops != fewest {
@@ -178,13 +178,13 @@ func TestRingWithoutAVouchScoresZero(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		honest, edges, viewers := someGraph(t, 30, 5)
 		size, all := withRing(t, honest, edges)
-		before, after := build(honest, edges).View(viewers), build(size, all).View(viewers)
+		before, after := build(honest, edges).Scores(viewers), build(size, all).Scores(viewers)
 		for fake := Node(honest); int(fake) < size; fake++ {
 			if _, connected := after.Hops(fake); connected || after.Score(fake) != 0 {
 				t.Fatalf("fake %d scores %v", fake, after.Score(fake))
 			}
 		}
-		if !slices.Equal(before.scores, after.scores[:honest]) {
+		if !slices.Equal(before.values, after.values[:honest]) {
 			t.Fatal("the ring changed the scores of others")
 		}
 	})
@@ -196,18 +196,18 @@ func TestRingAtMostDoublesWhatItReceives(t *testing.T) {
 		size, all := withRing(t, honest, edges)
 		all = append(all, Edge{From: viewers[0], To: Node(honest), Weight: 1})
 		g := build(size, append(all, edgesAmong(t, nodesIn(0, honest), nodesIn(honest, size), 10)...))
-		view := g.View(viewers)
+		view := g.Scores(viewers)
 		var received, held float64
 		for edge := range g.Edges() {
 			if int(edge.From) < honest && int(edge.To) >= honest {
 				received += view.Sent(edge)
 			}
 		}
-		for _, score := range view.scores[honest:] {
+		for _, score := range view.values[honest:] {
 			held += score
 		}
-		if held > 2*received+1e-11 || slices.Max(view.scores[honest:]) > received/0.95+1e-11 {
-			t.Fatalf("the ring receives %v, and holds %v", received, view.scores[honest:])
+		if held > 2*received+1e-11 || slices.Max(view.values[honest:]) > received/0.95+1e-11 {
+			t.Fatalf("the ring receives %v, and holds %v", received, view.values[honest:])
 		}
 	})
 }
@@ -222,7 +222,7 @@ func TestRepeatsAndOrderChangeNothing(t *testing.T) {
 			repeated = append(repeated, edge)
 		}
 		repeated = rapid.Permutation(repeated).Draw(t, "order")
-		if !reflect.DeepEqual(build(size, edges).View(viewers), build(size, repeated).View(viewers)) {
+		if !reflect.DeepEqual(build(size, edges).Scores(viewers), build(size, repeated).Scores(viewers)) {
 			t.Fatal("the views differ")
 		}
 	})
@@ -235,7 +235,7 @@ func TestEqualsAreRankedByNumber(t *testing.T) {
 			edges = append(edges, Edge{From: from, To: to, Weight: 1})
 		}
 	}
-	if got := build(14, edges).View([]Node{6}).Ranking(); len(got) != 13 || !slices.IsSorted(got) {
+	if got := build(14, edges).Scores([]Node{6}).Ranking(); len(got) != 13 || !slices.IsSorted(got) {
 		t.Errorf("the ranking of a clique is %v", got)
 	}
 }
@@ -245,7 +245,7 @@ func TestLongChain(t *testing.T) {
 	for node := range Node(999) {
 		edges = append(edges, Edge{From: node + 1, To: node, Weight: 1})
 	}
-	view := build(1000, edges).View([]Node{999})
+	view := build(1000, edges).Scores([]Node{999})
 	if got, want := view.Score(899), 0.95*math.Pow(0.05, 100); math.Abs(got/want-1) > 1e-9 || view.Rank(899) != 100 {
 		t.Errorf("100 hops away the score is %v at rank %d, want %v", got, view.Rank(899), want)
 	}
@@ -262,7 +262,7 @@ func TestNeighbourhoodIsBoundedAndHangsTogether(t *testing.T) {
 		size, edges, viewers := someGraph(t, 40, 30)
 		depth, limit := rapid.IntRange(1, 3).Draw(t, "depth"), rapid.IntRange(1, 45).Draw(t, "limit")
 		g := build(size, edges)
-		got := g.Neighbourhood(0, depth, limit, g.View(viewers))
+		got := g.Neighbourhood(0, depth, limit, g.Scores(viewers))
 
 		near := map[Node]int{0: 0}
 		for distance := range depth {
@@ -297,7 +297,7 @@ func TestStrangersDoNotCrowdANeighbourhood(t *testing.T) {
 		edges = append(edges, Edge{From: from, To: 0, Weight: 1})
 	}
 	g := build(100, edges)
-	if got := g.Neighbourhood(0, 1, 3, g.View([]Node{99})).Nodes; !slices.Equal(got, []Node{0, 98, 1}) {
+	if got := g.Neighbourhood(0, 1, 3, g.Scores([]Node{99})).Nodes; !slices.Equal(got, []Node{0, 98, 1}) {
 		t.Errorf("got %v", got)
 	}
 }

@@ -17,12 +17,12 @@ type Neighbourhood struct {
 }
 
 // Neighbourhood returns up to limit nodes within depth edges of a centre, in
-// either direction. Of those equally near it prefers the best in a view, if
-// there is one, so that strangers cannot crowd them out.
-func (g *Graph) Neighbourhood(centre Node, depth, limit int, view *View) Neighbourhood {
+// either direction. Of those equally near it prefers the best scored, if
+// scores is not nil, so that strangers cannot crowd them out.
+func (g *Graph) Neighbourhood(centre Node, depth, limit int, scores *Scores) Neighbourhood {
 	compare := cmp.Compare[Node]
-	if view != nil {
-		compare = view.compare
+	if scores != nil {
+		compare = scores.compare
 	}
 	n := Neighbourhood{Nodes: []Node{centre}, Distances: map[Node]int{centre: 0}}
 	seen := make([]bool, g.Size())

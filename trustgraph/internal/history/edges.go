@@ -16,7 +16,7 @@ const (
 	maxParties = 8
 )
 
-// A Period is the moments at which the same attestations have expired.
+// A Period is a range of moments in which no attestation expires.
 type Period struct {
 	now, medianTime span
 }
@@ -34,13 +34,13 @@ func (s *span) narrow(expiry, time int64) {
 	}
 }
 
-func (s span) holds(time int64) bool {
+func (s span) contains(time int64) bool {
 	return s.above < time && time <= s.upTo
 }
 
-// Holds reports whether a moment is in the period.
-func (p Period) Holds(at validity.Moment) bool {
-	return p.now.holds(at.Now) && p.medianTime.holds(at.MedianTime)
+// Contains reports whether a moment is in the period.
+func (p Period) Contains(at validity.Moment) bool {
+	return p.now.contains(at.Now) && p.medianTime.contains(at.MedianTime)
 }
 
 // Period returns the period around a moment.
@@ -54,10 +54,10 @@ func (r *Records) Period(at validity.Moment) Period {
 	return p
 }
 
-// Graph returns the graph at a moment, with more nodes after the agents and
-// more edges. The evidence of those must be negative.
-func (r *Records) Graph(at validity.Moment, moreNodes int, moreEdges []graph.Edge) *graph.Graph {
-	size := len(r.agents) + moreNodes
+// Graph returns the graph at a moment, with extra nodes after the agents
+// and extra edges, whose Evidence must be negative.
+func (r *Records) Graph(at validity.Moment, extraNodes int, extraEdges []graph.Edge) *graph.Graph {
+	size := len(r.agents) + extraNodes
 	compromised, withdrawn := ended(r.compromises, size), ended(r.withdrawals, len(r.attestations))
 	return graph.New(size, func(yield func(graph.Edge) bool) {
 		wanted := true
@@ -72,7 +72,7 @@ func (r *Records) Graph(at validity.Moment, moreNodes int, moreEdges []graph.Edg
 			}
 		}
 		r.addReceipts(add)
-		for _, edge := range moreEdges {
+		for _, edge := range extraEdges {
 			add(edge)
 		}
 	})
@@ -81,7 +81,7 @@ func (r *Records) Graph(at validity.Moment, moreNodes int, moreEdges []graph.Edg
 func ended(endings []ending, size int) []bool {
 	marks := make([]bool, size)
 	for _, e := range endings {
-		marks[e.place] = true
+		marks[e.index] = true
 	}
 	return marks
 }
@@ -105,11 +105,11 @@ func (r *Records) addReceipts(add func(graph.Edge)) {
 	}
 }
 
-// Evidence returns the document behind an edge of the records' own.
+// Evidence returns the document behind an edge whose Evidence is not negative.
 func (r *Records) Evidence(edge graph.Edge) (atp.Kind, store.Position) {
-	place := int(edge.Evidence)
-	if place < len(r.attestations) {
-		return atp.KindAttestation, r.attestations[place].document
+	index := int(edge.Evidence)
+	if index < len(r.attestations) {
+		return atp.KindAttestation, r.attestations[index].document
 	}
-	return atp.KindReceipt, r.parties[place-len(r.attestations)].document
+	return atp.KindReceipt, r.parties[index-len(r.attestations)].document
 }

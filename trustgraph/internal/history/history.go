@@ -1,5 +1,5 @@
 // Package history keeps in memory what the chain says of trust, and follows a
-// store by differences.
+// store incrementally.
 package history
 
 import (
@@ -48,9 +48,9 @@ func (h History) commonHeight(view *store.View, state store.State) (int, error) 
 		return 0, err
 	}
 	replaced := slices.IndexFunc(h.blocks, func(ours store.Block) bool { return slices.Contains(theirs, ours) })
-	// Replaced blocks explain one undoing. Any other may have been a reindex, which changes no block.
-	undoings := max(state.Epoch-h.epoch, h.epoch-state.Epoch)
-	if replaced < 0 || undoings > int64(min(replaced, 1)) {
+	// Replaced blocks explain one rollback. Any further one may be a reindex, which replaces no block.
+	rollbacks := max(state.Epoch-h.epoch, h.epoch-state.Epoch)
+	if replaced < 0 || rollbacks > int64(min(replaced, 1)) {
 		return -1, nil
 	}
 	return h.blocks[replaced].Height, nil

@@ -15,7 +15,7 @@ import (
 // Records lists events in the order in which they took effect, so those of an
 // earlier tip are a prefix of each list. Records never change once they are made.
 type Records struct {
-	agents       []agent // an agent's node is its place here
+	agents       []agent // an agent's node is its index here
 	nodes        map[store.AgentID]graph.Node
 	attestations []attestation
 	parties      []party
@@ -47,10 +47,10 @@ type party struct {
 	document store.Position
 }
 
-// An ending names a record of another list by its place.
+// An ending names a record of another list by its index.
 type ending struct {
 	since
-	place int
+	index int
 }
 
 // Agents returns the number of agents. They are the nodes from zero on, oldest first.
@@ -151,13 +151,13 @@ func (r *Records) addAttestation(e store.AttestationEvent) error {
 }
 
 func (r *Records) addWithdrawal(e store.WithdrawalEvent) error {
-	place, found := slices.BinarySearchFunc(r.attestations, e, func(a attestation, e store.WithdrawalEvent) int {
+	index, found := slices.BinarySearchFunc(r.attestations, e, func(a attestation, e store.WithdrawalEvent) int {
 		return cmp.Or(cmp.Compare(a.height(), e.AttestationSince), cmp.Compare(a.document, e.Attestation))
 	})
 	if !found {
 		return damaged(e.Since)
 	}
-	r.withdrawals = append(r.withdrawals, ending{since(e.Since), place})
+	r.withdrawals = append(r.withdrawals, ending{since(e.Since), index})
 	return nil
 }
 
