@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"database/sql/driver"
@@ -14,6 +15,8 @@ import (
 	"syscall"
 
 	"github.com/mattn/go-sqlite3"
+
+	"github.com/atpx-project/atpx/internal/text/userfile"
 )
 
 // sqlite is the path of a database file.
@@ -106,23 +109,16 @@ func (sqlite) isFull(err error) bool {
 
 // A fileLock is held until its process ends, however that happens.
 type fileLock struct {
-	db   *sql.DB
-	file *os.File
+	db     *sql.DB
+	unlock func()
 }
 
 func (s sqlite) tryLock(_ context.Context, db *sql.DB, name lockName) (lock, error) {
-	file, err := os.OpenFile(fmt.Sprintf("%s-%s.lock", s, name), os.O_CREATE|os.O_RDONLY, 0o644)
-	if err != nil {
-		return nil, err
+	unlock, locked, err := userfile.TryLock(fmt.Sprintf("%s-%s.lock", s, name))
+	if !locked {
+		return nil, cmp.Or(err, ErrLocked)
 	}
-	if err := syscall.Flock(int(file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
-		file.Close()
-		if errors.Is(err, syscall.EWOULDBLOCK) {
-			return nil, ErrLocked
-		}
-		return nil, fmt.Errorf("locking %s: %w", file.Name(), err)
-	}
-	return fileLock{db, file}, nil
+	return fileLock{db, unlock}, nil
 }
 
 func (l fileLock) use(ctx context.Context, work func(*sql.Conn) error) error {
@@ -130,5 +126,5 @@ func (l fileLock) use(ctx context.Context, work func(*sql.Conn) error) error {
 }
 
 func (l fileLock) release() {
-	l.file.Close()
+	l.unlock()
 }

@@ -14,7 +14,6 @@ import (
 
 	"github.com/btcsuite/btcd/btcec/v2"
 	"github.com/btcsuite/btcd/btcutil/v2"
-	"github.com/rogpeppe/go-internal/lockedfile"
 
 	"github.com/atpx-project/atpx/internal/text/userfile"
 )
@@ -27,31 +26,20 @@ func (in *Inscriber) locked(ctx context.Context, work func() error) error {
 	if err := os.MkdirAll(in.folder, 0o700); err != nil {
 		return fmt.Errorf("cannot make the journal, so nothing was sent: %w", err)
 	}
-	type lock struct {
-		release func()
-		err     error
-	}
-	taken := make(chan lock)
-	go func() {
-		release, err := lockedfile.MutexAt(filepath.Join(in.folder, "lock")).Lock()
-		select {
-		case taken <- lock{release, err}:
-		case <-ctx.Done():
-			if err == nil {
-				release()
-			}
+	notice := time.After(3 * time.Second)
+	for {
+		unlock, locked, err := userfile.TryLock(filepath.Join(in.folder, "lock"))
+		if err != nil {
+			return fmt.Errorf("cannot lock the journal, so nothing was sent: %w", err)
 		}
-	}()
-	for patience := time.After(3 * time.Second); ; {
-		select {
-		case l := <-taken:
-			if l.err != nil {
-				return fmt.Errorf("cannot lock the journal, so nothing was sent: %w", l.err)
-			}
-			defer l.release()
+		if locked {
+			defer unlock()
 			in.unlockLeftovers(ctx)
 			return work()
-		case <-patience:
+		}
+		select {
+		case <-time.After(20 * time.Millisecond):
+		case <-notice:
 			in.user.Say("Waiting for another atpx, which is using the journal in %s.", in.folder)
 		case <-ctx.Done():
 			return ctx.Err()
