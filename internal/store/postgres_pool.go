@@ -8,7 +8,9 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -112,7 +114,7 @@ func (p *pool) Connect(ctx context.Context) (driver.Conn, error) {
 
 func (p *pool) open(ctx context.Context) (conn driver.Conn, full bool, err error) {
 	if conn, err = p.Connector.Connect(ctx); err != nil {
-		return nil, postgresCode(err) == postgresTooManyConnections || poolerIsFull.MatchString(err.Error()), err
+		return nil, postgresCode(err) == postgresTooManyConnections || poolerIsFull.MatchString(err.Error()), connectError{err}
 	}
 	limit := p.config.ConnectTimeout
 	if p.db.Stats().OpenConnections > fewestConnections {
@@ -128,6 +130,16 @@ func (p *pool) open(ctx context.Context) (conn driver.Conn, full bool, err error
 		return nil, false, err
 	}
 	return conn, false, nil
+}
+
+// A connectError is the driver's list of failed attempts, on one line and without repeats.
+type connectError struct{ error }
+
+func (e connectError) Unwrap() error { return e.error }
+
+func (e connectError) Error() string {
+	lines := slices.Compact(strings.FieldsFunc(e.error.Error(), func(r rune) bool { return r == '\n' || r == '\t' }))
+	return strings.Replace(strings.Join(lines, "; "), ":; ", ": ", 1)
 }
 
 func (p *pool) setUp(ctx context.Context, conn *pgconn.PgConn) error {

@@ -3,9 +3,11 @@ package store_test
 import (
 	"errors"
 	"fmt"
+	"net"
 	"net/url"
 	"os"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -129,5 +131,18 @@ func TestMissingRightsNameTheRemedy(t *testing.T) {
 	_, err := store.Open(t.Context(), strings.Replace(storetest.Managed(t, -1), "search_path=", "search_path=no_", 1))
 	if err == nil || !strings.Contains(err.Error(), "schema that it owns") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestAConnectionErrorIsOneLine(t *testing.T) {
+	// The driver tries with TLS and then without, and reports both attempts.
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	listener.Close()
+	_, err = store.Open(t.Context(), "postgres://atpx@"+listener.Addr().String()+"/atpx?sslmode=prefer")
+	if !errors.Is(err, syscall.ECONNREFUSED) || strings.ContainsAny(err.Error(), "\n\t") || strings.Count(err.Error(), "refused") != 1 {
+		t.Errorf("got %q", err)
 	}
 }
