@@ -129,7 +129,7 @@ func resultOf(t *testing.T, body string) any {
 func TestLoadFollowsAReorganisation(t *testing.T) {
 	n := Start(t)
 	for _, stage := range []string{"1-main", "2-reorg"} {
-		path := "../../../testdata/atp-0.6/" + stage
+		path := testenv.ProjectFile(t, "testdata/atp-0.6/"+stage)
 		var want struct {
 			Tip struct {
 				Height int

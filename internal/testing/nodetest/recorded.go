@@ -3,8 +3,6 @@ package nodetest
 import (
 	"bytes"
 	"encoding/json"
-	"os"
-	"path/filepath"
 	"testing"
 
 	"github.com/atpx-project/atpx/internal/testing/testenv"
@@ -23,15 +21,9 @@ type Exchange struct {
 // Recorded reads the recordings from the project's testdata.
 func Recorded(t testing.TB) Recording {
 	t.Helper()
-	root := "."
-	for range 5 { // A test runs in its package's folder.
-		if _, err := os.Stat(filepath.Join(root, "go.mod")); err != nil {
-			root = filepath.Join(root, "..")
-		}
-	}
 	recording := Recording{}
 	for _, file := range []string{"bitcoin-core-replies.jsonl", "bitcoin-core-replies-2.jsonl"} {
-		for line := range bytes.Lines(testenv.File(t, filepath.Join(root, "testdata", file))) {
+		for line := range bytes.Lines(testenv.File(t, testenv.ProjectFile(t, "testdata/"+file))) {
 			var exchange Exchange
 			if err := json.Unmarshal(line, &exchange); err != nil {
 				t.Fatal(err)

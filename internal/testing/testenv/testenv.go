@@ -22,6 +22,23 @@ func PublicData(t testing.TB, path string) string {
 	return filepath.Join(folder, path)
 }
 
+// ProjectFile resolves a path from the project's root, which is the nearest
+// folder with a go.mod.
+func ProjectFile(t testing.TB, path string) string {
+	t.Helper()
+	folder, err := os.Getwd()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for ; folder != filepath.Dir(folder); folder = filepath.Dir(folder) {
+		if _, err := os.Stat(filepath.Join(folder, "go.mod")); err == nil {
+			return filepath.Join(folder, path)
+		}
+	}
+	t.Fatal("the test does not run inside the project")
+	return ""
+}
+
 // Program returns the path of the first of names that is on the PATH.
 func Program(t testing.TB, names ...string) string {
 	t.Helper()
