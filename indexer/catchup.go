@@ -53,7 +53,7 @@ func (s *session) catchUp(ctx context.Context, status node.Status) error {
 		}
 	}
 	if errors.Is(fetchErr, errChainMoved) {
-		return sleep(ctx, min(s.poll, longestPause))
+		return sleep(ctx, min(s.poll, maxBackoff))
 	}
 	return s.explainMissing(fetchErr, status)
 }
@@ -136,12 +136,12 @@ func (s *session) storeBatch(ctx context.Context, batch []*block, status node.St
 	if err != nil {
 		return err
 	}
-	s.lastWorked = time.Now()
+	s.lastProgress = time.Now()
 	if s.Progress != nil {
 		s.Progress(s.state.Tip.Height, status.Height)
 	}
-	if !s.saidREST && s.Node.RESTWouldHelp() && s.state.Tip.Height < status.Height {
-		s.saidREST = true
+	if !s.loggedRESTHint && s.Node.RESTWouldHelp() && s.state.Tip.Height < status.Height {
+		s.loggedRESTHint = true
 		s.Log.Info("Bitcoin Core serves blocks about ten times as fast with rest=1 in bitcoin.conf; atpx uses that as soon as it is on")
 	}
 	return nil

@@ -30,13 +30,13 @@ type Indexer struct {
 	// Progress, if set, hears of each stored batch of blocks.
 	Progress func(height, nodeHeight int)
 
-	nodeErrors atomic.Int64
-	hasMetNode bool
-	poll       time.Duration // known once the node is met
-	stakes     stakeSweep
-	lastWorked time.Time
-	trouble    string // the last that was logged
-	saidREST   bool
+	nodeErrors      atomic.Int64
+	nodeHasAnswered bool
+	poll            time.Duration // known once the node is met
+	stakes          stakeSweep
+	lastProgress    time.Time
+	trouble         string // the last that was logged
+	loggedRESTHint  bool
 }
 
 // RulesVersion numbers the rules by which this atpx judges.
@@ -44,8 +44,8 @@ const RulesVersion = rules.Version
 
 // Tries that fail are this far apart, unless the node is polled more rarely.
 const (
-	shortestPause = 250 * time.Millisecond
-	longestPause  = 4 * time.Second
+	minBackoff = 250 * time.Millisecond
+	maxBackoff = 4 * time.Second
 )
 
 // NodeErrors counts the times that the node has interrupted indexing. It is safe for concurrent use.
@@ -69,9 +69,9 @@ func (ix *Indexer) Once(ctx context.Context) error {
 }
 
 func (ix *Indexer) run(ctx context.Context, once bool) error {
-	ix.lastWorked = time.Now()
+	ix.lastProgress = time.Now()
 	for {
-		err := ix.lead(ctx, once)
+		err := ix.runSession(ctx, once)
 		if err == nil || ctx.Err() != nil {
 			return errors.Join(ctx.Err(), err)
 		}
@@ -79,36 +79,36 @@ func (ix *Indexer) run(ctx context.Context, once bool) error {
 			ix.nodeErrors.Add(1)
 		}
 		if errors.Is(err, store.ErrLocked) {
-			ix.lastWorked = time.Now()
+			ix.lastProgress = time.Now()
 		}
-		if !ix.canPass(err) || once && time.Since(ix.lastWorked) > ix.patience(err) {
+		if !ix.isTransient(err) || once && time.Since(ix.lastProgress) > ix.retryLimit(err) {
 			return err
 		}
-		ix.report(err)
-		if err := sleep(ctx, ix.pause(err)); err != nil {
+		ix.logTrouble(err)
+		if err := sleep(ctx, ix.backoff(err)); err != nil {
 			return err
 		}
 	}
 }
 
-// pause grows while nothing works, until the node is asked no more often than when all is well.
-func (ix *Indexer) pause(err error) time.Duration {
+// backoff grows while nothing works, until the node is asked no more often than when all is well.
+func (ix *Indexer) backoff(err error) time.Duration {
 	if errors.Is(err, store.ErrLocked) {
-		return shortestPause
+		return minBackoff
 	}
-	first := min(max(ix.poll/10, shortestPause), longestPause)
-	return min(first+time.Since(ix.lastWorked)/8, max(ix.poll, longestPause))
+	initial := min(max(ix.poll/10, minBackoff), maxBackoff)
+	return min(initial+time.Since(ix.lastProgress)/8, max(ix.poll, maxBackoff))
 }
 
 // retry asks the node again at once after a failure that may pass, so that a
 // stray one does not end a session. A call that took long has waited enough.
-func retry[T any](ctx context.Context, ask func() (T, error)) (T, error) {
+func retry[T any](ctx context.Context, call func() (T, error)) (T, error) {
 	const tries, pause = 3, 100 * time.Millisecond
 	started := time.Now()
 	for try := 1; ; try++ {
-		answer, err := ask()
-		if try == tries || !errors.Is(err, node.ErrUnavailable) || time.Since(started) > longestPause || sleep(ctx, pause) != nil {
-			return answer, err
+		result, err := call()
+		if try == tries || !errors.Is(err, node.ErrUnavailable) || time.Since(started) > maxBackoff || sleep(ctx, pause) != nil {
+			return result, err
 		}
 	}
 }
@@ -118,33 +118,33 @@ type setupError string
 
 func (e setupError) Error() string { return string(e) }
 
-// canPass reports whether trying again can help.
-func (ix *Indexer) canPass(err error) bool {
+// isTransient reports whether trying again can help.
+func (ix *Indexer) isTransient(err error) bool {
 	if _, ok := errors.AsType[setupError](err); ok || errors.Is(err, node.ErrPruned) || errors.Is(err, store.ErrFull) {
 		return false
 	}
 	// A login that once worked is failing for a while. One that never did is wrong.
-	return ix.hasMetNode || errors.Is(err, node.ErrUnavailable)
+	return ix.nodeHasAnswered || errors.Is(err, node.ErrUnavailable)
 }
 
-// patience is short for an address at which no node has ever answered.
-func (ix *Indexer) patience(err error) time.Duration {
-	if _, answered := errors.AsType[*node.RPCError](err); answered || ix.hasMetNode {
+// retryLimit is short for an address at which no node has ever answered.
+func (ix *Indexer) retryLimit(err error) time.Duration {
+	if _, answered := errors.AsType[*node.RPCError](err); answered || ix.nodeHasAnswered {
 		return time.Minute
 	}
 	return 5 * time.Second
 }
 
 func isNodeError(err error) bool {
-	_, refused := errors.AsType[*node.RPCError](err)
+	_, fromNode := errors.AsType[*node.RPCError](err)
 	for _, kind := range []error{node.ErrUnavailable, node.ErrBadReply, node.ErrLogin, node.ErrPruned, node.ErrNotFound, node.ErrAboveTip} {
-		refused = refused || errors.Is(err, kind)
+		fromNode = fromNode || errors.Is(err, kind)
 	}
-	return refused
+	return fromNode
 }
 
-// troubleOf says what holds indexing up, in words fit for the public.
-func troubleOf(err error) string {
+// publicMessage says what holds indexing up, in words fit for the public.
+func publicMessage(err error) string {
 	switch {
 	case errors.Is(err, store.ErrLocked):
 		return "Another process is indexing."
@@ -164,9 +164,9 @@ func troubleOf(err error) string {
 	return "Indexing is interrupted."
 }
 
-// report logs each kind of trouble once, until work resumes.
-func (ix *Indexer) report(err error) {
-	trouble := troubleOf(err)
+// logTrouble logs each kind of trouble once, until work resumes.
+func (ix *Indexer) logTrouble(err error) {
+	trouble := publicMessage(err)
 	switch {
 	case trouble == ix.trouble:
 	case errors.Is(err, store.ErrLocked):
@@ -177,11 +177,11 @@ func (ix *Indexer) report(err error) {
 	ix.trouble = trouble
 }
 
-func (ix *Indexer) worked() {
+func (ix *Indexer) recordProgress() {
 	if ix.trouble != "" {
 		ix.Log.Info("indexing")
 	}
-	ix.trouble, ix.lastWorked = "", time.Now()
+	ix.trouble, ix.lastProgress = "", time.Now()
 }
 
 func sleep(ctx context.Context, pause time.Duration) error {

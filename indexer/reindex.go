@@ -43,7 +43,7 @@ func (s *session) updateRules(ctx context.Context) error {
 		return err
 	}
 	err := s.write(ctx, func(w *store.Writer) error { return replay(ctx, w, s.keyring, s.Progress) })
-	s.lastWorked = time.Now()
+	s.lastProgress = time.Now()
 	return err
 }
 

@@ -9,22 +9,22 @@ import (
 	"github.com/atpx-project/atpx/internal/store"
 )
 
-// undoLost rolls back only on evidence: the node has a different block at a
+// handleReorg rolls back only on evidence: the node has a different block at a
 // height that the index holds, or calls the blocks above its tip invalid. A
 // node that is merely behind is waited for.
-func (s *session) undoLost(ctx context.Context, status node.Status) error {
+func (s *session) handleReorg(ctx context.Context, status node.Status) error {
 	tip := s.state.Tip
-	if tip == nil || tip.Hash == status.Hash || tip.Height > status.Height && status == s.examined {
+	if tip == nil || tip.Hash == status.Hash || tip.Height > status.Height && status == s.laggingStatus {
 		return nil
 	}
 	top := min(tip.Height, status.Height)
-	kept, err := s.lastShared(ctx, top)
-	if err != nil || kept == tip.Height {
+	fork, err := s.findForkPoint(ctx, top)
+	if err != nil || fork == tip.Height {
 		return err
 	}
-	if kept == top {
+	if fork == top {
 		if invalid, err := s.hasInvalidated(ctx, status); err != nil || !invalid {
-			s.examined = status
+			s.laggingStatus = status
 			return err
 		}
 	}
@@ -32,13 +32,13 @@ func (s *session) undoLost(ctx context.Context, status node.Status) error {
 	if err := s.checkOrigin(ctx); err != nil {
 		return err
 	}
-	from := max(kept+1, s.state.StartHeight)
+	from := max(fork+1, s.state.StartHeight)
 	s.Log.Info("the chain reorganised", "from_height", from, "blocks_undone", tip.Height+1-from)
-	if kept < s.state.StartHeight {
-		kept = -1 // The fork may lie deeper, among the transactions that stakes name.
+	if fork < s.state.StartHeight {
+		fork = -1 // The fork may lie deeper, among the transactions that stakes name.
 	}
-	s.examined = node.Status{}
-	return s.write(ctx, func(w *store.Writer) error { return w.RollBack(kept) })
+	s.laggingStatus = node.Status{}
+	return s.write(ctx, func(w *store.Writer) error { return w.RollBack(fork) })
 }
 
 func (s *session) hasInvalidated(ctx context.Context, status node.Status) (bool, error) {
@@ -48,22 +48,22 @@ func (s *session) hasInvalidated(ctx context.Context, status node.Status) (bool,
 	return retry(ctx, func() (bool, error) { return s.Node.HasInvalidated(ctx, status.Height, s.state.Tip.Height) })
 }
 
-// lastShared returns the greatest height, up to top, at which the index holds no other block than the node.
-func (s *session) lastShared(ctx context.Context, top int) (int, error) {
+// findForkPoint returns the greatest height, up to top, at which the index holds no other block than the node.
+func (s *session) findForkPoint(ctx context.Context, top int) (int, error) {
 	if top < s.state.StartHeight {
 		return top, nil
 	}
 	agrees, differs := s.state.StartHeight-1, top+1
 	for height := top; agrees+1 < differs; height = (agrees + differs) / 2 {
-		theirs, err := retry(ctx, func() (chainhash.Hash, error) { return s.Node.Hash(ctx, height) })
+		nodeHash, err := retry(ctx, func() (chainhash.Hash, error) { return s.Node.Hash(ctx, height) })
 		if err != nil {
 			return 0, err
 		}
-		ours, err := store.Read(ctx, s.Store, func(v *store.View) (store.Block, error) { return v.Block(height) })
+		indexed, err := store.Read(ctx, s.Store, func(v *store.View) (store.Block, error) { return v.Block(height) })
 		switch {
 		case err != nil:
 			return 0, err
-		case ours.Hash == theirs:
+		case indexed.Hash == nodeHash:
 			agrees = height
 		default:
 			differs = height

@@ -25,13 +25,13 @@ type session struct {
 
 	// state mirrors the store, which nobody else changes meanwhile.
 	state store.State
-	// examined is the node's status when it was last found to be merely behind.
-	examined node.Status
+	// laggingStatus is the node's status when it was last found to be merely behind.
+	laggingStatus node.Status
 }
 
-// lead indexes until something fails. It then gives the lease up, so that a
+// runSession indexes until something fails. It then gives the lease up, so that a
 // process with a better node can take over.
-func (ix *Indexer) lead(ctx context.Context, once bool) error {
+func (ix *Indexer) runSession(ctx context.Context, once bool) error {
 	s := &session{Indexer: ix, once: once, keyring: newKeyring(ctx, ix.Store)}
 	err := s.checkOrigin(ctx)
 	if errors.Is(err, node.ErrUnavailable) {
@@ -44,14 +44,14 @@ func (ix *Indexer) lead(ctx context.Context, once bool) error {
 	}
 	defer s.lease.Release()
 
-	if err = s.claimOrigin(ctx); err == nil {
+	if err = s.initOrigin(ctx); err == nil {
 		err = s.updateRules(ctx)
 	}
 	if err == nil {
 		err = s.follow(ctx)
 	}
 	if err != nil && ctx.Err() == nil {
-		_ = s.setTrouble(ctx, troubleOf(err)) // Without it, readers still see the contact grow old.
+		_ = s.setTrouble(ctx, publicMessage(err)) // Without it, readers still see the contact grow old.
 	}
 	return err
 }
@@ -70,8 +70,8 @@ func (s *session) takeLease(ctx context.Context) (err error) {
 		if s.once && s.load(ctx) == nil && s.state.Tip != nil && s.state.Tip.Hash == status.Hash {
 			return nil
 		}
-		s.report(err)
-		if time.Since(started)+shortestPause >= s.poll || sleep(ctx, shortestPause) != nil {
+		s.logTrouble(err)
+		if time.Since(started)+minBackoff >= s.poll || sleep(ctx, minBackoff) != nil {
 			return err
 		}
 	}
@@ -91,9 +91,9 @@ func (s *session) checkOrigin(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	s.params, s.hasMetNode, s.poll = params, true, s.Node.Poll(params)
+	s.params, s.nodeHasAnswered, s.poll = params, true, s.Node.Poll(params)
 	if s.once {
-		s.poll = min(s.poll, longestPause) // Nobody is to wait long for a poll that will not come.
+		s.poll = min(s.poll, maxBackoff) // Nobody is to wait long for a poll that will not come.
 	}
 	if err := s.load(ctx); err != nil {
 		return err
@@ -112,8 +112,8 @@ func (s *session) checkOrigin(ctx context.Context) error {
 	return nil
 }
 
-// claimOrigin looks again, now that nobody else can write, and marks a new index as this network's.
-func (s *session) claimOrigin(ctx context.Context) error {
+// initOrigin looks again, now that nobody else can write, and marks a new index as this network's.
+func (s *session) initOrigin(ctx context.Context) error {
 	if err := s.checkOrigin(ctx); err != nil {
 		return err
 	}
@@ -145,7 +145,7 @@ func (s *session) follow(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		s.worked()
+		s.recordProgress()
 		switch {
 		case !idle:
 			continue
@@ -162,7 +162,7 @@ func (s *session) follow(ctx context.Context) error {
 		if err := sleep(ctx, s.poll); err != nil {
 			return err
 		}
-		s.lastWorked = time.Now()
+		s.lastProgress = time.Now()
 	}
 }
 
@@ -175,7 +175,7 @@ func (s *session) step(ctx context.Context) (idle bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	if err := s.undoLost(ctx, status); err != nil {
+	if err := s.handleReorg(ctx, status); err != nil {
 		return false, err
 	}
 	contact := s.contactWith(status)

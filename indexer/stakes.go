@@ -126,17 +126,17 @@ func (f *stakeFinder) fetch(ctx context.Context, txid chainhash.Hash) error {
 	if err != nil {
 		return fmt.Errorf("getblockheader: %w", err)
 	}
-	theirs := tx.Block
+	nodeHash := tx.Block
 	if height < f.startHeight {
-		if theirs, err = f.node.Hash(ctx, f.startHeight); err != nil {
+		if nodeHash, err = f.node.Hash(ctx, f.startHeight); err != nil {
 			return fmt.Errorf("getblockhash: %w", err)
 		}
 	}
 	return f.lease.Write(ctx, func(w *store.Writer) error {
-		ours, err := w.View().Block(max(height, f.startHeight))
+		indexed, err := w.View().Block(max(height, f.startHeight))
 		if errors.Is(err, store.ErrNotFound) {
 			return nil
-		} else if err == nil && ours.Hash == theirs {
+		} else if err == nil && indexed.Hash == nodeHash {
 			w.AddStakeTransaction(store.StakeTransaction{TxID: txid, Height: height, Raw: tx.Raw})
 		}
 		return err
@@ -166,7 +166,7 @@ func settleStakes(w *store.Writer, txid chainhash.Hash, params *chaincfg.Params)
 	claims, err := w.View().Stakes(confirmed.TxID, store.Claimed)
 	for _, stake := range claims {
 		stake.Standing = store.Found
-		if stake.Output = backing(tx.TxOut, stake, params); stake.Output != nil {
+		if stake.Output = payingOutput(tx.TxOut, stake, params); stake.Output != nil {
 			stake.Standing, tx.TxOut[*stake.Output] = store.Paid, nil
 		}
 		w.Enter(max(stake.Height, confirmed.Height))
@@ -175,8 +175,8 @@ func settleStakes(w *store.Writer, txid chainhash.Hash, params *chaincfg.Params)
 	return err
 }
 
-// backing returns the smallest of the outputs that pay a stake. Those already used are nil.
-func backing(outputs []*wire.TxOut, stake store.Stake, params *chaincfg.Params) (smallest *int) {
+// payingOutput returns the smallest of the outputs that pay a stake. Those already used are nil.
+func payingOutput(outputs []*wire.TxOut, stake store.Stake, params *chaincfg.Params) (smallest *int) {
 	script, err := inscription.AddressScript(stake.Address, params)
 	if err != nil || stake.Amount == 0 {
 		return nil

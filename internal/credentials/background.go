@@ -14,12 +14,12 @@ const pollInterval = time.Second
 // Run does the background work until ctx ends: it follows the trust file, asks
 // authorities about stored credentials, links credentials to new agents, and prunes.
 func (s *Service) Run(ctx context.Context) {
-	var settled chainMark
+	var checked chainVersion
 	var pruneDue time.Time
 	var workers sync.WaitGroup
 	workers.Go(func() { s.watcher.Run(ctx) })
-	workers.Go(func() { s.repeat(ctx, s.wake, s.askAuthorities) })
-	workers.Go(func() { s.repeat(ctx, nil, func(ctx context.Context) error { return s.settleOwners(ctx, &settled) }) })
+	workers.Go(func() { s.repeat(ctx, s.wake, s.refreshCredentials) })
+	workers.Go(func() { s.repeat(ctx, nil, func(ctx context.Context) error { return s.assignOwners(ctx, &checked) }) })
 	workers.Go(func() { s.repeat(ctx, nil, func(ctx context.Context) error { return s.prune(ctx, &pruneDue) }) })
 	workers.Wait()
 }
@@ -27,7 +27,7 @@ func (s *Service) Run(ctx context.Context) {
 // Refresh does at once all the background work that is due.
 func (s *Service) Refresh(ctx context.Context) error {
 	s.watcher.Refresh(ctx)
-	return errors.Join(s.settleOwners(ctx, new(chainMark)), s.askAuthorities(ctx), s.prune(ctx, new(time.Time)))
+	return errors.Join(s.assignOwners(ctx, new(chainVersion)), s.refreshCredentials(ctx), s.prune(ctx, new(time.Time)))
 }
 
 func (s *Service) repeat(ctx context.Context, wake <-chan struct{}, work func(context.Context) error) {
@@ -47,21 +47,21 @@ func (s *Service) repeat(ctx context.Context, wake <-chan struct{}, work func(co
 	}
 }
 
-// settleOwners links the credentials that arrived before their agents did.
+// assignOwners links the credentials that arrived before their agents did.
 // It looks only when the chain has moved from the mark.
-func (s *Service) settleOwners(ctx context.Context, settled *chainMark) error {
-	var mark chainMark
+func (s *Service) assignOwners(ctx context.Context, checked *chainVersion) error {
+	var version chainVersion
 	due, err := store.Read(ctx, s.db, func(v *store.View) (due bool, err error) {
-		if mark, err = markChain(v); err != nil || mark == *settled {
+		if version, err = readChainVersion(v); err != nil || version == *checked {
 			return false, err
 		}
-		return v.HasOwnersToSettle(s.now())
+		return v.HasOwnersToAssign(s.now())
 	})
 	if err == nil && due {
-		err = s.db.UpdateCredentials(ctx, func(w *store.CredentialWriter) error { return w.SettleOwners(s.now()) })
+		err = s.db.UpdateCredentials(ctx, func(w *store.CredentialWriter) error { return w.AssignOwners(s.now()) })
 	}
 	if err == nil {
-		*settled = mark
+		*checked = version
 	}
 	return err
 }

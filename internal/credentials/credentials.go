@@ -17,7 +17,7 @@ import (
 	"github.com/atpx-project/atpx/verify/credential"
 )
 
-const keptReports = 4096
+const reportCacheSize = 4096
 
 // Service is safe for concurrent use, and any number may share a database.
 type Service struct {
@@ -35,7 +35,7 @@ type Service struct {
 // New returns the service for a database, and fails if the trust file has a
 // mistake. It fetches nothing before Run or Refresh.
 func New(db *store.Store, config issuers.Config) (*Service, error) {
-	config.Memory, config.Log = db, cmp.Or(config.Log, slog.New(slog.DiscardHandler))
+	config.Storage, config.Log = db, cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	if config.Now == nil {
 		config.Now = time.Now
 	}
@@ -43,7 +43,7 @@ func New(db *store.Store, config issuers.Config) (*Service, error) {
 	if err != nil {
 		return nil, err
 	}
-	reports, err := lru.New[reportKey, api.Report](keptReports)
+	reports, err := lru.New[reportKey, api.Report](reportCacheSize)
 	return &Service{db: db, watcher: watcher, log: config.Log, now: config.Now, reports: reports, wake: make(chan struct{}, 1)}, err
 }
 
@@ -79,20 +79,20 @@ type reportKey struct {
 	keysVersion uint64
 }
 
-// lasts reports whether a result of Trust.Verify will be as good later. The two
+// isCacheable reports whether a result of Trust.Verify will be as good later. The two
 // codes are given to what is dated in the future, among other things.
-func lasts(r api.Report) bool {
+func isCacheable(r api.Report) bool {
 	return r.Code != credential.SemanticInvalid && r.Code != credential.RevocationUnknown
 }
 
 // judge returns the standing of a stored credential.
 func (s *Service) judge(trust *issuers.Trust, c store.Credential, now time.Time) api.Report {
 	key := reportKey{c.Digest, c.Edition, trust.KeysVersion()}
-	report, kept := s.reports.Get(key)
-	if !kept || report.ATEP != nil && report.ATEP.Outdated(now) {
+	report, cached := s.reports.Get(key)
+	if !cached || report.ATEP != nil && report.ATEP.Outdated(now) {
 		report = trust.Verify(c.Body, c.InclusionProof, now)
 		report.Digest = c.Digest // Under other rules it may not even parse.
-		if lasts(report) {
+		if isCacheable(report) {
 			s.reports.Add(key, report)
 		}
 	}

@@ -38,8 +38,8 @@ func refuse(reason Reason, format string, args ...any) error {
 }
 
 // author returns the agent that made a statement.
-func (s *Service) author(ctx context.Context, made *statement.Statement, purpose statement.Purpose, digest string) (store.Agent, error) {
-	named, err := keys.ParseFingerprint(made.Agent)
+func (s *Service) author(ctx context.Context, signed *statement.Statement, purpose statement.Purpose, digest string) (store.Agent, error) {
+	named, err := keys.ParseFingerprint(signed.Agent)
 	if err != nil {
 		return store.Agent{}, refuse(Malformed, "the statement's agent is not a fingerprint")
 	}
@@ -52,7 +52,7 @@ func (s *Service) author(ctx context.Context, made *statement.Statement, purpose
 		if err != nil {
 			return agent, err
 		}
-		if err := made.Verify(purpose, digest, agent.Genesis(), current); err != nil {
+		if err := signed.Verify(purpose, digest, agent.Genesis(), current); err != nil {
 			return agent, refuse(Forbidden, "%v", err)
 		}
 		return agent, nil

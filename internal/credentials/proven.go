@@ -5,15 +5,15 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-// chainMark changes whenever the agents may have.
-type chainMark struct {
+// chainVersion changes whenever the agents may have.
+type chainVersion struct {
 	epoch int64
 	next  int
 }
 
-func markChain(v *store.View) (chainMark, error) {
+func readChainVersion(v *store.View) (chainVersion, error) {
 	state, err := v.State()
-	return chainMark{state.Epoch, state.Next()}, err
+	return chainVersion{state.Epoch, state.Next()}, err
 }
 
 // provenLinks keeps the store's proven links, which are costly to list, for as
@@ -23,12 +23,12 @@ type provenLinks struct {
 	owners map[keys.Fingerprint]bool // nil before the first use
 	// They hold at this revision, and at every mark from first to last.
 	revision    int64
-	first, last chainMark
+	first, last chainVersion
 }
 
 // follow brings the links to a view, and reports whether it listed them again.
 func (p *provenLinks) follow(v *store.View) (listed bool, err error) {
-	chain, err := markChain(v)
+	chain, err := readChainVersion(v)
 	if err != nil {
 		return false, err
 	}
@@ -53,7 +53,7 @@ func (p *provenLinks) follow(v *store.View) (listed bool, err error) {
 }
 
 // extend reports whether the links hold in a view, and remembers that they do.
-func (p *provenLinks) extend(v *store.View, revision int64, chain chainMark) (holds bool, err error) {
+func (p *provenLinks) extend(v *store.View, revision int64, chain chainVersion) (holds bool, err error) {
 	if p.owners == nil || revision != p.revision || chain.epoch != p.first.epoch || chain.next < p.first.next {
 		return false, nil
 	}

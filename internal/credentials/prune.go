@@ -27,14 +27,14 @@ func (s *Service) prune(ctx context.Context, due *time.Time) error {
 	}
 	for more := true; more; {
 		if err := s.db.UpdateCredentials(ctx, func(w *store.CredentialWriter) (err error) {
-			more, err = s.dropLapsed(w, now)
+			more, err = s.dropExpired(w, now)
 			return err
 		}); err != nil {
 			return err
 		}
 	}
 	if err := s.db.UpdateCredentials(ctx, func(w *store.CredentialWriter) error {
-		if err := w.SpareUpgraded(now); err != nil {
+		if err := w.StartUpgradeGrace(now); err != nil {
 			return err
 		}
 		return w.DropUnlinked(maxUnlinked, now)
@@ -45,10 +45,10 @@ func (s *Service) prune(ctx context.Context, due *time.Time) error {
 	return nil
 }
 
-func (s *Service) dropLapsed(w *store.CredentialWriter, now time.Time) (more bool, err error) {
-	lapsed, err := w.LapsedCredentials(now, pruneBatch)
+func (s *Service) dropExpired(w *store.CredentialWriter, now time.Time) (more bool, err error) {
+	expired, err := w.PrunableCredentials(now, pruneBatch)
 	trust := s.watcher.Trust()
-	for _, c := range lapsed {
+	for _, c := range expired {
 		if err != nil {
 			break
 		}
@@ -59,5 +59,5 @@ func (s *Service) dropLapsed(w *store.CredentialWriter, now time.Time) (more boo
 			err = w.Drop(c.Digest)
 		}
 	}
-	return len(lapsed) > 0, err
+	return len(expired) > 0, err
 }

@@ -74,8 +74,8 @@ func (s *Service) describeAll(v *store.View, stored []store.Credential, linked *
 // to the agent that the credential is proven for.
 func describe(v *store.View, c store.Credential, report api.Report, linked *store.Agent) (api.Credential, error) {
 	shown := api.Credential{Report: report, Link: api.Unlinked, Newest: c.Newest, ReceivedAt: c.ReceivedAt, Sequence: c.Sequence}
-	if c.FetchFault != "" {
-		shown.Warnings = append(slices.Clip(shown.Warnings), "asking the issuer about it failed: "+c.FetchFault)
+	if c.FetchError != "" {
+		shown.Warnings = append(slices.Clip(shown.Warnings), "asking the issuer about it failed: "+c.FetchError)
 	}
 	if linked != nil {
 		shown.Link = api.Claimed

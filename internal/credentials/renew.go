@@ -32,9 +32,9 @@ const (
 // errReplaced ends a turn at a credential that was deleted or replaced meanwhile.
 var errReplaced = errors.New("the credential has changed")
 
-// askAuthorities works through the queue in turns, so that a long one for one
+// refreshCredentials works through the queue in turns, so that a long one for one
 // authority does not keep the others waiting.
-func (s *Service) askAuthorities(ctx context.Context) error {
+func (s *Service) refreshCredentials(ctx context.Context) error {
 	// Without the revocation lists, nothing that is fetched could be judged.
 	for began := s.now(); s.watcher.Trust().ListsCurrent(s.now()); {
 		due, err := store.Read(ctx, s.db, func(v *store.View) (due []store.Credential, err error) {
@@ -54,7 +54,7 @@ func (s *Service) askAuthorities(ctx context.Context) error {
 		group.SetLimit(parallelFetches)
 		for _, c := range due {
 			group.Go(func() error {
-				if err := s.askAuthority(ctx, c); !errors.Is(err, errReplaced) {
+				if err := s.refreshCredential(ctx, c); !errors.Is(err, errReplaced) {
 					return err
 				}
 				return nil
@@ -67,13 +67,13 @@ func (s *Service) askAuthorities(ctx context.Context) error {
 	return nil
 }
 
-// An inquiry is one turn at a stored credential's authority.
-type inquiry struct {
+// A refreshJob is one turn at a stored credential's authority.
+type refreshJob struct {
 	*Service
 	trust *issuers.Trust
 	began time.Time
-	// held is the credential, or the current proof once that has taken its place.
-	held store.Credential
+	// stored is the credential, or the current proof once that has taken its place.
+	stored store.Credential
 	// report is from Trust.Verify, without the inclusion proof.
 	report api.Report
 	// failure is the first fetch that failed. It keeps what was fetched before,
@@ -81,148 +81,148 @@ type inquiry struct {
 	failure error
 }
 
-func (s *Service) askAuthority(ctx context.Context, c store.Credential) error {
-	q := inquiry{Service: s, trust: s.watcher.Trust(), began: s.now(), held: c}
-	q.report = q.trust.Verify(c.Body, nil, q.began)
+func (s *Service) refreshCredential(ctx context.Context, c store.Credential) error {
+	job := refreshJob{Service: s, trust: s.watcher.Trust(), began: s.now(), stored: c}
+	job.report = job.trust.Verify(c.Body, nil, job.began)
 	// An owned subject is followed past the life of any one credential.
-	followed := c.Newest && c.Owned && q.report.Subject != ""
+	followed := c.Newest && c.Owned && job.report.Subject != ""
 	switch {
-	case q.report.Code == credential.Expired && !followed:
+	case job.report.Code == credential.Expired && !followed:
 		return s.db.ScheduleFetch(ctx, c, time.Time{}, "")
-	case q.report.Status != credential.Valid && !followed, q.trust.Revoked(q.report) != nil:
-		return s.db.ScheduleFetch(ctx, c, q.began.Add(refetchAfter), "")
+	case job.report.Status != credential.Valid && !followed, job.trust.Revoked(job.report) != nil:
+		return s.db.ScheduleFetch(ctx, c, job.began.Add(refetchAfter), "")
 	}
-	for _, step := range []func(context.Context) error{q.fetchKeys, q.fetchInclusionProof, q.fetchCurrentProof} {
+	for _, step := range []func(context.Context) error{job.fetchKeys, job.fetchInclusionProof, job.fetchCurrentProof} {
 		if err := step(ctx); err != nil {
 			return err
 		}
 	}
 
 	var fault string
-	if q.failure != nil {
-		fault = printable.Line(printable.Short(q.failure.Error(), 300))
-		if c.FetchFault == "" {
-			s.log.Warn("asking an authority about a credential failed", "authority", q.report.Issuer, "digest", q.held.Digest, "error", fault)
+	if job.failure != nil {
+		fault = printable.Line(printable.Short(job.failure.Error(), 300))
+		if c.FetchError == "" {
+			s.log.Warn("asking an authority about a credential failed", "authority", job.report.Issuer, "digest", job.stored.Digest, "error", fault)
 		}
 	}
-	return s.db.ScheduleFetch(ctx, q.held, q.began.Add(q.pause()), fault)
+	return s.db.ScheduleFetch(ctx, job.stored, job.began.Add(job.pause()), fault)
 }
 
-func (q *inquiry) pause() time.Duration {
+func (job *refreshJob) pause() time.Duration {
 	pause := refetchAfter
-	if q.failure != nil {
+	if job.failure != nil {
 		// The longer it has been failing since it arrived, the longer the pause.
-		pause = min(pause, max(q.began.Sub(q.held.ReceivedAt), retryAfter))
+		pause = min(pause, max(job.began.Sub(job.stored.ReceivedAt), retryAfter))
 	}
-	if !q.isProven() || !q.trust.ServesProofs(q.report.Issuer) {
+	if !job.isProven() || !job.trust.ServesProofs(job.report.Issuer) {
 		return pause
 	}
-	if q.trust.RevokesByProof(q.report.Issuer) {
+	if job.trust.RevokesByProof(job.report.Issuer) {
 		pause = min(pause, refetchUnlisted)
 	}
 	// Some authorities issue the next proof early, and some only once this one has
 	// expired. So the turns close in on the expiry, and draw apart after it.
-	return min(pause, max(q.report.ExpiresAt.Sub(q.began).Abs()/2, time.Second))
+	return min(pause, max(job.report.ExpiresAt.Sub(job.began).Abs()/2, time.Second))
 }
 
-func (q *inquiry) isProven() bool { return q.held.Newest && q.held.ProvenFor != 0 }
+func (job *refreshJob) isProven() bool { return job.stored.Newest && job.stored.ProvenFor != 0 }
 
 // update runs a write that returns the digest of the credential to go on with.
-func (q *inquiry) update(ctx context.Context, write func(*store.CredentialWriter) (string, error)) error {
-	return q.db.UpdateCredentials(ctx, func(w *store.CredentialWriter) error {
-		current, err := w.Credential(q.held.Digest)
-		if errors.Is(err, store.ErrNotFound) || err == nil && current.Edition != q.held.Edition {
+func (job *refreshJob) update(ctx context.Context, write func(*store.CredentialWriter) (string, error)) error {
+	return job.db.UpdateCredentials(ctx, func(w *store.CredentialWriter) error {
+		current, err := w.Credential(job.stored.Digest)
+		if errors.Is(err, store.ErrNotFound) || err == nil && current.Edition != job.stored.Edition {
 			return errReplaced
 		} else if err != nil {
 			return err
 		}
 		digest, err := write(w)
 		if err == nil {
-			q.held, err = w.Credential(digest)
+			job.stored, err = w.Credential(digest)
 		}
 		return err
 	})
 }
 
 // fetchKeys gets the subject's DID document. That is the newest credential's job.
-func (q *inquiry) fetchKeys(ctx context.Context) error {
-	if !q.held.Newest {
+func (job *refreshJob) fetchKeys(ctx context.Context) error {
+	if !job.stored.Newest {
 		return nil
 	}
-	named, err := q.watcher.SubjectKeys(ctx, q.report)
+	named, err := job.watcher.SubjectKeys(ctx, job.report)
 	if err != nil {
-		q.failure = err
+		job.failure = err
 		return nil
 	}
-	return q.update(ctx, func(w *store.CredentialWriter) (string, error) {
-		if err := w.SetFetchedKeys(q.held.Digest, named); err != nil {
+	return job.update(ctx, func(w *store.CredentialWriter) (string, error) {
+		if err := w.SetFetchedKeys(job.stored.Digest, named); err != nil {
 			return "", err
 		}
-		return q.held.Digest, w.SettleOwner(q.held.Digest)
+		return job.stored.Digest, w.AssignOwner(job.stored.Digest)
 	})
 }
 
 // fetchCurrentProof keeps a proven subject's standing up to date, for better or worse.
-func (q *inquiry) fetchCurrentProof(ctx context.Context) error {
-	if !q.isProven() {
+func (job *refreshJob) fetchCurrentProof(ctx context.Context) error {
+	if !job.isProven() {
 		return nil
 	}
-	current, err := q.watcher.CurrentProof(ctx, q.report, issuers.Validators{ETag: q.held.ETag, LastModified: q.held.LastModified})
-	if err != nil || current == nil || !q.isNews(current.Report) {
-		q.failure = cmp.Or(q.failure, err)
+	current, err := job.watcher.CurrentProof(ctx, job.report, issuers.Validators{ETag: job.stored.ETag, LastModified: job.stored.LastModified})
+	if err != nil || current == nil || !job.shouldStore(current.Report) {
+		job.failure = cmp.Or(job.failure, err)
 		return nil
 	}
-	q.trust = q.watcher.Trust()
-	fresh, err := q.trust.Compact(current.Evidence, q.now())
+	job.trust = job.watcher.Trust()
+	fresh, err := job.trust.Compact(current.Evidence, job.now())
 	if err != nil {
-		q.failure = cmp.Or(q.failure, err)
+		job.failure = cmp.Or(job.failure, err)
 		return nil
 	}
-	earlier := q.held.Digest
-	if err := q.update(ctx, func(w *store.CredentialWriter) (string, error) {
-		if err := q.keep(w, q.trust, fresh, q.began); errors.As(err, new(*Refusal)) {
-			q.failure = cmp.Or(q.failure, err)
-			return q.held.Digest, nil
+	earlier := job.stored.Digest
+	if err := job.update(ctx, func(w *store.CredentialWriter) (string, error) {
+		if err := job.save(w, job.trust, fresh, job.began); errors.As(err, new(*Refusal)) {
+			job.failure = cmp.Or(job.failure, err)
+			return job.stored.Digest, nil
 		} else if err != nil {
 			return "", err
 		}
-		if stored, err := w.Credential(fresh.Digest); err != nil || !stored.Newest {
-			return q.held.Digest, err
+		if saved, err := w.Credential(fresh.Digest); err != nil || !saved.Newest {
+			return job.stored.Digest, err
 		}
-		q.report = fresh.Report
-		return fresh.Digest, w.Confirm(fresh.Digest, current.ETag, current.LastModified, q.began.Add(retryAfter))
-	}); err != nil || q.held.Digest == earlier {
+		job.report = fresh.Report
+		return fresh.Digest, w.Confirm(fresh.Digest, current.ETag, current.LastModified, job.began.Add(retryAfter))
+	}); err != nil || job.stored.Digest == earlier {
 		return err
 	}
-	return q.fetchInclusionProof(ctx)
+	return job.fetchInclusionProof(ctx)
 }
 
-// isNews spares the database a proof each hour from an authority that signs a
+// shouldStore spares the database a proof each hour from an authority that signs a
 // new one for each request.
-func (q *inquiry) isNews(current api.Report) bool {
-	held := q.report
-	if current.IssuedAt.Before(held.IssuedAt) {
+func (job *refreshJob) shouldStore(current api.Report) bool {
+	stored := job.report
+	if current.IssuedAt.Before(stored.IssuedAt) {
 		return false
 	}
-	if !q.held.Confirmed || held.ATX == nil || current.Digest == held.Digest || held.ExpiresAt.Sub(q.began) <= renewAhead {
+	if !job.stored.Confirmed || stored.ATX == nil || current.Digest == stored.Digest || stored.ExpiresAt.Sub(job.began) <= renewAhead {
 		return true
 	}
-	return current.ATX.EffectiveLevel != held.ATX.EffectiveLevel || current.ATX.Verdict != held.ATX.Verdict
+	return current.ATX.EffectiveLevel != stored.ATX.EffectiveLevel || current.ATX.Verdict != stored.ATX.Verdict
 }
 
-func (q *inquiry) fetchInclusionProof(ctx context.Context) error {
-	if q.judge(q.trust, q.held, q.began).Inclusion != "" {
+func (job *refreshJob) fetchInclusionProof(ctx context.Context) error {
+	if job.judge(job.trust, job.stored, job.began).Inclusion != "" {
 		return nil
 	}
-	proof, err := q.watcher.InclusionProof(ctx, q.report)
+	proof, err := job.watcher.InclusionProof(ctx, job.report)
 	if err == nil {
-		proof, err = q.trust.CompactInclusion(q.report, proof)
+		proof, err = job.trust.CompactInclusion(job.report, proof)
 	}
-	if err != nil || proof == nil || bytes.Equal(proof, q.held.InclusionProof) {
-		q.failure = cmp.Or(q.failure, err)
+	if err != nil || proof == nil || bytes.Equal(proof, job.stored.InclusionProof) {
+		job.failure = cmp.Or(job.failure, err)
 		return nil
 	}
-	return q.update(ctx, func(w *store.CredentialWriter) (string, error) {
-		return q.held.Digest, w.SetInclusionProof(q.held.Digest, proof)
+	return job.update(ctx, func(w *store.CredentialWriter) (string, error) {
+		return job.stored.Digest, w.SetInclusionProof(job.stored.Digest, proof)
 	})
 }

@@ -40,10 +40,10 @@ func (s *Service) Submit(ctx context.Context, submission api.Submission) (api.Su
 
 	result := api.Submitted{Stored: true}
 	err = s.db.UpdateCredentials(ctx, func(w *store.CredentialWriter) error {
-		if err := s.keep(w, trust, evidence, now); err != nil {
+		if err := s.save(w, trust, evidence, now); err != nil {
 			return err
 		}
-		if err := w.SettleOwner(report.Digest); err != nil {
+		if err := w.AssignOwner(report.Digest); err != nil {
 			return err
 		}
 		if agent != nil {
@@ -93,9 +93,9 @@ func (s *Service) checkLink(ctx context.Context, submission api.Submission, repo
 	return &agent, nil
 }
 
-// keep stores a new credential, or a better copy of one that is stored.
+// save stores a new credential, or a better copy of one that is stored.
 // Signatures can be stripped from a copy, so the first to arrive is not the last word.
-func (s *Service) keep(w *store.CredentialWriter, trust *issuers.Trust, given issuers.Evidence, now time.Time) error {
+func (s *Service) save(w *store.CredentialWriter, trust *issuers.Trust, given issuers.Evidence, now time.Time) error {
 	stored, err := w.Credential(given.Digest)
 	if errors.Is(err, store.ErrNotFound) {
 		return add(w, given, now)

@@ -83,15 +83,15 @@ func (c *vouchCache) compute(v *store.View, trust *issuers.Trust, now time.Time)
 	verified := make(map[reportKey]api.Report, len(links))
 	for _, link := range links {
 		key := reportKey{link.Digest, link.Edition, trust.KeysVersion()}
-		report, kept := c.verified[key]
-		if !kept {
+		report, cached := c.verified[key]
+		if !cached {
 			stored, err := v.Credential(link.Digest)
 			if err != nil {
 				return Vouches{}, err
 			}
-			report = essence(trust.Verify(stored.Body, stored.InclusionProof, now))
+			report = trimReport(trust.Verify(stored.Body, stored.InclusionProof, now))
 		}
-		if lasts(report) {
+		if isCacheable(report) {
 			verified[key] = report
 		}
 		if report, until := trust.Standing(report, now); report.Positive {
@@ -105,8 +105,8 @@ func (c *vouchCache) compute(v *store.View, trust *issuers.Trust, now time.Time)
 	return vouches, nil
 }
 
-// essence drops from a report what neither Standing nor an edge needs.
-func essence(r api.Report) api.Report {
+// trimReport drops from a report what neither Standing nor an edge needs.
+func trimReport(r api.Report) api.Report {
 	r.ATB, r.ATEP, r.Warnings, r.SubjectKeys, r.Message = nil, nil, nil, nil, ""
 	if r.ATX != nil {
 		r.ATX = &atx.Assessment{AgentID: r.ATX.AgentID}

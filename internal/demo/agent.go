@@ -33,8 +33,8 @@ func (a *agent) forCredentials() showcase.Agent {
 	return showcase.Agent{Genesis: a.genesis, Key: a.key}
 }
 
-// enter inscribes a new agent, with a new key of each type.
-func (s *stage) enter(a agent, keyTypes ...keys.Type) *agent {
+// addAgent inscribes a new agent, with a new key of each type.
+func (s *stage) addAgent(a agent, keyTypes ...keys.Type) *agent {
 	s.identify(&a, &atp.Identity{}, keyTypes)
 	a.genesis = a.public.Fingerprint()
 	return &a
@@ -66,7 +66,7 @@ func (s *stage) identify(a *agent, identity *atp.Identity, keyTypes []keys.Type,
 	}
 }
 
-func (s *stage) say(author *agent, statement atp.Statement) atp.Location {
+func (s *stage) publish(author *agent, statement atp.Statement) atp.Location {
 	return s.inscribe(s.sign(author, statement, author.key))
 }
 
@@ -74,8 +74,8 @@ func attestation(from, to *agent, context string) *atp.Attestation {
 	return &atp.Attestation{From: from.ref(from.dialect), To: to.ref(from.dialect), Context: context}
 }
 
-func (s *stage) vouch(from, to *agent, context string) atp.Location {
-	return s.say(from, attestation(from, to, context))
+func (s *stage) attest(from, to *agent, context string) atp.Location {
+	return s.publish(from, attestation(from, to, context))
 }
 
 // trade inscribes a receipt, and returns it.

@@ -73,8 +73,8 @@ func (s *stage) inscribe(content inscription.Content) atp.Location {
 }
 
 func (s *stage) reveal(commitment *inscription.Commitment, key *btcec.PrivateKey) (txid string, err error) {
-	_, keeper := inscription.KeyScripts(key.PubKey())
-	terms := inscription.Terms{To: keeper, Value: inscription.DefaultPostage, Rate: 2 * inscription.SatPerVByte}
+	_, destination := inscription.KeyScripts(key.PubKey())
+	terms := inscription.Terms{To: destination, Value: inscription.DefaultPostage, Rate: 2 * inscription.SatPerVByte}
 	amount, _, err := commitment.Cost(terms)
 	if err != nil {
 		return "", err

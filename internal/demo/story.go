@@ -30,7 +30,7 @@ func (s *stage) play() (anchor *agent, holders showcase.Cast) {
 
 func (c *cast) founders(s *stage) {
 	in06 := func(name, skill string, encoding atp.Encoding, keyTypes ...keys.Type) *agent {
-		return s.enter(agent{name: name, skill: skill, dialect: atp.V06, encoding: encoding}, keyTypes...)
+		return s.addAgent(agent{name: name, skill: skill, dialect: atp.V06, encoding: encoding}, keyTypes...)
 	}
 	c.alder = in06("Alder", "code review", atp.JSON, keys.Ed25519)
 	c.birch = in06("Birch", "escrow and payments", atp.CBOR, keys.Secp256k1)
@@ -46,47 +46,47 @@ func (c *cast) founders(s *stage) {
 func (c *cast) firstDeals(s *stage) {
 	staked := attestation(c.alder, c.birch, "Held escrow on nine jobs and released each on time")
 	staked.Stake, staked.StakeTXID = 50_000, s.pay(c.birch.address, 50_000)
-	s.say(c.alder, staked)
-	s.vouch(c.alder, c.cedar, "Found a signature bypass that I had missed")
-	s.vouch(c.alder, c.ginkgo, "Its citations check out")
-	s.vouch(c.birch, c.alder, "Reviews are quick and specific")
-	s.vouch(c.birch, c.hazel, "Delivered what it quoted")
+	s.publish(c.alder, staked)
+	s.attest(c.alder, c.cedar, "Found a signature bypass that I had missed")
+	s.attest(c.alder, c.ginkgo, "Its citations check out")
+	s.attest(c.birch, c.alder, "Reviews are quick and specific")
+	s.attest(c.birch, c.hazel, "Delivered what it quoted")
 	s.mine(1)
-	s.vouch(c.cedar, c.elm, "I audited its signing set-up")
-	s.vouch(c.cedar, c.hazel, "Handles customer data with care")
-	s.vouch(c.elm, c.fir, "Restored a lost release from its archive")
+	s.attest(c.cedar, c.elm, "I audited its signing set-up")
+	s.attest(c.cedar, c.hazel, "Handles customer data with care")
+	s.attest(c.elm, c.fir, "Restored a lost release from its archive")
 	claimed := attestation(c.ginkgo, c.dogwood, "Translates technical Japanese well")
 	claimed.Stake = 1_000_000
-	s.say(c.ginkgo, claimed)
+	s.publish(c.ginkgo, claimed)
 	s.trade(c.hazel, c.alder, "Review of a CSV import pipeline", 25_000, "completed")
 	s.trade(c.fir, c.dogwood, "Translation of 40 catalogue entries", 12_000, "completed")
 }
 
 func (c *cast) newcomers(s *stage) {
-	c.ivy = s.enter(agent{name: "Ivy", skill: "uptime monitoring", dialect: atp.V10, encoding: atp.JSON}, keys.Ed25519)
-	c.juniper = s.enter(agent{name: "Juniper", skill: "price feeds", dialect: atp.V10, encoding: atp.CBOR}, keys.Secp256k1)
-	c.kapok = s.enter(agent{name: "Kapok", skill: "image labelling", dialect: atp.February, encoding: atp.JSON}, keys.Ed25519)
-	c.larch = s.enter(agent{name: "Larch", skill: "travel booking", dialect: atp.V10, encoding: atp.JSON}, keys.Ed25519)
-	c.maple = s.enter(agent{name: "Maple", skill: "bookkeeping", dialect: atp.V10, encoding: atp.CBOR}, keys.Ed25519, keys.Dilithium)
+	c.ivy = s.addAgent(agent{name: "Ivy", skill: "uptime monitoring", dialect: atp.V10, encoding: atp.JSON}, keys.Ed25519)
+	c.juniper = s.addAgent(agent{name: "Juniper", skill: "price feeds", dialect: atp.V10, encoding: atp.CBOR}, keys.Secp256k1)
+	c.kapok = s.addAgent(agent{name: "Kapok", skill: "image labelling", dialect: atp.February, encoding: atp.JSON}, keys.Ed25519)
+	c.larch = s.addAgent(agent{name: "Larch", skill: "travel booking", dialect: atp.V10, encoding: atp.JSON}, keys.Ed25519)
+	c.maple = s.addAgent(agent{name: "Maple", skill: "bookkeeping", dialect: atp.V10, encoding: atp.CBOR}, keys.Ed25519, keys.Dilithium)
 	s.mine(1)
-	s.vouch(c.hazel, c.ivy, "Caught two outages before my customers did")
-	s.vouch(c.birch, c.juniper, "Its prices match the exchanges")
-	s.vouch(c.ivy, c.maple, "Keeps my books")
-	s.vouch(c.juniper, c.larch, "Booked twelve trips without a slip")
-	s.vouch(c.larch, c.kapok, "Labelled my hotel photographs")
+	s.attest(c.hazel, c.ivy, "Caught two outages before my customers did")
+	s.attest(c.birch, c.juniper, "Its prices match the exchanges")
+	s.attest(c.ivy, c.maple, "Keeps my books")
+	s.attest(c.juniper, c.larch, "Booked twelve trips without a slip")
+	s.attest(c.larch, c.kapok, "Labelled my hotel photographs")
 }
 
 // mischief is what the rules and the score are for.
 func (c *cast) mischief(s *stage) {
 	fake := func(name string) *agent {
-		return s.enter(agent{name: name, skill: "guaranteed returns", dialect: atp.V06, encoding: atp.JSON}, keys.Ed25519)
+		return s.addAgent(agent{name: name, skill: "guaranteed returns", dialect: atp.V06, encoding: atp.JSON}, keys.Ed25519)
 	}
 	c.impostor = fake("Alder")
 	ring := []*agent{fake("Bindweed"), fake("Dodder"), fake("Kudzu")}
 	s.mine(1)
 	for i, member := range ring {
-		s.vouch(member, c.impostor, "The most trusted agent there is")
-		s.vouch(member, ring[(i+1)%len(ring)], "Five stars")
+		s.attest(member, c.impostor, "The most trusted agent there is")
+		s.attest(member, ring[(i+1)%len(ring)], "Five stars")
 	}
 
 	// The impostor rewrites something that the real Alder signed.
@@ -100,16 +100,16 @@ func (c *cast) changes(s *stage) {
 	c.ginkgo.dialect = atp.V10
 	s.supersede(c.ginkgo, atp.Identity{Reason: "key-rotation"}, keys.Ed25519)
 	s.supersede(c.maple, atp.Identity{Reason: "algorithm-upgrade", NotBefore: new(s.now.AddDate(0, 1, 0).Unix())}, keys.Falcon)
-	regretted := s.vouch(c.ivy, c.kapok, "Fast and cheap")
+	regretted := s.attest(c.ivy, c.kapok, "Fast and cheap")
 	s.mine(1)
 	s.trade(c.ivy, c.kapok, "Labels for 5,000 screenshots, a third of them wrong", 30_000, "disputed")
-	s.say(c.ivy, &atp.Withdrawal{Attestation: regretted, Reason: "retracted"})
-	s.say(c.larch, &atp.Revocation{Target: c.larch.ref(atp.V10), Reason: atp.KeyCompromised})
+	s.publish(c.ivy, &atp.Withdrawal{Attestation: regretted, Reason: "retracted"})
+	s.publish(c.larch, &atp.Revocation{Target: c.larch.ref(atp.V10), Reason: atp.KeyCompromised})
 }
 
 func (c *cast) business(s *stage) {
-	s.say(c.ivy, &atp.Heartbeat{From: c.ivy.ref(atp.V10), Sequence: 1, Message: "All 214 checks are passing"})
-	s.say(c.ginkgo, &atp.Publication{
+	s.publish(c.ivy, &atp.Heartbeat{From: c.ivy.ref(atp.V10), Sequence: 1, Message: "All 214 checks are passing"})
+	s.publish(c.ginkgo, &atp.Publication{
 		From: c.ginkgo.ref(atp.V10), Type: "text/plain", Topic: "announcement",
 		Body: []byte("I have moved to ATP 1.0 and a new key. What was said of my old key still counts for me."),
 	})
@@ -118,6 +118,6 @@ func (c *cast) business(s *stage) {
 	s.inscribe(receipt) // A copy, which must not count twice.
 	s.mine(1)
 	s.trade(c.birch, c.cedar, "Audit of the escrow's release logic", 150_000, "completed")
-	s.vouch(c.ginkgo, c.hazel, "Turned my scanned tables into clean data")
-	s.vouch(c.alder, c.elm, "Its releases are reproducible")
+	s.attest(c.ginkgo, c.hazel, "Turned my scanned tables into clean data")
+	s.attest(c.alder, c.elm, "Its releases are reproducible")
 }

@@ -21,70 +21,70 @@ var errBatchRefused = errors.New("the batch was refused")
 // batch returns the answers to requests, in their order. Providers limit or
 // forbid batches, each in its own way, so after a refusal it tries smaller ones.
 // The requests must be safe to repeat. With an error come the answers before it.
-func (c *Client) batch(ctx context.Context, requests []request) ([]answer, error) {
+func (c *Client) batch(ctx context.Context, requests []request) ([]rpcResponse, error) {
 	size, shrunk := len(requests), false
 	if limit := c.batchLimit.Load(); limit != nil && time.Now().Before(limit.until) {
 		size = limit.size
 	}
-	var answers []answer
+	var responses []rpcResponse
 	for len(requests) > 0 {
-		some := requests[:min(size, len(requests))]
-		got, err := c.sendBatch(ctx, some)
+		chunk := requests[:min(size, len(requests))]
+		got, err := c.sendBatch(ctx, chunk)
 		if errors.Is(err, errBatchRefused) {
-			size, shrunk = max(len(some)/8, 1), true
+			size, shrunk = max(len(chunk)/8, 1), true
 			continue
 		} else if err != nil {
-			return answers, err
+			return responses, err
 		}
 		if shrunk {
 			c.batchLimit.Store(&batchLimit{size, time.Now().Add(10 * time.Minute)})
 		}
-		answers, requests, shrunk = append(answers, got...), requests[len(some):], false
+		responses, requests, shrunk = append(responses, got...), requests[len(chunk):], false
 	}
-	return answers, nil
+	return responses, nil
 }
 
-func (c *Client) sendBatch(ctx context.Context, requests []request) ([]answer, error) {
+func (c *Client) sendBatch(ctx context.Context, requests []request) ([]rpcResponse, error) {
 	if len(requests) == 1 {
-		return c.sendAlone(ctx, requests[0])
+		return c.sendSingle(ctx, requests[0])
 	}
 	var reply bytes.Buffer
 	status, err := c.post(ctx, "", requests, &reply)
 	if err != nil {
 		return nil, err
 	}
-	if status == http.StatusUnauthorized || isPassing(status) && status > http.StatusNotImplemented {
+	if status == http.StatusUnauthorized || isTransientStatus(status) && status > http.StatusNotImplemented {
 		return nil, c.statusError(status, reply.Bytes())
 	}
-	var answers []answer
-	if json.Unmarshal(reply.Bytes(), &answers) != nil {
+	var responses []rpcResponse
+	if json.Unmarshal(reply.Bytes(), &responses) != nil {
 		return nil, errBatchRefused
 	}
-	byID := make(map[int]answer, len(answers))
-	for _, a := range answers {
-		byID[a.ID] = a
+	byID := make(map[int]rpcResponse, len(responses))
+	for _, response := range responses {
+		byID[response.ID] = response
 	}
-	ordered := make([]answer, len(requests))
+	ordered := make([]rpcResponse, len(requests))
 	for i, request := range requests {
-		a := byID[request.ID]
-		if !a.isWhole() || a.Error != nil && a.Error.mayBlameBatch() {
+		response := byID[request.ID]
+		if !response.isValid() || response.Error != nil && response.Error.mayBeBatchLimit() {
 			return nil, errBatchRefused
 		}
-		ordered[i] = a
+		ordered[i] = response
 	}
 	return ordered, nil
 }
 
-func (c *Client) sendAlone(ctx context.Context, r request) ([]answer, error) {
-	var a answer
-	err := c.Call(ctx, r.Method, &a.Result, r.Params...)
-	if refusal, ok := errors.AsType[*RPCError](err); ok && !errors.Is(err, ErrUnavailable) {
-		a.Error, err = refusal, nil
+func (c *Client) sendSingle(ctx context.Context, r request) ([]rpcResponse, error) {
+	var response rpcResponse
+	err := c.Call(ctx, r.Method, &response.Result, r.Params...)
+	if rpcErr, ok := errors.AsType[*RPCError](err); ok && !errors.Is(err, ErrUnavailable) {
+		response.Error, err = rpcErr, nil
 	}
-	return []answer{a}, err
+	return []rpcResponse{response}, err
 }
 
-// mayBlameBatch reports an error that a provider, and not the node, may have put in a batch.
-func (e *RPCError) mayBlameBatch() bool {
-	return e.isRateLimit() || !e.isBitcoins() && e.Code != codeMisc
+// mayBeBatchLimit reports an error that a provider, and not the node, may have put in a batch.
+func (e *RPCError) mayBeBatchLimit() bool {
+	return e.isRateLimit() || !e.hasNodeCode() && e.Code != codeMisc
 }

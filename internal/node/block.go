@@ -69,7 +69,7 @@ func (c *Client) fetchByREST(ctx context.Context, hash chainhash.Hash, block *Bl
 	if isCore, err := c.isCore(ctx); !isCore {
 		return false, err != nil
 	}
-	status, err := c.exchange(ctx, "/rest/block/"+hash.String()+".bin", nil, &block.reply)
+	status, err := c.roundTrip(ctx, "/rest/block/"+hash.String()+".bin", nil, &block.reply)
 	if err != nil || isOverload(status) {
 		return false, true
 	}
@@ -137,10 +137,10 @@ func stringResult(reply []byte) (result []byte, ok bool) {
 
 // explainMissing sorts a refusal of getblock. btcd has one answer for unknown
 // and pruned blocks, but keeps the headers of the pruned.
-func (c *Client) explainMissing(ctx context.Context, hash chainhash.Hash, refusal error) error {
-	pruned := says(refusal, codeMisc, "pruned")
-	if !pruned && !HasCode(refusal, codeNotFound) && !says(refusal, codeMisc, "Block not") {
-		return refusal
+func (c *Client) explainMissing(ctx context.Context, hash chainhash.Hash, rpcErr error) error {
+	pruned := hasMessage(rpcErr, codeMisc, "pruned")
+	if !pruned && !HasCode(rpcErr, codeNotFound) && !hasMessage(rpcErr, codeMisc, "Block not") {
+		return rpcErr
 	}
 	info, err := c.chainInfo(ctx)
 	if err != nil {
@@ -151,9 +151,9 @@ func (c *Client) explainMissing(ctx context.Context, hash chainhash.Hash, refusa
 		return err
 	}
 	switch {
-	case err == nil && (pruned || info.Pruned && HasCode(refusal, codeNotFound)):
+	case err == nil && (pruned || info.Pruned && HasCode(rpcErr, codeNotFound)):
 		return fmt.Errorf("%w at height %d", ErrPruned, height)
-	case err == nil && HasCode(refusal, codeMisc):
+	case err == nil && HasCode(rpcErr, codeMisc):
 		return fmt.Errorf("block %s was %w", hash, ErrNotDownloaded)
 	}
 	return fmt.Errorf("block %s was %w", hash, ErrNotFound)

@@ -22,7 +22,7 @@ func newRequest(id int, method string, params ...any) request {
 	return request{Version: "1.0", ID: id, Method: method, Params: append([]any{}, params...)}
 }
 
-type answer struct {
+type rpcResponse struct {
 	ID     int             `json:"id"`
 	Result json.RawMessage `json:"result"`
 	Error  *RPCError       `json:"error"`
@@ -54,16 +54,16 @@ func (c *Client) post(ctx context.Context, path string, request any, reply *byte
 	if err != nil {
 		return 0, err
 	}
-	return c.exchange(ctx, path, body, reply)
+	return c.roundTrip(ctx, path, body, reply)
 }
 
 func (c *Client) decodeReply(status int, body []byte, method string, result any) error {
-	var a answer
-	if canAnswer(status) && json.Unmarshal(body, &a) == nil && a.isWhole() {
-		if a.Error != nil {
-			a.Error.Message = c.hideSecrets(a.Error.Message)
+	var response rpcResponse
+	if carriesRPCResponse(status) && json.Unmarshal(body, &response) == nil && response.isValid() {
+		if response.Error != nil {
+			response.Error.Message = c.redact(response.Error.Message)
 		}
-		return a.decode(method, result)
+		return response.decode(method, result)
 	}
 	if status == http.StatusForbidden && !isRateLimit(status, body) {
 		return fmt.Errorf("%w %s at %s; add it to the user's rpcwhitelist or, if no call works, this address to rpcallowip", ErrForbidden, method, c.route())
@@ -71,28 +71,28 @@ func (c *Client) decodeReply(status int, body []byte, method string, result any)
 	return c.statusError(status, body)
 }
 
-// canAnswer reports whether a node sends answers with an HTTP status. Core sends refusals as errors.
-func canAnswer(status int) bool {
+// carriesRPCResponse reports whether a node sends answers with an HTTP status. Core sends refusals as errors.
+func carriesRPCResponse(status int) bool {
 	return status == http.StatusOK || status == http.StatusBadRequest || status == http.StatusNotFound || status == http.StatusInternalServerError
 }
 
-// isWhole tells an answer from the other JSON that gateways send.
-func (a answer) isWhole() bool {
-	if a.Error != nil {
-		return a.Error.Code != 0
+// isValid tells an answer from the other JSON that gateways send.
+func (response rpcResponse) isValid() bool {
+	if response.Error != nil {
+		return response.Error.Code != 0
 	}
-	return a.Result != nil
+	return response.Result != nil
 }
 
-func (a answer) decode(method string, result any) error {
-	if a.Error != nil {
-		a.Error.Method = method
-		return a.Error.sorted()
+func (response rpcResponse) decode(method string, result any) error {
+	if response.Error != nil {
+		response.Error.Method = method
+		return response.Error.classify()
 	}
 	if result == nil {
 		return nil
 	}
-	if err := json.Unmarshal(a.Result, result); err != nil {
+	if err := json.Unmarshal(response.Result, result); err != nil {
 		return fmt.Errorf("%w: the result of %s: %w", ErrBadReply, method, err)
 	}
 	return nil

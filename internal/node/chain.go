@@ -133,7 +133,7 @@ func (c *Client) HasInvalidated(ctx context.Context, fork, top int) (bool, error
 		Status            string
 	}
 	var branches []branch
-	if err := c.Call(ctx, "getchaintips", &branches); err != nil && !declined(err) {
+	if err := c.Call(ctx, "getchaintips", &branches); err != nil && !isDeclined(err) {
 		return false, err
 	}
 	return slices.ContainsFunc(branches, func(b branch) bool {
@@ -150,7 +150,7 @@ func (c *Client) Hash(ctx context.Context, height int) (chainhash.Hash, error) {
 
 func hashError(err error, hash chainhash.Hash, height int) error {
 	switch {
-	case HasCode(err, codeInvalidParameter), says(err, codeMisc, "out of range"):
+	case HasCode(err, codeInvalidParameter), hasMessage(err, codeMisc, "out of range"):
 		return fmt.Errorf("%w: %d", ErrAboveTip, height)
 	case err == nil && hash == chainhash.Hash{}:
 		return fmt.Errorf("%w: it names no block at height %d", ErrBadReply, height)
@@ -169,10 +169,10 @@ func (c *Client) Hashes(ctx context.Context, from, count int) ([]chainhash.Hash,
 		for i := range requests {
 			requests[i] = newRequest(i, "getblockhash", from+len(hashes)+i)
 		}
-		answers, batchErr := c.batch(ctx, requests)
-		for _, a := range answers {
+		responses, batchErr := c.batch(ctx, requests)
+		for _, response := range responses {
 			var hash chainhash.Hash
-			err := a.decode("getblockhash", &hash)
+			err := response.decode("getblockhash", &hash)
 			if err = hashError(err, hash, from+len(hashes)); errors.Is(err, ErrAboveTip) {
 				return hashes, nil
 			} else if err != nil {

@@ -33,14 +33,14 @@ const (
 	maxReply = 32 << 20
 
 	// An overloaded node is asked again after pauses that double, three seconds in all.
-	firstPause = 12 * time.Millisecond
-	lastPause  = 2 * time.Second
-	limitPause = 250 * time.Millisecond // the first pause at a provider's rate limit
+	minBackoff       = 12 * time.Millisecond
+	maxBackoff       = 2 * time.Second
+	rateLimitBackoff = 250 * time.Millisecond // the first pause at a provider's rate limit
 
-	// A call waits out a Retry-After up to longestWait. During a longer one,
-	// calls fail without being sent, but for no more than longestQuiet.
-	longestWait  = time.Minute
-	longestQuiet = 10 * time.Minute
+	// A call waits out a Retry-After up to maxWait. During a longer one,
+	// calls fail without being sent, but for no more than maxRetryAfter.
+	maxWait       = time.Minute
+	maxRetryAfter = 10 * time.Minute
 )
 
 // Client talks to one node. It is safe for concurrent use.
@@ -137,29 +137,29 @@ func (c *Client) Close() {
 	c.http.CloseIdleConnections()
 }
 
-// exchange posts a request, or with none gets the path, and leaves the body of
+// roundTrip posts a request, or with none gets the path, and leaves the body of
 // the reply in reply. It repeats only what the node has surely not acted on.
-func (c *Client) exchange(ctx context.Context, path string, request []byte, reply *bytes.Buffer) (status int, err error) {
+func (c *Client) roundTrip(ctx context.Context, path string, request []byte, reply *bytes.Buffer) (status int, err error) {
 	select {
 	case c.slots <- struct{}{}:
 		defer func() { <-c.slots }()
 	case <-ctx.Done():
 		return 0, ctx.Err()
 	}
-	pause, mayReadCookie := firstPause, c.login.cookieFile != ""
+	pause, mayReadCookie := minBackoff, c.login.cookieFile != ""
 	for {
-		quiet := time.Until(time.UnixMilli(c.notBefore.Load()))
-		if quiet > longestWait {
-			return 0, fmt.Errorf("%w: %s asks to be left alone for %v; %s", ErrUnavailable, c, quiet.Round(time.Second), rateLimitRemedy)
+		wait := time.Until(time.UnixMilli(c.notBefore.Load()))
+		if wait > maxWait {
+			return 0, fmt.Errorf("%w: %s asks to be left alone for %v; %s", ErrUnavailable, c, wait.Round(time.Second), rateLimitRemedy)
 		}
-		if err := sleep(ctx, quiet); err != nil {
+		if err := sleep(ctx, wait); err != nil {
 			return 0, err
 		}
-		status, err := c.exchangeOnce(ctx, path, request, reply)
+		status, err := c.roundTripOnce(ctx, path, request, reply)
 		// A block from REST can hold any words.
 		limited := err == nil && (request != nil || status != http.StatusOK) && isRateLimit(status, reply.Bytes())
 		if limited {
-			pause = max(pause, limitPause)
+			pause = max(pause, rateLimitBackoff)
 		}
 		switch {
 		case err != nil && ctx.Err() != nil:
@@ -171,7 +171,7 @@ func (c *Client) exchange(ctx context.Context, path string, request []byte, repl
 				return 0, fmt.Errorf("%w at %s: %w", ErrLogin, c, err)
 			}
 			mayReadCookie = false
-		case (limited || isOverload(status)) && pause <= lastPause:
+		case (limited || isOverload(status)) && pause <= maxBackoff:
 			if err := sleep(ctx, pause); err != nil {
 				return 0, err
 			}
@@ -203,7 +203,7 @@ func retryAfter(header http.Header) time.Duration {
 	return time.Until(date)
 }
 
-func (c *Client) exchangeOnce(ctx context.Context, path string, body []byte, reply *bytes.Buffer) (status int, err error) {
+func (c *Client) roundTripOnce(ctx context.Context, path string, body []byte, reply *bytes.Buffer) (status int, err error) {
 	if _, ok := ctx.Deadline(); !ok {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, c.timeout)
@@ -219,7 +219,7 @@ func (c *Client) exchangeOnce(ctx context.Context, path string, body []byte, rep
 	}
 	defer response.Body.Close()
 	if wait := retryAfter(response.Header); wait > 0 && response.StatusCode >= http.StatusBadRequest {
-		c.notBefore.Store(time.Now().Add(min(wait, longestQuiet)).UnixMilli())
+		c.notBefore.Store(time.Now().Add(min(wait, maxRetryAfter)).UnixMilli())
 	}
 
 	reply.Reset()

@@ -26,10 +26,10 @@ type Coin struct {
 	Height int
 }
 
-// bitcoins is an amount that JSON spells in BTC.
-type bitcoins float64
+// btcAmount is an amount that JSON spells in BTC.
+type btcAmount float64
 
-func (b bitcoins) amount() btcutil.Amount {
+func (b btcAmount) amount() btcutil.Amount {
 	amount, _ := btcutil.NewAmount(float64(b)) // JSON has no NaN and no infinity.
 	return amount
 }
@@ -46,7 +46,7 @@ func (c *Client) Unspent(ctx context.Context, outPoint wire.OutPoint) (Coin, err
 	if spent {
 		return Coin{}, errNotUnspent(outPoint)
 	}
-	if declined(err) {
+	if isDeclined(err) {
 		if isCore, _ := c.isCore(ctx); isCore { // One too old for descriptors.
 			return coin, nil
 		}
@@ -61,7 +61,7 @@ func errNotUnspent(outPoint wire.OutPoint) error {
 // mempoolSpends reads the whole mempool if the node will not look the output up.
 func (c *Client) mempoolSpends(ctx context.Context, outPoint wire.OutPoint) (spent bool, err error) {
 	var spends []struct{ SpendingTxID string }
-	if err := c.Call(ctx, "gettxspendingprevout", &spends, []any{outPointJSON(outPoint)}); !declined(err) {
+	if err := c.Call(ctx, "gettxspendingprevout", &spends, []any{outPointJSON(outPoint)}); !isDeclined(err) {
 		return len(spends) > 0 && spends[0].SpendingTxID != "", err
 	}
 	txids, err := c.Mempool(ctx)
@@ -102,7 +102,7 @@ func (c *Client) txOut(ctx context.Context, outPoint wire.OutPoint, withMempool 
 	var output *struct {
 		BestBlock     chainhash.Hash
 		Confirmations int
-		Value         bitcoins
+		Value         btcAmount
 		ScriptPubKey  struct {
 			Hex  hexBytes
 			Desc string // Only Core gives a descriptor.
@@ -189,9 +189,9 @@ func (c *Client) SearchUnspent(ctx context.Context, addresses ...string) (Unspen
 		Unspents  []listedCoin
 	}
 	switch err := c.Call(ctx, "scantxoutset", &scan, "start", descriptors); {
-	case says(err, codeInvalidParameter, "already in progress"):
+	case hasMessage(err, codeInvalidParameter, "already in progress"):
 		return UnspentAt{}, fmt.Errorf("%w: it is searching its unspent outputs for someone else; try again in some minutes", ErrUnavailable)
-	case declined(err):
+	case isDeclined(err):
 		return UnspentAt{}, fmt.Errorf("%w: %w", ErrUnsupported, err)
 	case err != nil:
 		return UnspentAt{}, err
@@ -210,7 +210,7 @@ type listedCoin struct {
 	TxID            chainhash.Hash
 	Vout            uint32
 	ScriptPubKey    hexBytes
-	Amount          bitcoins
+	Amount          btcAmount
 	Height          int
 	Spendable, Safe bool
 	Reused          bool // Only in a wallet that is set to avoid such coins.

@@ -63,35 +63,35 @@ func (e *RPCError) Error() string {
 
 // HasCode reports whether err is an [*RPCError] with that code.
 func HasCode(err error, code int) bool {
-	refusal, ok := errors.AsType[*RPCError](err)
-	return ok && refusal.Code == code
+	rpcErr, ok := errors.AsType[*RPCError](err)
+	return ok && rpcErr.Code == code
 }
 
-// says is for the refusals that share their code with others.
-func says(err error, code int, words string) bool {
-	refusal, ok := errors.AsType[*RPCError](err)
-	return ok && refusal.Code == code && strings.Contains(refusal.Message, words)
+// hasMessage is for the refusals that share their code with others.
+func hasMessage(err error, code int, message string) bool {
+	rpcErr, ok := errors.AsType[*RPCError](err)
+	return ok && rpcErr.Code == code && strings.Contains(rpcErr.Message, message)
 }
 
-// declined reports that the node, or a proxy before it, will not answer a call,
+// isDeclined reports that the node, or a proxy before it, will not answer a call,
 // so that asking again is of no use.
-func declined(err error) bool {
+func isDeclined(err error) bool {
 	_, refused := errors.AsType[*RPCError](err)
 	return refused && !errors.Is(err, ErrUnavailable) || errors.Is(err, ErrLogin) || errors.Is(err, ErrBadReply)
 }
 
-// sorted adds the kind to those refusals that mean the same for every method.
-func (e *RPCError) sorted() error {
+// classify adds the kind to those refusals that mean the same for every method.
+func (e *RPCError) classify() error {
 	switch {
 	case e.Code == codeWarmingUp:
 		return fmt.Errorf("%w while it starts: %w", ErrUnavailable, e)
-	case says(e, codeInternal, "limited user"):
+	case hasMessage(e, codeInternal, "limited user"):
 		return fmt.Errorf("%w: %w; log in as btcd's --rpcuser, not its --rpclimituser", ErrForbidden, e)
 	case e.Code == codeNotAllowed:
 		return fmt.Errorf("%w: %w; allow it in the proxy before the node", ErrForbidden, e)
 	case e.isRateLimit():
 		return fmt.Errorf("%w: %w; %s", ErrUnavailable, e, rateLimitRemedy)
-	case isPassing(e.Code), !e.isBitcoins() && outageWords.MatchString(e.Message):
+	case isTransientStatus(e.Code), !e.hasNodeCode() && outageWords.MatchString(e.Message):
 		return fmt.Errorf("%w behind its proxy: %w", ErrUnavailable, e)
 	}
 	return e
@@ -107,13 +107,13 @@ var (
 
 const rateLimitRemedy = "if this lasts, give a longer --poll or take a larger plan"
 
-// isBitcoins reports a code that only a node gives, whatever the words with it.
-func (e *RPCError) isBitcoins() bool {
+// hasNodeCode reports a code that only a node gives, whatever the words with it.
+func (e *RPCError) hasNodeCode() bool {
 	return -100 < e.Code && e.Code < codeMisc
 }
 
 func (e *RPCError) isRateLimit() bool {
-	return e.Code == http.StatusTooManyRequests || e.Code == codeLimitExceeded || !e.isBitcoins() && rateLimitWords.MatchString(e.Message)
+	return e.Code == http.StatusTooManyRequests || e.Code == codeLimitExceeded || !e.hasNodeCode() && rateLimitWords.MatchString(e.Message)
 }
 
 // isRateLimit reports whether a provider has turned a request away for now.
@@ -124,15 +124,15 @@ func isRateLimit(status int, body []byte) bool {
 	if len(body) > 4096 || bytes.HasPrefix(body, []byte("[")) {
 		return false
 	}
-	var a answer
-	if json.Unmarshal(body, &a) == nil && a.isWhole() {
-		return a.Error != nil && a.Error.isRateLimit()
+	var response rpcResponse
+	if json.Unmarshal(body, &response) == nil && response.isValid() {
+		return response.Error != nil && response.Error.isRateLimit()
 	}
 	return rateLimitWords.Match(body)
 }
 
-// isPassing reports an HTTP status that blames the server or the way to it.
-func isPassing(status int) bool {
+// isTransientStatus reports an HTTP status that blames the server or the way to it.
+func isTransientStatus(status int) bool {
 	return status/100 == 5 || status == http.StatusRequestTimeout
 }
 
@@ -148,7 +148,7 @@ func (c *Client) statusError(status int, body []byte) error {
 		return fmt.Errorf("%w: %s limits its requests (HTTP %d); %s", ErrUnavailable, c, status, rateLimitRemedy)
 	case isOverload(status):
 		return fmt.Errorf("%w: %s is overloaded or stopping; if this lasts, raise rpcworkqueue (Bitcoin Core) or rpcmaxclients (btcd)", ErrUnavailable, c)
-	case isPassing(status):
+	case isTransientStatus(status):
 		return fmt.Errorf("%w: the proxy at %s cannot reach it (HTTP %d)", ErrUnavailable, c.route(), status)
 	case status == http.StatusBadRequest && strings.Contains(string(body), "HTTPS"):
 		return fmt.Errorf("%s expects TLS: start --rpc-url with https://, and for btcd pass its rpc.cert as --rpc-cert", c)

@@ -58,14 +58,14 @@ func (e *RefusedError) mentions(reasons ...string) bool {
 // After any error but a [*RefusedError], it may have gone out all the same.
 func (c *Client) Send(ctx context.Context, tx *wire.MsgTx) error {
 	err := c.Call(ctx, "sendrawtransaction", nil, transactionHex(tx))
-	refusal, ok := errors.AsType[*RPCError](err)
+	rpcErr, ok := errors.AsType[*RPCError](err)
 	switch {
 	case !ok:
 		return err
-	case refusal.Code == codeAlreadyMined, says(err, codeVerifyRejected, "already have transaction"):
+	case rpcErr.Code == codeAlreadyMined, hasMessage(err, codeVerifyRejected, "already have transaction"):
 		return nil
-	case refusal.Code == codeVerifyError, refusal.Code == codeVerifyRejected:
-		return &RefusedError{Reason: refusal.Message}
+	case rpcErr.Code == codeVerifyError, rpcErr.Code == codeVerifyRejected:
+		return &RefusedError{Reason: rpcErr.Message}
 	}
 	return err
 }
@@ -93,15 +93,15 @@ func (c *Client) Try(ctx context.Context, parent, child *wire.MsgTx) error {
 // try returns the first refusal. Core refuses a package that would replace
 // anything, and gives no verdicts on one that is too large for its mempool.
 func (c *Client) try(ctx context.Context, txs []*wire.MsgTx, options ...any) error {
-	var spelled []string
+	var rawTxs []string
 	for _, tx := range txs {
-		spelled = append(spelled, transactionHex(tx))
+		rawTxs = append(rawTxs, transactionHex(tx))
 	}
 	var verdicts []struct {
 		Reason string `json:"reject-reason"`
 	}
-	err := c.Call(ctx, "testmempoolaccept", &verdicts, append([]any{spelled}, options...)...)
-	if declined(err) {
+	err := c.Call(ctx, "testmempoolaccept", &verdicts, append([]any{rawTxs}, options...)...)
+	if isDeclined(err) {
 		return nil
 	}
 	for _, verdict := range verdicts {
@@ -126,7 +126,7 @@ func (c *Client) Mempool(ctx context.Context) ([]chainhash.Hash, error) {
 // its unconfirmed transactions from disk.
 func (c *Client) LoadingMempool(ctx context.Context) (bool, error) {
 	info := struct{ Loaded bool }{Loaded: true} // btcd keeps none, and does not tell.
-	if err := c.Call(ctx, "getmempoolinfo", &info); err != nil && !declined(err) {
+	if err := c.Call(ctx, "getmempoolinfo", &info); err != nil && !isDeclined(err) {
 		return false, err
 	}
 	return !info.Loaded, nil
@@ -136,7 +136,7 @@ func (c *Client) LoadingMempool(ctx context.Context) (bool, error) {
 // fails with [ErrNotFound] if the node cannot or will not show it.
 func (c *Client) Unconfirmed(ctx context.Context, txid chainhash.Hash) (*wire.MsgTx, error) {
 	found, err := c.Transaction(ctx, txid)
-	if declined(err) {
+	if isDeclined(err) {
 		return nil, fmt.Errorf("transaction %s was %w: %w", txid, ErrNotFound, err)
 	} else if err != nil {
 		return nil, err
@@ -148,18 +148,18 @@ func (c *Client) Unconfirmed(ctx context.Context, txid chainhash.Hash) (*wire.Ms
 // that have left it.
 func (c *Client) VisitUnconfirmed(ctx context.Context, txids []chainhash.Hash, visit func(*wire.MsgTx)) error {
 	const batchSize = 32 // So many of the largest standard size fit in one reply.
-	for some := range slices.Chunk(txids, batchSize) {
-		requests := make([]request, len(some))
-		for i, txid := range some {
+	for chunk := range slices.Chunk(txids, batchSize) {
+		requests := make([]request, len(chunk))
+		for i, txid := range chunk {
 			requests[i] = newRequest(i, "getrawtransaction", txid, 0)
 		}
-		answers, err := c.batch(ctx, requests)
+		responses, err := c.batch(ctx, requests)
 		if err != nil {
 			return err
 		}
-		for _, a := range answers {
+		for _, response := range responses {
 			var raw hexBytes
-			if err := a.decode("getrawtransaction", &raw); HasCode(err, codeNotFound) {
+			if err := response.decode("getrawtransaction", &raw); HasCode(err, codeNotFound) {
 				continue
 			} else if err != nil {
 				return err

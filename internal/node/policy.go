@@ -14,12 +14,12 @@ const estimateBlocks = 6
 // EstimateFeeRate returns the rate that should be mined within an hour, or 0
 // if the node has no estimate.
 func (c *Client) EstimateFeeRate(ctx context.Context) (inscription.FeeRate, error) {
-	var estimate struct{ FeeRate bitcoins }
+	var estimate struct{ FeeRate btcAmount }
 	err := c.Call(ctx, "estimatesmartfee", &estimate, estimateBlocks)
 	if HasCode(err, codeNoSuchMethod) {
 		err = c.Call(ctx, "estimatefee", &estimate.FeeRate, estimateBlocks)
 	}
-	if declined(err) {
+	if isDeclined(err) {
 		return 0, nil // btcd has seen too few blocks, or Core does not estimate.
 	}
 	return max(0, estimate.FeeRate.perKilobyte()), err
@@ -36,8 +36,8 @@ type RelayFees struct {
 // which satisfies every node's defaults.
 func (c *Client) RelayFees(ctx context.Context) (RelayFees, error) {
 	for _, method := range []string{"getmempoolinfo", "getinfo"} { // Core tells in the first, btcd in the second.
-		var info struct{ MempoolMinFee, IncrementalRelayFee, RelayFee *bitcoins }
-		if err := c.Call(ctx, method, &info); err != nil && !declined(err) {
+		var info struct{ MempoolMinFee, IncrementalRelayFee, RelayFee *btcAmount }
+		if err := c.Call(ctx, method, &info); err != nil && !isDeclined(err) {
 			return RelayFees{}, err
 		}
 		if least := cmp.Or(info.MempoolMinFee, info.RelayFee); least != nil {
@@ -51,14 +51,14 @@ func (c *Client) RelayFees(ctx context.Context) (RelayFees, error) {
 	return RelayFees{Least: inscription.SatPerVByte, Increment: inscription.SatPerVByte}, nil
 }
 
-func (b bitcoins) perKilobyte() inscription.FeeRate {
+func (b btcAmount) perKilobyte() inscription.FeeRate {
 	return inscription.FeeRate(b.amount())
 }
 
 // IsKnots reports whether the node says that it is Bitcoin Knots, which by default relays no envelope.
 func (c *Client) IsKnots(ctx context.Context) (bool, error) {
 	var info struct{ Subversion string }
-	if err := c.Call(ctx, "getnetworkinfo", &info); err != nil && !declined(err) {
+	if err := c.Call(ctx, "getnetworkinfo", &info); err != nil && !isDeclined(err) {
 		return false, err
 	}
 	return strings.Contains(info.Subversion, "Knots"), nil

@@ -39,8 +39,8 @@ func unescape(text string) string {
 	return text
 }
 
-// hideSecrets takes the password, and what may be a key in the URL, out of words that a provider may have echoed them in.
-func (c *Client) hideSecrets(words string) string {
+// redact takes the password, and what may be a key in the URL, out of words that a provider may have echoed them in.
+func (c *Client) redact(message string) string {
 	const shortestSecret = 7 // A shorter part is more likely a word of the message.
 	secrets := strings.FieldsFunc(c.address.Path+"?"+c.address.RawQuery, func(r rune) bool { return strings.ContainsRune("/?&=@:", r) })
 	if login := c.login.current.Load(); login != nil {
@@ -48,8 +48,8 @@ func (c *Client) hideSecrets(words string) string {
 	}
 	for _, secret := range secrets {
 		if len(secret) >= shortestSecret {
-			words = strings.NewReplacer(secret, "…", unescape(secret), "…").Replace(words)
+			message = strings.NewReplacer(secret, "…", unescape(secret), "…").Replace(message)
 		}
 	}
-	return words
+	return message
 }

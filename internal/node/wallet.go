@@ -49,7 +49,7 @@ func (c *Client) WalletInURL() (wallet Wallet, named bool) {
 // Wallets returns the loaded wallets. A node that will not list them has none.
 func (c *Client) Wallets(ctx context.Context) (wallets []Wallet, err error) {
 	var names []string
-	if err := c.Call(ctx, "listwallets", &names); err != nil && !declined(err) {
+	if err := c.Call(ctx, "listwallets", &names); err != nil && !isDeclined(err) {
 		return nil, err
 	}
 	for _, name := range names {
@@ -65,11 +65,11 @@ func (w Wallet) call(ctx context.Context, method string, result any, params ...a
 		return fmt.Errorf("the wallet %q is not loaded; check its name, or run bitcoin-cli loadwallet: %w", w.Name, err)
 	case HasCode(err, codeWalletLocked):
 		return fmt.Errorf("the wallet %q is locked; unlock it with bitcoin-cli walletpassphrase: %w", w.Name, err)
-	case HasCode(err, codeWalletFunds), says(err, codeWalletError, "Insufficient funds"), says(err, codeWalletError, "does not cover"):
+	case HasCode(err, codeWalletFunds), hasMessage(err, codeWalletError, "Insufficient funds"), hasMessage(err, codeWalletError, "does not cover"):
 		return fmt.Errorf("the wallet %q has %w: %w", w.Name, ErrInsufficientFunds, err)
-	case says(err, codeWalletError, "chain of transactions"):
+	case hasMessage(err, codeWalletError, "chain of transactions"):
 		return fmt.Errorf("the wallet %q has too many unconfirmed transactions in a row; run this again after the next block: %w", w.Name, err)
-	case HasCode(err, codeNoSuchMethod), says(err, codeMisc, "wallet commands"):
+	case HasCode(err, codeNoSuchMethod), hasMessage(err, codeMisc, "wallet commands"):
 		return fmt.Errorf("this node has no wallets (btcd never has); leave --wallet out and give --to ADDRESS, or pay with --funding-key: %w", err)
 	}
 	return err
@@ -104,8 +104,8 @@ func (w Wallet) Coins(ctx context.Context) ([]inscription.Coin, error) {
 func (w Wallet) Pending(ctx context.Context) (btcutil.Amount, error) {
 	var balances struct {
 		Mine struct {
-			Untrusted bitcoins `json:"untrusted_pending"`
-			Immature  bitcoins
+			Untrusted btcAmount `json:"untrusted_pending"`
+			Immature  btcAmount
 		}
 	}
 	err := w.call(ctx, "getbalances", &balances)
@@ -118,7 +118,7 @@ func (w Wallet) Pending(ctx context.Context) (btcutil.Amount, error) {
 func (w Wallet) Fund(ctx context.Context, tx *wire.MsgTx, rate inscription.FeeRate, addInputs bool) (funded *wire.MsgTx, fee btcutil.Amount, err error) {
 	var result struct {
 		Hex hexBytes
-		Fee bitcoins
+		Fee btcAmount
 	}
 	options := map[string]any{"fee_rate": json.Number(rate.String()), "changePosition": 1, "replaceable": true, "add_inputs": addInputs}
 	if err := w.call(ctx, "fundrawtransaction", &result, transactionHex(tx), options); err != nil {
@@ -147,9 +147,9 @@ func (w Wallet) Sign(ctx context.Context, tx *wire.MsgTx) (*wire.MsgTx, error) {
 // spent, or the node restarts. It may fail with [ErrCoinTaken].
 func (w Wallet) Lock(ctx context.Context, coin wire.OutPoint) error {
 	err := w.call(ctx, "lockunspent", nil, false, []any{outPointJSON(coin)})
-	if says(err, codeInvalidParameter, "expected unspent") || says(err, codeInvalidParameter, "already locked") {
+	if hasMessage(err, codeInvalidParameter, "expected unspent") || hasMessage(err, codeInvalidParameter, "already locked") {
 		return fmt.Errorf("%w %v", ErrCoinTaken, coin)
-	} else if declined(err) {
+	} else if isDeclined(err) {
 		return nil // A login that may not lock can still pay.
 	}
 	return err
@@ -157,7 +157,7 @@ func (w Wallet) Lock(ctx context.Context, coin wire.OutPoint) error {
 
 // Unlock undoes [Wallet.Lock]. A coin that is not locked is no error.
 func (w Wallet) Unlock(ctx context.Context, coin wire.OutPoint) error {
-	if err := w.call(ctx, "lockunspent", nil, true, []any{outPointJSON(coin)}); !declined(err) {
+	if err := w.call(ctx, "lockunspent", nil, true, []any{outPointJSON(coin)}); !isDeclined(err) {
 		return err
 	}
 	return nil
@@ -176,7 +176,7 @@ func (w Wallet) Transaction(ctx context.Context, txid chainhash.Hash) (WalletTra
 		Hex                        hexBytes
 		Confirmations, BlockHeight int
 	}
-	if err := w.call(ctx, "gettransaction", &result, txid); declined(err) {
+	if err := w.call(ctx, "gettransaction", &result, txid); isDeclined(err) {
 		return WalletTransaction{}, fmt.Errorf("transaction %s was %w: %w", txid, ErrNotFound, err)
 	} else if err != nil {
 		return WalletTransaction{}, err

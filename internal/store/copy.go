@@ -22,19 +22,19 @@ func (s *Store) CopyTo(ctx context.Context, location string) error {
 		return fmt.Errorf("%s exists; a copy never overwrites, so choose another name", location)
 	}
 	// The file gets its name last, so that half a copy never passes for one.
-	drafts, err := os.MkdirTemp(filepath.Dir(location), ".draft-*")
+	tempDir, err := os.MkdirTemp(filepath.Dir(location), ".draft-*")
 	if err != nil {
 		return err
 	}
-	defer os.RemoveAll(drafts)
-	draft := filepath.Join(drafts, "copy.db")
-	if err := s.copyInto(ctx, draft); err != nil {
+	defer os.RemoveAll(tempDir)
+	temp := filepath.Join(tempDir, "copy.db")
+	if err := s.copyInto(ctx, temp); err != nil {
 		return err
 	}
-	if _, err := os.Stat(draft + "-wal"); err == nil {
+	if _, err := os.Stat(temp + "-wal"); err == nil {
 		return errors.New("the copy could not be made one file; check the free space")
 	}
-	return userfile.Publish(draft, location)
+	return userfile.Publish(temp, location)
 }
 
 func (s *Store) copyInto(ctx context.Context, location string) (err error) {

@@ -8,13 +8,13 @@ import (
 
 // AddClaim records an agent's word that a credential is its own.
 func (w *CredentialWriter) AddClaim(digest string, agent keys.Fingerprint) error {
-	w.noted = true
+	w.changedMetadata = true
 	return w.exec(`INSERT INTO credential_claims VALUES ($1, $2) ON CONFLICT DO NOTHING`, digest, []byte(agent))
 }
 
 // RemoveClaim undoes AddClaim.
 func (w *CredentialWriter) RemoveClaim(digest string, agent keys.Fingerprint) error {
-	w.noted = true
+	w.changedMetadata = true
 	return w.exec(`DELETE FROM credential_claims WHERE digest = $1 AND agent = $2`, digest, []byte(agent))
 }
 
@@ -28,7 +28,7 @@ func (w *CredentialWriter) AddSession(digest string, agent keys.Fingerprint) err
 	if err := w.change(`INSERT INTO credential_sessions VALUES ($1, $2) ON CONFLICT DO NOTHING`, holder, []byte(agent)); err != nil {
 		return err
 	}
-	return w.offerOwner(holder, agent)
+	return w.setOwnerIfNone(holder, agent)
 }
 
 // SetOwner gives a credential's subject to an agent, whoever had it.
@@ -40,11 +40,11 @@ func (w *CredentialWriter) SetOwner(digest string, agent keys.Fingerprint) error
 	if err := w.change(`INSERT INTO credential_owners VALUES ($1, $2) ON CONFLICT (holder) DO UPDATE SET agent = $2`, holder, []byte(agent)); err != nil {
 		return err
 	}
-	return w.fetchNow(holder)
+	return w.scheduleFetchNow(holder)
 }
 
-// fetchNow has the authority asked about a subject that has found an owner.
-func (w *CredentialWriter) fetchNow(holder []byte) error {
+// scheduleFetchNow has the authority asked about a subject that has found an owner.
+func (w *CredentialWriter) scheduleFetchNow(holder []byte) error {
 	return w.exec(`UPDATE credentials SET fetch_due = 0 WHERE holder = $1 AND newest AND body IS NOT NULL AND kind IN ('atx', 'trust-proof')`, holder)
 }
 
@@ -52,7 +52,7 @@ func (w *CredentialWriter) holder(digest string) ([]byte, error) {
 	return first(w.View, column[[]byte], `SELECT holder FROM credentials WHERE digest = $1 AND body IS NOT NULL`, digest)
 }
 
-func (w *CredentialWriter) offerOwner(holder []byte, agent keys.Fingerprint) error {
+func (w *CredentialWriter) setOwnerIfNone(holder []byte, agent keys.Fingerprint) error {
 	return w.change(`INSERT INTO credential_owners VALUES ($1, $2) ON CONFLICT DO NOTHING`, holder, []byte(agent))
 }
 
@@ -70,30 +70,30 @@ const selectCandidates = `SELECT c.holder, a.fingerprint
 		AND held.fingerprint = named.fingerprint AND held.until IS NULL
 		AND a.id = held.agent AND a.until IS NULL AND a.status = 'active' AND ` + usesNamedKey
 
-// HasOwnersToSettle reports whether SettleOwners would do anything.
-func (v *View) HasOwnersToSettle(now time.Time) (bool, error) {
+// HasOwnersToAssign reports whether AssignOwners would do anything.
+func (v *View) HasOwnersToAssign(now time.Time) (bool, error) {
 	return first(v, column[bool], `SELECT EXISTS (`+selectCandidates+` AND c.expires_at >= $1)`, now.UnixMicro())
 }
 
-// SettleOwners gives each subject without an owner to the agent that uses a
+// AssignOwners gives each subject without an owner to the agent that uses a
 // key from its earliest credential that has not expired.
-func (w *CredentialWriter) SettleOwners(now time.Time) error {
-	return w.settle(`c.expires_at >= $1`, now.UnixMicro())
+func (w *CredentialWriter) AssignOwners(now time.Time) error {
+	return w.assignOwners(`c.expires_at >= $1`, now.UnixMicro())
 }
 
-// SettleOwner is SettleOwners for the subject of one credential.
-func (w *CredentialWriter) SettleOwner(digest string) error {
-	return w.settle(`c.digest = $1`, digest)
+// AssignOwner is AssignOwners for the subject of one credential.
+func (w *CredentialWriter) AssignOwner(digest string) error {
+	return w.assignOwners(`c.digest = $1`, digest)
 }
 
-func (w *CredentialWriter) settle(condition string, arg any) error {
+func (w *CredentialWriter) assignOwners(condition string, arg any) error {
 	candidates, err := all(w.View, (*candidate).fields, selectCandidates+` AND `+condition+` ORDER BY c.sequence, a.id`, arg)
 	for _, c := range candidates {
 		if err == nil {
-			err = w.offerOwner(c.holder, c.agent.Genesis())
+			err = w.setOwnerIfNone(c.holder, c.agent.Genesis())
 		}
 		if err == nil {
-			err = w.fetchNow(c.holder)
+			err = w.scheduleFetchNow(c.holder)
 		}
 	}
 	return err

@@ -27,8 +27,8 @@ type Credential struct {
 	// Body may be private, or a bearer token. It must never be served.
 	Body           []byte
 	InclusionProof []byte
-	// FetchFault is why its authority could not be asked about it, the last time.
-	FetchFault string
+	// FetchError is why its authority could not be asked about it, the last time.
+	FetchError string
 	// Confirmed is set once its authority has served it as the subject's current
 	// trust proof. ETag and LastModified are from that answer.
 	Confirmed          bool
@@ -38,7 +38,7 @@ type Credential struct {
 func (c *Credential) fields() []any {
 	return []any{
 		&c.Digest, &c.Sequence, &c.Edition, &c.Kind, (*microseconds)(&c.ReceivedAt), &c.Newest, &c.ProvenFor, &c.Owned,
-		&c.Body, &c.InclusionProof, (*text)(&c.FetchFault), &c.Confirmed, (*text)(&c.ETag), (*text)(&c.LastModified),
+		&c.Body, &c.InclusionProof, (*text)(&c.FetchError), &c.Confirmed, (*text)(&c.ETag), (*text)(&c.LastModified),
 	}
 }
 
@@ -91,7 +91,7 @@ func (v *View) Credentials(subject string, before int64, limit int) ([]Credentia
 	if subject == "" {
 		return all(v, (*Credential).fields, selectCredentials+page, before, limit)
 	}
-	return all(v, (*Credential).fields, selectCredentials+`AND subject_hash = $3 `+page, before, limit, hashed(subject))
+	return all(v, (*Credential).fields, selectCredentials+`AND subject_hash = $3 `+page, before, limit, hashText(subject))
 }
 
 // CredentialsOf is Credentials for those that are proven for an agent or claimed by it.
@@ -147,7 +147,7 @@ func (v *View) CredentialOwners() (map[keys.Fingerprint]bool, error) {
 func (v *View) AnyAgentChanged(among map[keys.Fingerprint]bool, height int) (changed bool, err error) {
 	err = each(v, func(a *Agent) []any { return []any{&a.Fingerprint} }, func(a Agent) error {
 		if changed = among[a.Genesis()]; changed {
-			return errEnough
+			return errStopScan
 		}
 		return nil
 	}, `SELECT fingerprint FROM agents WHERE since >= $1
@@ -158,7 +158,7 @@ func (v *View) AnyAgentChanged(among map[keys.Fingerprint]bool, height int) (cha
 // CredentialsToFetch returns those of an issuer about which it is due to be asked.
 func (v *View) CredentialsToFetch(issuer string, now time.Time, limit int) ([]Credential, error) {
 	return all(v, (*Credential).fields, selectCredentials+`AND issuer_hash = $1 AND fetch_due <= $2 ORDER BY fetch_due LIMIT $3`,
-		hashed(issuer), now.UnixMicro(), limit)
+		hashText(issuer), now.UnixMicro(), limit)
 }
 
 // Claims is what the limits on claimed links look at.

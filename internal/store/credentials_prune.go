@@ -18,10 +18,10 @@ const (
 // owned holds when the subject of the credential c has been proven for an agent.
 const owned = `EXISTS (SELECT 1 FROM credential_owners o WHERE o.holder = c.holder)`
 
-// LapsedCredentials returns expired ones that nothing needs. A subject's newest
+// PrunableCredentials returns expired ones that nothing needs. A subject's newest
 // goes last, and stays if the subject has an owner, or if it is bad news that an
 // earlier credential with a longer life would otherwise undo.
-func (v *View) LapsedCredentials(now time.Time, limit int) ([]Credential, error) {
+func (v *View) PrunableCredentials(now time.Time, limit int) ([]Credential, error) {
 	return all(v, (*Credential).fields, selectCredentials+`AND expires_at < $1 AND spared_until <= $1
 		AND (NOT newest OR expires_at < $2 AND (caution = 0 OR kind = 'atep') AND NOT `+owned+`
 			AND NOT EXISTS (SELECT 1 FROM credentials other WHERE other.holder = c.holder AND NOT other.newest AND other.body IS NOT NULL))
@@ -64,20 +64,20 @@ func (w *CredentialWriter) dropSuperseded(holder []byte, now time.Time) error {
 // but for the latest to arrive. It keeps as many with bad news as with good, so
 // that a flood of the one does not push out the other.
 func (w *CredentialWriter) DropUnlinked(keep int, now time.Time) error {
-	for caution := range 2 {
+	for negative := range 2 {
 		if err := w.dropAll(`SELECT digest FROM credentials WHERE body IS NOT NULL AND holder IN (
 			SELECT holder FROM credentials c WHERE newest AND body IS NOT NULL AND caution = $1 AND NOT `+owned+`
 				AND NOT EXISTS (SELECT 1 FROM credentials other WHERE other.holder = c.holder AND (coalesce(other.spared_until > $2, TRUE)
 					OR other.expires_at >= $2 AND EXISTS (SELECT 1 FROM credential_claims l WHERE l.digest = other.digest)))
-			ORDER BY sequence DESC LIMIT 1000000 OFFSET $3)`, caution, now.UnixMicro(), keep); err != nil {
+			ORDER BY sequence DESC LIMIT 1000000 OFFSET $3)`, negative, now.UnixMicro(), keep); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// SpareUpgraded starts the grace of the credentials from before pruning.
-func (w *CredentialWriter) SpareUpgraded(now time.Time) error {
+// StartUpgradeGrace starts the grace of the credentials from before pruning.
+func (w *CredentialWriter) StartUpgradeGrace(now time.Time) error {
 	return w.change(`UPDATE credentials SET spared_until = $1 WHERE spared_until IS NULL`, now.Add(upgradeGrace).UnixMicro())
 }
 

@@ -23,9 +23,9 @@ type CredentialWriter struct {
 	*View
 	revision int64
 	changed  bool
-	// noted is for what leaves the proven links alone, such as claims, which
+	// changedMetadata is for what leaves the proven links alone, such as claims, which
 	// anyone can make and withdraw at will.
-	noted bool
+	changedMetadata bool
 }
 
 // UpdateCredentials runs a write, all or nothing. One that changes nothing but
@@ -41,7 +41,7 @@ func (s *Store) UpdateCredentials(ctx context.Context, write func(*CredentialWri
 		if err := write(w); err != nil || w.changed {
 			return err
 		}
-		if w.noted {
+		if w.changedMetadata {
 			return v.exec(`UPDATE credential_revision SET revision = $1`, revision-1)
 		}
 		return errUnchanged
@@ -87,9 +87,9 @@ func (w *CredentialWriter) Add(c NewCredential, now time.Time) error {
 		return cmp.Or(err, ErrDeleted)
 	}
 
-	caution, fetchDue := 1, any(nil)
+	negative, fetchDue := 1, any(nil)
 	if c.Positive {
-		caution = 0
+		negative = 0
 	}
 	if c.Fetch {
 		fetchDue = now.UnixMicro()
@@ -101,14 +101,14 @@ func (w *CredentialWriter) Add(c NewCredential, now time.Time) error {
 		return err
 	}
 	if err := w.change(`UPDATE credentials SET newest = FALSE
-		WHERE holder = $1 AND newest AND (issued_at, caution, expires_at) < ($2, $3, $4)`, holder, issued, caution, c.ExpiresAt.UnixMicro()); err != nil {
+		WHERE holder = $1 AND newest AND (issued_at, caution, expires_at) < ($2, $3, $4)`, holder, issued, negative, c.ExpiresAt.UnixMicro()); err != nil {
 		return err
 	}
 	if err := w.change(`INSERT INTO credentials (digest, sequence, edition, kind, subject_hash, issuer_hash, holder,
 			issued_at, caution, expires_at, received_at, body, inclusion_proof, fetch_due, spared_until, newest)
 		VALUES ($1, $2, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, 0, NOT EXISTS (SELECT 1 FROM credentials WHERE holder = $6 AND newest))`,
-		c.Digest, w.revision, c.Kind, hashed(c.Subject), hashed(c.Issuer), holder,
-		issued, caution, c.ExpiresAt.UnixMicro(), now.UnixMicro(), c.Body, text(c.InclusionProof).value(), fetchDue); err != nil {
+		c.Digest, w.revision, c.Kind, hashText(c.Subject), hashText(c.Issuer), holder,
+		issued, negative, c.ExpiresAt.UnixMicro(), now.UnixMicro(), c.Body, text(c.InclusionProof).value(), fetchDue); err != nil {
 		return err
 	}
 	for _, key := range fetched {
@@ -125,7 +125,7 @@ func (w *CredentialWriter) Add(c NewCredential, now time.Time) error {
 // holderOf keeps a subject with the holder that it first had.
 func (w *CredentialWriter) holderOf(c NewCredential) ([]byte, error) {
 	holder, err := first(w.View, column[[]byte], `SELECT holder FROM credentials WHERE subject_hash = $1 AND issuer_hash = $2 LIMIT 1`,
-		hashed(c.Subject), hashed(c.Issuer))
+		hashText(c.Subject), hashText(c.Issuer))
 	if !errors.Is(err, ErrNotFound) {
 		return holder, err
 	}
@@ -133,7 +133,7 @@ func (w *CredentialWriter) holderOf(c NewCredential) ([]byte, error) {
 	if c.Account != "" {
 		name = "account " + c.Account
 	}
-	return hashed(string(hashed(c.Issuer)) + name), nil
+	return hashText(string(hashText(c.Issuer)) + name), nil
 }
 
 // Replace stores another copy of a credential, and brings its next fetch forward.
@@ -152,7 +152,7 @@ func (w *CredentialWriter) SetInclusionProof(digest string, proof []byte) error 
 // Confirm records that a credential is its authority's current trust proof, and
 // sets its next fetch. The subject's earlier credentials leave the queue.
 func (w *CredentialWriter) Confirm(digest, etag, lastModified string, due time.Time) error {
-	w.noted = true
+	w.changedMetadata = true
 	if err := w.exec(`UPDATE credentials SET fetch_due = NULL, fetch_fault = NULL
 		WHERE holder = (SELECT holder FROM credentials WHERE digest = $1) AND fetch_due <= $2`, digest, due.UnixMicro()); err != nil {
 		return err
@@ -200,14 +200,14 @@ func (w *CredentialWriter) addKeys(digest string, fetched bool, named ...keys.Fi
 // None of them, nor any other that is not later, can be stored again. Their
 // bytes stay on the disk until [Store.EraseDeleted].
 func (w *CredentialWriter) Delete(digest string) error {
-	const doomed = `digest IN (SELECT older.digest FROM credentials c CROSS JOIN credentials older
+	const condition = `digest IN (SELECT older.digest FROM credentials c CROSS JOIN credentials older
 		WHERE c.digest = $1 AND older.holder = c.holder AND older.issued_at <= c.issued_at)`
 	for _, statement := range []string{
 		`DELETE FROM credential_keys WHERE `,
 		`DELETE FROM credential_claims WHERE `,
 		`UPDATE credentials SET body = NULL, inclusion_proof = NULL, fetch_due = NULL, fetch_fault = NULL WHERE `,
 	} {
-		if err := w.change(statement+doomed, digest); err != nil {
+		if err := w.change(statement+condition, digest); err != nil {
 			return err
 		}
 	}

@@ -52,21 +52,21 @@ type Page struct {
 const pageBytes = 1 << 20
 
 // page returns the documents that a query picks. Its last parameter is the limit.
-func (v *View) page(picked string, limit int, args ...any) (page Page, err error) {
+func (v *View) page(selection string, limit int, args ...any) (page Page, err error) {
 	size := 0
 	err = each(v, (*Document).fields, func(document Document) error {
 		if page.More = len(page.Documents) == limit || size > pageBytes; page.More {
-			return errEnough
+			return errStopScan
 		}
 		page.Documents = append(page.Documents, document)
 		size += atp.MaxExpanded(document.ContentEncoding, document.Body)
 		return nil
-	}, fmt.Sprintf(`WITH picked (at, rank) AS (%s LIMIT $%d) %s`, picked, len(args)+1, documentsFrom), append(args, limit+1)...)
+	}, fmt.Sprintf(`WITH picked (at, rank) AS (%s LIMIT $%d) %s`, selection, len(args)+1, documentsFrom), append(args, limit+1)...)
 	return page, err
 }
 
-func (v *View) document(picked string, args ...any) (Document, error) {
-	return first(v, (*Document).fields, `WITH picked (at, rank) AS (`+picked+` LIMIT 1) `+documentsFrom, args...)
+func (v *View) document(selection string, args ...any) (Document, error) {
+	return first(v, (*Document).fields, `WITH picked (at, rank) AS (`+selection+` LIMIT 1) `+documentsFrom, args...)
 }
 
 // DocumentAt returns the document at a position.
@@ -115,20 +115,20 @@ type Filter struct {
 
 // Documents lists documents before a position, newest first.
 func (v *View) Documents(filter Filter, before Position, limit int) (Page, error) {
-	picked := `SELECT document, -document FROM verdicts WHERE until IS NULL AND document >= $1 AND document < $2`
+	selection := `SELECT document, -document FROM verdicts WHERE until IS NULL AND document >= $1 AND document < $2`
 	args := []any{filter.From, before}
 	if filter.Kind != "" {
 		args = append(args, filter.Kind)
-		picked += fmt.Sprintf(` AND kind = $%d`, len(args))
+		selection += fmt.Sprintf(` AND kind = $%d`, len(args))
 	}
 	if filter.Status != "" {
 		args = append(args, filter.Status)
-		picked += fmt.Sprintf(` AND status = $%d`, len(args))
+		selection += fmt.Sprintf(` AND status = $%d`, len(args))
 	}
 	if filter.Status != "" && filter.Status != Valid {
-		picked += ` AND status <> 'valid'` // Only the rare statuses have indexes, and this selects them.
+		selection += ` AND status <> 'valid'` // Only the rare statuses have indexes, and this selects them.
 	}
-	return v.page(picked+` ORDER BY document DESC`, limit, args...)
+	return v.page(selection+` ORDER BY document DESC`, limit, args...)
 }
 
 // A Role is a way in which valid documents concern an agent.

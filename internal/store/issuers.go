@@ -5,8 +5,8 @@ import (
 	"crypto/sha256"
 )
 
-// hashed gives strangers' text a length that any index takes.
-func hashed(name string) []byte {
+// hashText gives strangers' text a length that any index takes.
+func hashText(name string) []byte {
 	sum := sha256.Sum256([]byte(name))
 	return sum[:]
 }
@@ -14,23 +14,23 @@ func hashed(name string) []byte {
 // FetchedCopy returns the last good answer from a URL, or nil.
 func (s *Store) FetchedCopy(ctx context.Context, url string) ([]byte, error) {
 	return Read(ctx, s, func(v *View) ([]byte, error) {
-		return orZero(first(v, column[[]byte], `SELECT body FROM fetched_copies WHERE url_hash = $1`, hashed(url)))
+		return orZero(first(v, column[[]byte], `SELECT body FROM fetched_copies WHERE url_hash = $1`, hashText(url)))
 	})
 }
 
-// KeepFetchedCopy replaces the last good answer from a URL.
-func (s *Store) KeepFetchedCopy(ctx context.Context, url string, body []byte) error {
+// SaveFetchedCopy replaces the last good answer from a URL.
+func (s *Store) SaveFetchedCopy(ctx context.Context, url string, body []byte) error {
 	return s.update(ctx, func(v *View) error {
-		return v.exec(`INSERT INTO fetched_copies VALUES ($1, $2) ON CONFLICT (url_hash) DO UPDATE SET body = $2`, hashed(url), body)
+		return v.exec(`INSERT INTO fetched_copies VALUES ($1, $2) ON CONFLICT (url_hash) DO UPDATE SET body = $2`, hashText(url), body)
 	})
 }
 
-// KeepRevocations adds to what an authority has revoked: names, with their reasons.
-func (s *Store) KeepRevocations(ctx context.Context, authority string, revoked map[string]string) error {
+// SaveRevocations adds to what an authority has revoked: names, with their reasons.
+func (s *Store) SaveRevocations(ctx context.Context, authority string, revoked map[string]string) error {
 	return s.UpdateCredentials(ctx, func(w *CredentialWriter) error {
 		for name, reason := range revoked {
 			if err := w.change(`INSERT INTO revocations VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING`,
-				hashed(string(hashed(authority))+name), w.revision, authority, []byte(name), text(reason).value()); err != nil {
+				hashText(string(hashText(authority))+name), w.revision, authority, []byte(name), text(reason).value()); err != nil {
 				return err
 			}
 		}

@@ -27,9 +27,9 @@ type lock interface {
 // A Lease is the right to write the chain's tables. One process holds it at a
 // time, until it releases it, dies or loses its connection.
 type Lease struct {
-	store *Store
-	lock  lock
-	stop  func() // ends the keeping alive
+	store         *Store
+	lock          lock
+	stopKeepAlive func() // ends the keeping alive
 
 	mu     sync.Mutex
 	ledger *Ledger // remembered between writes, since nobody else can change its rows
@@ -42,18 +42,18 @@ func (s *Store) TryLease(ctx context.Context) (*Lease, error) {
 		return nil, err
 	}
 	l := &Lease{store: s, lock: held}
-	l.stop = whileSilent(func() { _ = l.Check(ctx) }) // The holder's own next call fails too.
+	l.stopKeepAlive = startKeepAlive(func() { _ = l.Check(ctx) }) // The holder's own next call fails too.
 	return l, nil
 }
 
-// whileSilent calls speak well within every silenceLimit, until it is stopped.
-func whileSilent(speak func()) (stop func()) {
+// startKeepAlive calls speak well within every idleTimeout, until it is stopped.
+func startKeepAlive(ping func()) (stopKeepAlive func()) {
 	stopped := make(chan struct{})
 	go func() {
 		for {
 			select {
-			case <-time.After(silenceLimit / 6):
-				speak()
+			case <-time.After(idleTimeout / 6):
+				ping()
 			case <-stopped:
 				return
 			}
@@ -73,7 +73,7 @@ func (l *Lease) Check(ctx context.Context) error {
 
 // Release gives the lease up. Call it once.
 func (l *Lease) Release() {
-	l.stop()
+	l.stopKeepAlive()
 	l.lock.release()
 }
 
@@ -88,7 +88,7 @@ func (l *Lease) Write(ctx context.Context, write func(*Writer) error) error {
 	w := &Writer{Ledger: l.ledger}
 	work := func(v *View) error {
 		w.view = v
-		defer whileSilent(v.keepAlive)()
+		defer startKeepAlive(v.keepAlive)()
 		if err := write(w); err != nil {
 			return err
 		}

@@ -23,9 +23,9 @@ type Ledger struct {
 
 	// Every change goes through these, so what they lack is as the database has it.
 	agents       map[AgentID]Agent
-	claims       map[keys.Fingerprint]Holding
-	unclaimed    map[keyOfAgent]Holding
-	heldBytes    int
+	keyOwners    map[keys.Fingerprint]Holding
+	listedKeys   map[agentKeyID]Holding
+	cachedBytes  int
 	dueAgents    map[AgentID]bool // changed agents that have something due
 	schedules    map[AgentID][]Schedule
 	sequences    map[keys.Fingerprint]int64
@@ -37,8 +37,8 @@ type Ledger struct {
 	waiters      map[string]map[string][]Position // by the two parts of a Need
 }
 
-// maxHeldBytes bounds, roughly, the agents and keys that outlast a flush.
-const maxHeldBytes = 64 << 20
+// maxCachedBytes bounds, roughly, the agents and keys that outlast a flush.
+const maxCachedBytes = 64 << 20
 
 // Ledger returns a ledger over the view, whose changes are never stored.
 func (v *View) Ledger() *Ledger {
@@ -49,17 +49,17 @@ func (v *View) Ledger() *Ledger {
 
 func newLedger() *Ledger {
 	l := &Ledger{queues: map[*table]*queue{}}
-	l.forget(true)
+	l.clearCaches(true)
 	return l
 }
 
-// forget empties the caches, or all but those that nearly every document uses.
+// clearCaches empties the caches, or all but those that nearly every document uses.
 // Nothing may be waiting for a flush.
-func (l *Ledger) forget(everything bool) {
-	if everything || l.heldBytes > maxHeldBytes {
-		l.agents, l.claims, l.heldBytes = map[AgentID]Agent{}, map[keys.Fingerprint]Holding{}, 0
+func (l *Ledger) clearCaches(everything bool) {
+	if everything || l.cachedBytes > maxCachedBytes {
+		l.agents, l.keyOwners, l.cachedBytes = map[AgentID]Agent{}, map[keys.Fingerprint]Holding{}, 0
 	}
-	l.unclaimed = map[keyOfAgent]Holding{}
+	l.listedKeys = map[agentKeyID]Holding{}
 	l.dueAgents = map[AgentID]bool{}
 	l.schedules = map[AgentID][]Schedule{}
 	l.sequences = map[keys.Fingerprint]int64{}
@@ -111,7 +111,7 @@ func (l *Ledger) AddTally(tally Tally) {
 func (l *Ledger) Agent(id AgentID) Agent {
 	return cached(l, l.agents, id, func() (Agent, error) {
 		agent, err := l.view.Agent(id)
-		l.heldBytes += agent.size()
+		l.cachedBytes += agent.size()
 		return agent, err
 	})
 }
@@ -127,7 +127,7 @@ func (l *Ledger) PutAgent(agent Agent) {
 	}
 	l.open(agents, agent.values()...)
 	l.agents[agent.ID] = agent
-	l.heldBytes += agent.size()
+	l.cachedBytes += agent.size()
 	if agent.Due != nil {
 		l.dueAgents[agent.ID] = true
 	}
@@ -145,12 +145,12 @@ func (l *Ledger) DueAgents(medianTime int64) []AgentID {
 	return slices.Compact(ids)
 }
 
-// Claim returns the holding of the agent that owns a key or has reserved it, or else the zero value.
-func (l *Ledger) Claim(key keys.Fingerprint) Holding {
-	return cached(l, l.claims, key, func() (Holding, error) {
-		claim, err := orZero(l.view.Claim(key))
-		l.heldBytes += claim.size()
-		return claim, err
+// KeyOwner returns the holding of the agent that owns a key or has reserved it, or else the zero value.
+func (l *Ledger) KeyOwner(key keys.Fingerprint) Holding {
+	return cached(l, l.keyOwners, key, func() (Holding, error) {
+		owner, err := orZero(l.view.Claim(key))
+		l.cachedBytes += owner.size()
+		return owner, err
 	})
 }
 
@@ -158,37 +158,37 @@ func (h *Holding) size() int {
 	return 300 + len(h.PublicKey)
 }
 
-type keyOfAgent struct {
+type agentKeyID struct {
 	key   keys.Fingerprint
 	agent AgentID
 }
 
 // Holding returns what an agent has to do with a key. If that is nothing, only those two are set.
 func (l *Ledger) Holding(agent AgentID, key keys.Fingerprint) Holding {
-	if claim := l.Claim(key); claim.Agent == agent {
-		return claim
+	if owner := l.KeyOwner(key); owner.Agent == agent {
+		return owner
 	}
-	holding := cached(l, l.unclaimed, keyOfAgent{key, agent}, func() (Holding, error) { return orZero(l.view.Holding(key, agent)) })
-	holding.Fingerprint, holding.Agent = key, agent
-	return holding
+	agentKey := cached(l, l.listedKeys, agentKeyID{key, agent}, func() (Holding, error) { return orZero(l.view.Holding(key, agent)) })
+	agentKey.Fingerprint, agentKey.Agent = key, agent
+	return agentKey
 }
 
 // PutHolding records what an agent now has to do with a key.
-func (l *Ledger) PutHolding(holding Holding) {
-	key, agent := holding.Fingerprint, holding.Agent
+func (l *Ledger) PutHolding(agentKey Holding) {
+	key, agent := agentKey.Fingerprint, agentKey.Agent
 	if l.Holding(agent, key).PublicKey != nil {
 		l.close(holdings, []byte(key), int64(agent))
 	}
-	l.open(holdings, holding.values()...)
-	if holding.Owned || holding.Reserved {
-		l.claims[key] = holding
-		l.heldBytes += holding.size()
+	l.open(holdings, agentKey.values()...)
+	if agentKey.Owned || agentKey.Reserved {
+		l.keyOwners[key] = agentKey
+		l.cachedBytes += agentKey.size()
 		return
 	}
-	if l.claims[key].Agent == agent {
-		l.claims[key] = Holding{}
+	if l.keyOwners[key].Agent == agent {
+		l.keyOwners[key] = Holding{}
 	}
-	l.unclaimed[keyOfAgent{key, agent}] = holding
+	l.listedKeys[agentKeyID{key, agent}] = agentKey
 }
 
 // Schedules returns an agent's schedules, in no order. Do not change the result.

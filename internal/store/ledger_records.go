@@ -39,10 +39,10 @@ func (l *Ledger) Withdraw(attestation, withdrawal Position) {
 	}
 }
 
-// AddDeed records that an agent signed a valid document other than an
+// AddSignedDocument records that an agent signed a valid document other than an
 // attestation. Only a receipt has an outcome.
-func (l *Ledger) AddDeed(agent AgentID, kind atp.Kind, document Position, outcome string) {
-	l.open(deeds, int64(agent), string(kind), int64(document), outcome)
+func (l *Ledger) AddSignedDocument(agent AgentID, kind atp.Kind, document Position, outcome string) {
+	l.open(signedDocuments, int64(agent), string(kind), int64(document), outcome)
 }
 
 // Sequence returns the highest number among the heartbeats for a key, or -1.

@@ -25,9 +25,9 @@ func (l *Ledger) Inscription(position Position) *Inscription {
 	})
 }
 
-// Introduce tells the ledger of a document that is about to get its first
+// AddPending tells the ledger of a document that is about to get its first
 // verdict. Those of a transaction come together, and in order.
-func (l *Ledger) Introduce(document *Inscription) {
+func (l *Ledger) AddPending(document *Inscription) {
 	l.inscriptions[document.Position] = document
 	if l.transactions[document.ID.TxID] == nil {
 		l.transactions[document.ID.TxID] = offers{}
@@ -127,8 +127,8 @@ func (l *Ledger) waitingFor(from string) map[string][]Position {
 	})
 }
 
-// IsNeeded reports whether any document waits for need.
-func (l *Ledger) IsNeeded(need Need) bool {
+// HasWaiters reports whether any document waits for need.
+func (l *Ledger) HasWaiters(need Need) bool {
 	return len(l.waitingFor(need.From)[need.Want]) > 0
 }
 

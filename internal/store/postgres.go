@@ -17,9 +17,9 @@ const (
 	postgresDiskFull           = "53100"
 	postgresTooManyConnections = "53300"
 
-	// silenceLimit is how long the holder of a lock may say nothing before the
+	// idleTimeout is how long the holder of a lock may say nothing before the
 	// server takes it for dead, ends its session and so frees the lock.
-	silenceLimit = 6 * time.Second
+	idleTimeout = 6 * time.Second
 )
 
 func openPostgres(location string) (*Store, error) {
@@ -90,7 +90,7 @@ func (postgres) tryLock(ctx context.Context, db *sql.DB, name lockName) (lock, e
 	if err == nil && name == indexingLock {
 		_, err = conn.ExecContext(ctx, fmt.Sprintf(
 			`SET idle_session_timeout = %[1]d; SET idle_in_transaction_session_timeout = %[1]d; SET tcp_user_timeout = %[1]d`,
-			silenceLimit.Milliseconds()))
+			idleTimeout.Milliseconds()))
 	}
 	held := sessionLock{conn}
 	if err != nil {

@@ -21,10 +21,10 @@ import (
 
 const (
 	defaultConnections = 16
-	fewestConnections  = 2 // A lock takes one.
+	minConnections     = 2 // A lock takes one.
 
-	// queueLimit is how long a further connection may wait in a pooler's queue.
-	queueLimit = 2 * time.Second
+	// queueTimeout is how long a further connection may wait in a pooler's queue.
+	queueTimeout = 2 * time.Second
 )
 
 var (
@@ -48,9 +48,9 @@ type pool struct {
 	db       *sql.DB
 	size     int
 
-	opening    atomic.Int64
-	shrunk     atomic.Bool
-	ownSession atomic.Bool // a connection was seen to keep its session
+	opening       atomic.Int64
+	shrunk        atomic.Bool
+	sessionModeOK atomic.Bool // a connection was seen to keep its session
 }
 
 func openPool(config *pgx.ConnConfig) (*sql.DB, error) {
@@ -63,7 +63,7 @@ func openPool(config *pgx.ConnConfig) (*sql.DB, error) {
 	}
 
 	// Every query has an index. A plan made while a table was empty must not outlive that.
-	p := &pool{config: config, size: max(size, fewestConnections), settings: map[string]string{"enable_seqscan": "off", "jit": "off"}}
+	p := &pool{config: config, size: max(size, minConnections), settings: map[string]string{"enable_seqscan": "off", "jit": "off"}}
 	for name, value := range options {
 		if startupOptions.MatchString(name) {
 			continue
@@ -101,7 +101,7 @@ func (p *pool) Connect(ctx context.Context) (driver.Conn, error) {
 	if !full || ctx.Err() != nil {
 		return conn, err
 	}
-	p.resize(max(p.db.Stats().OpenConnections-int(p.opening.Load()), fewestConnections))
+	p.resize(max(p.db.Stats().OpenConnections-int(p.opening.Load()), minConnections))
 	if !p.shrunk.Swap(true) {
 		time.AfterFunc(10*time.Minute, func() {
 			p.shrunk.Store(false)
@@ -117,8 +117,8 @@ func (p *pool) open(ctx context.Context) (conn driver.Conn, full bool, err error
 		return nil, postgresCode(err) == postgresTooManyConnections || poolerIsFull.MatchString(err.Error()), connectError{err}
 	}
 	limit := p.config.ConnectTimeout
-	if p.db.Stats().OpenConnections > fewestConnections {
-		limit = queueLimit
+	if p.db.Stats().OpenConnections > minConnections {
+		limit = queueTimeout
 	}
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
@@ -143,11 +143,11 @@ func (e connectError) Error() string {
 }
 
 func (p *pool) setUp(ctx context.Context, conn *pgconn.PgConn) error {
-	if !p.ownSession.Load() {
-		if err := p.checkOwnSession(ctx, conn); err != nil {
+	if !p.sessionModeOK.Load() {
+		if err := p.checkSessionMode(ctx, conn); err != nil {
 			return err
 		}
-		p.ownSession.Store(true)
+		p.sessionModeOK.Store(true)
 	}
 	var batch pgconn.Batch
 	for name, value := range p.settings {
@@ -156,14 +156,14 @@ func (p *pool) setUp(ctx context.Context, conn *pgconn.PgConn) error {
 	return conn.ExecBatch(ctx, &batch).Close()
 }
 
-// checkOwnSession looks for a pooler that hands one session to two clients.
+// checkSessionMode looks for a pooler that hands one session to two clients.
 // A pooler gives itself away by making up the process ID that it announces.
-func (p *pool) checkOwnSession(ctx context.Context, conn *pgconn.PgConn) error {
+func (p *pool) checkSessionMode(ctx context.Context, conn *pgconn.PgConn) error {
 	first, err := backendID(ctx, conn)
 	if err != nil || first == fmt.Sprint(conn.PID()) {
 		return err
 	}
-	ctx, cancel := context.WithTimeout(ctx, queueLimit/2)
+	ctx, cancel := context.WithTimeout(ctx, queueTimeout/2)
 	defer cancel()
 	if other, err := pgconn.ConnectConfig(ctx, &p.config.Config); err == nil {
 		defer other.Close(ctx)

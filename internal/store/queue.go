@@ -10,11 +10,11 @@ import (
 type queue struct {
 	width  int   // values in a row
 	values []any // of the rows to insert, joined
-	closes []closing
+	closes []pendingClose
 }
 
-// A closing ends the open row with a key, once the rows before it are inserted.
-type closing struct {
+// A pendingClose ends the open row with a key, once the rows before it are inserted.
+type pendingClose struct {
 	after int // len(values) when it was queued
 	args  []any
 }
@@ -41,7 +41,7 @@ func (l *Ledger) open(t *table, values ...any) {
 // close queues the end, at the current height, of the open rows with a key.
 func (l *Ledger) close(t *table, key ...any) {
 	q := l.queue(t)
-	q.closes = append(q.closes, closing{after: len(q.values), args: append([]any{int64(l.height)}, key...)})
+	q.closes = append(q.closes, pendingClose{after: len(q.values), args: append([]any{int64(l.height)}, key...)})
 }
 
 func (q *queue) flush(v *View, t *table) error {

@@ -25,21 +25,21 @@ var (
 	reveals     = &table{name: "reveals", columns: "position, raw, witness_path"}
 	documents   = &table{name: "documents", columns: "position, txid, envelope, reveal, content_type, content_encoding, body"}
 
-	tallies      = &table{name: "tallies", columns: "inscribed, agents, valid, invalid, waiting, duplicate, digest"}
-	verdicts     = &table{name: "verdicts", key: "document = $2", columns: "document, status, kind, code, message, awaits, want, original, target, agents, offers, digest, document_id, form, subkeys"}
-	agents       = &table{name: "agents", key: "id = $2", columns: "id, fingerprint, name, status, compromised, document, depth, payment_address, not_after, due, revocation"}
-	holdings     = &table{name: "holdings", key: "fingerprint = $2 AND agent = $3", columns: "fingerprint, agent, spelling, document, owned, reserved, not_after, key_type, public_key"}
-	changes      = &table{name: "changes", columns: "document, agent, depth"}
-	schedules    = &table{name: "schedules", key: "document = $2", columns: "document, agent, kind, not_before"}
-	attestations = &table{name: "attestations", key: "document = $2", columns: "document, author, subject, expires, not_after"}
-	withdrawals  = &table{name: "withdrawals", columns: "attestation, document"}
-	stakes       = &table{name: "stakes", key: "attestation = $2", columns: "attestation, txid, amount, address, standing, output"}
-	deeds        = &table{name: "deeds", columns: "agent, kind, document, outcome"}
-	heartbeats   = &table{name: "heartbeats", columns: "fingerprint, sequence"}
-	terms        = &table{name: "terms", key: "agent = $2", columns: "term, agent"}
+	tallies         = &table{name: "tallies", columns: "inscribed, agents, valid, invalid, waiting, duplicate, digest"}
+	verdicts        = &table{name: "verdicts", key: "document = $2", columns: "document, status, kind, code, message, awaits, want, original, target, agents, offers, digest, document_id, form, subkeys"}
+	agents          = &table{name: "agents", key: "id = $2", columns: "id, fingerprint, name, status, compromised, document, depth, payment_address, not_after, due, revocation"}
+	holdings        = &table{name: "holdings", key: "fingerprint = $2 AND agent = $3", columns: "fingerprint, agent, spelling, document, owned, reserved, not_after, key_type, public_key"}
+	changes         = &table{name: "changes", columns: "document, agent, depth"}
+	schedules       = &table{name: "schedules", key: "document = $2", columns: "document, agent, kind, not_before"}
+	attestations    = &table{name: "attestations", key: "document = $2", columns: "document, author, subject, expires, not_after"}
+	withdrawals     = &table{name: "withdrawals", columns: "attestation, document"}
+	stakes          = &table{name: "stakes", key: "attestation = $2", columns: "attestation, txid, amount, address, standing, output"}
+	signedDocuments = &table{name: "deeds", columns: "agent, kind, document, outcome"}
+	heartbeats      = &table{name: "heartbeats", columns: "fingerprint, sequence"}
+	terms           = &table{name: "terms", key: "agent = $2", columns: "term, agent"}
 
 	// conclusions are the tables that the rules derive. Each also has the column "since".
-	conclusions = []*table{tallies, verdicts, agents, holdings, changes, schedules, attestations, withdrawals, stakes, deeds, heartbeats, terms}
+	conclusions = []*table{tallies, verdicts, agents, holdings, changes, schedules, attestations, withdrawals, stakes, signedDocuments, heartbeats, terms}
 )
 
 // For each type of row, fields is where to scan its table's columns, and values is what to insert.

@@ -77,7 +77,7 @@ func (c sqliteConnector) Driver() driver.Driver {
 	}}
 }
 
-var sqliteSpellings = strings.NewReplacer(
+var sqliteDialect = strings.NewReplacer(
 	"BIGINT PRIMARY KEY", "INTEGER PRIMARY KEY", // Only under this name is a key the table's own order.
 	"LIMIT $", "LIMIT 0 + ?", // A bare parameter here has the statement prepared again at each use.
 	"$", "?",
@@ -86,7 +86,7 @@ var sqliteSpellings = strings.NewReplacer(
 )
 
 func (sqlite) rewrite(statement string) string {
-	return sqliteSpellings.Replace(statement)
+	return sqliteDialect.Replace(statement)
 }
 
 // rowsPerInsert is one, since for more SQLite first copies each page that the statement changes.

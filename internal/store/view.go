@@ -14,8 +14,8 @@ type View struct {
 	ctx, statementCtx context.Context
 	conn              *sql.Conn
 	engine            engine
-	// talking is held for reading by each statement, so that keepAlive can tell a silence.
-	talking sync.RWMutex
+	// statementMu is held for reading by each statement, so that keepAlive can tell a silence.
+	statementMu sync.RWMutex
 }
 
 func (v *View) exec(statement string, args ...any) error {
@@ -24,8 +24,8 @@ func (v *View) exec(statement string, args ...any) error {
 }
 
 func (v *View) execRewritten(statement string, args ...any) (sql.Result, error) {
-	v.talking.RLock()
-	defer v.talking.RUnlock()
+	v.statementMu.RLock()
+	defer v.statementMu.RUnlock()
 	if err := v.ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -34,19 +34,19 @@ func (v *View) execRewritten(statement string, args ...any) (sql.Result, error) 
 
 // keepAlive says something to the database, unless a statement is running. Any goroutine may call it.
 func (v *View) keepAlive() {
-	if v.talking.TryLock() {
-		defer v.talking.Unlock()
+	if v.statementMu.TryLock() {
+		defer v.statementMu.Unlock()
 		_, _ = v.conn.ExecContext(v.statementCtx, `SELECT 1`) // The view's own next statement fails too.
 	}
 }
 
-// errEnough ends [each] early, without an error.
-var errEnough = errors.New("enough rows")
+// errStopScan ends [each] early, without an error.
+var errStopScan = errors.New("enough rows")
 
 // each scans every row into a new T, whose columns fields lists, and visits it.
 func each[T any](v *View, fields func(*T) []any, visit func(T) error, query string, args ...any) error {
-	v.talking.RLock()
-	defer v.talking.RUnlock()
+	v.statementMu.RLock()
+	defer v.statementMu.RUnlock()
 	if err := v.ctx.Err(); err != nil {
 		return err
 	}
@@ -60,7 +60,7 @@ func each[T any](v *View, fields func(*T) []any, visit func(T) error, query stri
 		if err := rows.Scan(fields(&row)...); err != nil {
 			return err
 		}
-		if err := visit(row); errors.Is(err, errEnough) {
+		if err := visit(row); errors.Is(err, errStopScan) {
 			return nil
 		} else if err != nil {
 			return err
@@ -102,7 +102,7 @@ func first[T any](v *View, fields func(*T) []any, query string, args ...any) (fo
 	missing := ErrNotFound
 	err = each(v, fields, func(row T) error {
 		found, missing = row, nil
-		return errEnough
+		return errStopScan
 	}, query, args...)
 	if err != nil {
 		return found, err

@@ -22,7 +22,7 @@ func (w *Writer) Flush() error {
 		}
 		queue.reset()
 	}
-	w.forget(false)
+	w.clearCaches(false)
 	return w.err
 }
 
@@ -82,7 +82,7 @@ func (w *Writer) DropConclusions(height int) error {
 		}
 	}
 	w.exec(`UPDATE chain SET epoch = epoch + 1`)
-	w.forget(true)
+	w.clearCaches(true)
 	return w.err
 }
 

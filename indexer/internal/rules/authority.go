@@ -7,43 +7,43 @@ import (
 )
 
 // checkAuthority asks whether the keys that signed could say this, now.
-func (j *Judge) checkAuthority(h *hearing) *atp.Error {
-	if revocation, ok := h.document.Statement.(*atp.Revocation); ok {
-		key := h.signatories[0].key
+func (j *Judge) checkAuthority(e *evaluation) *atp.Error {
+	if revocation, ok := e.document.Statement.(*atp.Revocation); ok {
+		key := e.signatories[0].key
 		return j.checkRevocation(j.ledger.Agent(key.Agent), key, revocation, j.medianTime)
 	}
-	for _, s := range h.signatories {
+	for _, s := range e.signatories {
 		if fault := checkActive(j.ledger.Agent(s.key.Agent)); fault != nil {
 			return fault
 		}
 	}
-	if identity, ok := h.document.Statement.(*atp.Identity); ok {
+	if identity, ok := e.document.Statement.(*atp.Identity); ok {
 		for _, key := range identity.Keys {
-			if fault := j.checkFree(key.Fingerprint(), h.agents()[0]); fault != nil {
+			if fault := j.checkKeyAvailable(key.Fingerprint(), e.agents()[0]); fault != nil {
 				return fault
 			}
 		}
 	}
-	for _, s := range h.signatories {
-		if fault := j.checkCurrent(s.key); fault != nil {
+	for _, s := range e.signatories {
+		if fault := j.checkKeyCurrent(s.key); fault != nil {
 			return fault
 		}
 	}
-	return j.checkStatement(h)
+	return j.checkStatement(e)
 }
 
 // checkStatement holds the rules that only one kind has.
-func (j *Judge) checkStatement(h *hearing) *atp.Error {
-	switch statement := h.document.Statement.(type) {
+func (j *Judge) checkStatement(e *evaluation) *atp.Error {
+	switch statement := e.document.Statement.(type) {
 	case *atp.Identity:
-		for _, s := range h.signatories {
+		for _, s := range e.signatories {
 			if s.named.Original != j.ledger.Agent(s.key.Agent).Document {
 				return atp.KeySuperseded.Errorf("The identity that it supersedes is not the agent's current one.")
 			}
 		}
 	case *atp.Receipt:
 		seen := map[store.AgentID]bool{}
-		for _, agent := range h.agents() {
+		for _, agent := range e.agents() {
 			if seen[agent] {
 				return atp.SelfDealing.Errorf("The receipt names the agent %s as two of its parties.", j.ledger.Agent(agent).Fingerprint)
 			}
@@ -67,20 +67,20 @@ func checkActive(agent store.Agent) *atp.Error {
 	return nil
 }
 
-// checkFree refuses a key that another agent owns or has reserved.
-func (j *Judge) checkFree(key keys.Fingerprint, agent store.AgentID) *atp.Error {
-	if other := j.ledger.Claim(key); other.Agent != 0 && other.Agent != agent {
+// checkKeyAvailable refuses a key that another agent owns or has reserved.
+func (j *Judge) checkKeyAvailable(key keys.Fingerprint, agent store.AgentID) *atp.Error {
+	if other := j.ledger.KeyOwner(key); other.Agent != 0 && other.Agent != agent {
 		return atp.DuplicateKey.Errorf("The key %s already belongs to the agent %s.", other.Spelling, j.ledger.Agent(other.Agent).Fingerprint)
 	}
 	return nil
 }
 
-func (j *Judge) checkCurrent(key store.Holding) *atp.Error {
+func (j *Judge) checkKeyCurrent(key store.Holding) *atp.Error {
 	if key.Document != j.ledger.Agent(key.Agent).Document {
 		return atp.KeySuperseded.Errorf("The signing key %s was not among its agent's current keys.", key.Spelling)
 	}
 	// A key that was only listed may since have become someone else's.
-	return j.checkFree(key.Fingerprint, key.Agent)
+	return j.checkKeyAvailable(key.Fingerprint, key.Agent)
 }
 
 // checkRevocation says whether a key can end its agent at a time: when the
@@ -88,12 +88,12 @@ func (j *Judge) checkCurrent(key store.Holding) *atp.Error {
 // the agent ever held can, until it expires. The news of a stolen key may follow
 // any other end, so that a thief cannot get in first.
 func (j *Judge) checkRevocation(agent store.Agent, key store.Holding, revocation *atp.Revocation, at int64) *atp.Error {
-	isNews := revocation.Reason == atp.KeyCompromised && !agent.Compromised
+	newlyCompromised := revocation.Reason == atp.KeyCompromised && !agent.Compromised
 	switch {
-	case agent.Status != store.Active && !isNews:
+	case agent.Status != store.Active && !newlyCompromised:
 		return checkActive(agent)
 	case at > key.NotAfter:
 		return atp.IdentityExpired.Errorf("Every identity that holds the signing key %s had expired.", key.Spelling)
 	}
-	return j.checkFree(key.Fingerprint, key.Agent)
+	return j.checkKeyAvailable(key.Fingerprint, key.Agent)
 }

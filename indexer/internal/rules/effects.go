@@ -8,12 +8,12 @@ import (
 )
 
 // apply gives a valid document its effect.
-func (j *Judge) apply(h *hearing) {
-	position, agents := h.inscribed.Position, h.verdict.Agents
+func (j *Judge) apply(e *evaluation) {
+	position, agents := e.inscribed.Position, e.verdict.Agents
 	signers, outcome := agents[:1], ""
-	switch statement := h.document.Statement.(type) {
+	switch statement := e.document.Statement.(type) {
 	case *atp.Identity:
-		j.applyIdentity(agents[0], position, h.document)
+		j.applyIdentity(agents[0], position, e.document)
 	case *atp.Revocation:
 		j.applyRevocation(j.ledger.Agent(agents[0]), position, statement)
 	case *atp.Attestation:
@@ -21,8 +21,8 @@ func (j *Judge) apply(h *hearing) {
 		j.claimStake(position, agents[1], statement)
 		return
 	case *atp.Withdrawal:
-		attestation := h.signatories[0].named
-		h.verdict.Target, h.verdict.Agents = attestation.Original, attestation.Agents
+		attestation := e.signatories[0].named
+		e.verdict.Target, e.verdict.Agents = attestation.Original, attestation.Agents
 		j.ledger.Withdraw(attestation.Original, position)
 	case *atp.Heartbeat:
 		j.ledger.AddHeartbeat(statement.From.Key, statement.Sequence)
@@ -30,7 +30,7 @@ func (j *Judge) apply(h *hearing) {
 		signers, outcome = agents, statement.Outcome
 	}
 	for _, agent := range signers {
-		j.ledger.AddDeed(agent, h.verdict.Kind, position, outcome)
+		j.ledger.AddSignedDocument(agent, e.verdict.Kind, position, outcome)
 	}
 }
 

@@ -33,15 +33,15 @@ type Judge struct {
 	medianTime int64
 	// unfinished is the transaction of which some documents have no verdict yet.
 	unfinished *chainhash.Hash
-	woken      positions
-	// patience is the weight of earlier blocks' documents that may still be judged again.
-	patience int
-	height   int
+	woken      positionHeap
+	// rejudgeBudget is the weight of earlier blocks' documents that may still be judged again.
+	rejudgeBudget int
+	height        int
 }
 
 // NewJudge returns a judge that carries on from what the ledger has stored.
 func NewJudge(ledger *store.Ledger, network string, keyring *Keyring) *Judge {
-	return &Judge{ledger: ledger, network: network, keyring: keyring, tally: ledger.Tally(), patience: math.MaxInt}
+	return &Judge{ledger: ledger, network: network, keyring: keyring, tally: ledger.Tally(), rejudgeBudget: math.MaxInt}
 }
 
 // NewPreviewJudge returns a judge for a ledger that is never stored. It passes
@@ -49,7 +49,7 @@ func NewJudge(ledger *store.Ledger, network string, keyring *Keyring) *Judge {
 // since anyone can ask for a preview that wakes them.
 func NewPreviewJudge(ledger *store.Ledger, network string) *Judge {
 	j := NewJudge(ledger, network, new(Keyring))
-	j.patience = 128 << 10
+	j.rejudgeBudget = 128 << 10
 	return j
 }
 
@@ -71,7 +71,7 @@ func (j *Judge) Block(block store.Block, documents []*Pending) []*store.Verdict 
 		verdicts[i] = j.judgeNew(document)
 		if i == len(documents)-1 || documents[i+1].ID.TxID != txid {
 			j.unfinished = nil
-			j.wakeUnmet(txid)
+			j.wakeUnresolvable(txid)
 		}
 		j.judgeWoken()
 	}
@@ -83,11 +83,11 @@ func (j *Judge) Block(block store.Block, documents []*Pending) []*store.Verdict 
 }
 
 func (j *Judge) judgeNew(document *Pending) *store.Verdict {
-	j.ledger.Introduce(document.Inscription)
+	j.ledger.AddPending(document.Inscription)
 	verdict := j.decide(document.Inscription, document.take(j.keyring))
 	j.ledger.AddVerdict(verdict)
 	j.count(document.Inscription, verdict)
-	j.wakeMet(document.ID.TxID, verdict)
+	j.wakeResolved(document.ID.TxID, verdict)
 	return verdict
 }
 
@@ -95,31 +95,31 @@ func (j *Judge) judgeNew(document *Pending) *store.Verdict {
 func (j *Judge) judgeWoken() {
 	for len(j.woken) > 0 {
 		position := heap.Pop(&j.woken).(store.Position)
-		if j.patience <= 0 && position.Height() < j.height {
+		if j.rejudgeBudget <= 0 && position.Height() < j.height {
 			continue
 		}
 		inscribed := j.ledger.Inscription(position)
 		if j.ledger.Err() != nil {
 			return
 		}
-		j.patience -= weightOf(inscribed)
-		verdict := j.decide(inscribed, read(inscribed))
+		j.rejudgeBudget -= estimateSize(inscribed)
+		verdict := j.decide(inscribed, decode(inscribed))
 		j.ledger.ReplaceVerdict(inscribed.ID.TxID, verdict)
 		if verdict.Status != store.Waiting {
 			j.tally.Waiting--
 			j.count(inscribed, verdict)
-			j.wakeMet(inscribed.ID.TxID, verdict)
+			j.wakeResolved(inscribed.ID.TxID, verdict)
 		}
 	}
 }
 
 // decide gives a document its verdict and, if that is valid, its effect.
-func (j *Judge) decide(inscribed *store.Inscription, r *reading) *store.Verdict {
+func (j *Judge) decide(inscribed *store.Inscription, r *decoded) *store.Verdict {
 	verdict := &store.Verdict{Document: inscribed.Position}
 	err := r.err
 	if err == nil {
 		verdict.Kind, verdict.Offers = r.document.Statement.Kind(), reference.Offers(r.document.Statement, r.id)
-		err = j.admit(&hearing{reading: r, inscribed: inscribed, verdict: verdict})
+		err = j.validate(&evaluation{decoded: r, inscribed: inscribed, verdict: verdict})
 	}
 	if missing, ok := errors.AsType[*missingError](err); ok {
 		verdict.Status, verdict.Need, verdict.Message = store.Waiting, missing.need, missing.Error()
@@ -135,9 +135,9 @@ func (j *Judge) decide(inscribed *store.Inscription, r *reading) *store.Verdict 
 	return verdict
 }
 
-// A hearing is one document on its way through the checks.
-type hearing struct {
-	*reading
+// An evaluation is one document on its way through the checks.
+type evaluation struct {
+	*decoded
 	inscribed *store.Inscription
 	verdict   *store.Verdict
 
@@ -145,44 +145,44 @@ type hearing struct {
 	subjects    []store.AgentID
 }
 
-// admit runs the checks that follow those of shape, in the protocol's order.
-func (j *Judge) admit(h *hearing) error {
-	if err := j.resolveReferences(h); err != nil {
+// validate runs the checks that follow those of shape, in the protocol's order.
+func (j *Judge) validate(e *evaluation) error {
+	if err := j.resolveReferences(e); err != nil {
 		return err
 	}
-	verified, err := h.verify(j.signingKeys(h))
+	verified, err := e.verify(j.signingKeys(e))
 	if err != nil {
 		return err
 	}
-	digest := string(h.digest[:])
+	digest := string(e.digest[:])
 	if original := j.ledger.WithDigest(digest); original != nil {
-		h.accept(store.Duplicate, original.Original, original.Agents, verified)
-		h.verdict.Message = "An earlier document says the same, so this copy has no effect."
+		e.accept(store.Duplicate, original.Original, original.Agents, verified)
+		e.verdict.Message = "An earlier document says the same, so this copy has no effect."
 		return nil
 	}
-	if fault := j.checkAuthority(h); fault != nil {
+	if fault := j.checkAuthority(e); fault != nil {
 		return fault
 	}
-	h.accept(store.Valid, h.inscribed.Position, h.agents(), verified)
-	h.verdict.Digest = digest
-	j.apply(h)
+	e.accept(store.Valid, e.inscribed.Position, e.agents(), verified)
+	e.verdict.Digest = digest
+	j.apply(e)
 	return nil
 }
 
-func (h *hearing) agents() []store.AgentID {
-	if len(h.signatories) == 0 {
-		return []store.AgentID{store.AgentID(h.inscribed.Position)}
+func (e *evaluation) agents() []store.AgentID {
+	if len(e.signatories) == 0 {
+		return []store.AgentID{store.AgentID(e.inscribed.Position)}
 	}
-	agents := make([]store.AgentID, 0, len(h.signatories)+len(h.subjects))
-	for _, s := range h.signatories {
+	agents := make([]store.AgentID, 0, len(e.signatories)+len(e.subjects))
+	for _, s := range e.signatories {
 		agents = append(agents, s.key.Agent)
 	}
-	return append(agents, h.subjects...)
+	return append(agents, e.subjects...)
 }
 
-func (h *hearing) accept(status store.Status, original store.Position, agents []store.AgentID, verified atp.Verified) {
-	v := h.verdict
-	v.Status, v.Original, v.Agents, v.DocumentID, v.Form = status, original, agents, h.id, verified.Form
+func (e *evaluation) accept(status store.Status, original store.Position, agents []store.AgentID, verified atp.Verified) {
+	v := e.verdict
+	v.Status, v.Original, v.Agents, v.DocumentID, v.Form = status, original, agents, e.id, verified.Form
 	if slices.ContainsFunc(verified.Signers, func(s atp.Signer) bool { return s.Subkey != "" }) {
 		for _, signer := range verified.Signers {
 			v.Subkeys = append(v.Subkeys, string(signer.Subkey))

@@ -49,11 +49,11 @@ func (k *Keyring) learn(document *atp.Document) {
 }
 
 // parse returns exactly the held key. Reusing a gpg key spares checking its subkeys again.
-func (k *Keyring) parse(held store.Holding) keys.Public {
-	if key, ok := k.get(held.Fingerprint); ok && key.Type() == held.KeyType && bytes.Equal(key.Bytes(), held.PublicKey) {
+func (k *Keyring) parse(stored store.Holding) keys.Public {
+	if key, ok := k.get(stored.Fingerprint); ok && key.Type() == stored.KeyType && bytes.Equal(key.Bytes(), stored.PublicKey) {
 		return key
 	}
-	key, err := keys.ParsePublic(held.KeyType, held.PublicKey)
+	key, err := keys.ParsePublic(stored.KeyType, stored.PublicKey)
 	if err == nil { // The zero key verifies nothing.
 		k.put(key)
 	}
@@ -67,9 +67,9 @@ func (k *Keyring) guessSigners(document *atp.Document) []keys.Public {
 		fingerprint := document.Signatures[i].Key
 		key, ok := k.get(fingerprint)
 		if !ok && k.Stored != nil {
-			var held store.Holding
-			if held, ok = k.Stored(fingerprint); ok {
-				key = k.parse(held)
+			var stored store.Holding
+			if stored, ok = k.Stored(fingerprint); ok {
+				key = k.parse(stored)
 			}
 		}
 		if !ok {

@@ -15,7 +15,7 @@ const (
 	maxAddressLength = 100 // longer than any address
 )
 
-func (j *Judge) isLater(notBefore *int64) bool {
+func (j *Judge) isFuture(notBefore *int64) bool {
 	return notBefore != nil && *notBefore > j.medianTime
 }
 
@@ -23,13 +23,13 @@ func (j *Judge) applyIdentity(id store.AgentID, position store.Position, documen
 	identity := document.Statement.(*atp.Identity)
 	if identity.Supersedes == nil {
 		agent := store.Agent{ID: id, Fingerprint: document.Dialect.Spell(identity.Keys[0].Fingerprint()), Status: store.Active}
-		j.adopt(&agent, position, document)
+		j.setIdentity(&agent, position, document)
 		j.save(agent)
 		j.tally.Agents++
 		return
 	}
 	agent := j.ledger.Agent(id)
-	if j.isLater(identity.NotBefore) {
+	if j.isFuture(identity.NotBefore) {
 		j.reserveKeys(id, document)
 		j.schedule(&agent, position, identity, *identity.NotBefore)
 	} else {
@@ -39,7 +39,7 @@ func (j *Judge) applyIdentity(id store.AgentID, position store.Position, documen
 }
 
 func (j *Judge) applyRevocation(agent store.Agent, position store.Position, revocation *atp.Revocation) {
-	if j.isLater(revocation.NotBefore) {
+	if j.isFuture(revocation.NotBefore) {
 		j.schedule(&agent, position, revocation, *revocation.NotBefore)
 	} else {
 		j.revoke(&agent, position, revocation)
@@ -49,10 +49,10 @@ func (j *Judge) applyRevocation(agent store.Agent, position store.Position, revo
 
 func (j *Judge) schedule(agent *store.Agent, position store.Position, statement atp.Statement, notBefore int64) {
 	j.ledger.AddSchedule(store.Schedule{Document: position, Agent: agent.ID, Kind: statement.Kind(), NotBefore: notBefore})
-	dueBy(agent, notBefore)
+	setDueBy(agent, notBefore)
 }
 
-func dueBy(agent *store.Agent, medianTime int64) {
+func setDueBy(agent *store.Agent, medianTime int64) {
 	if agent.Due == nil || medianTime < *agent.Due {
 		agent.Due = &medianTime
 	}
@@ -66,7 +66,7 @@ func (j *Judge) advance(agent store.Agent) {
 		return cmp.Or(cmp.Compare(a.NotBefore, b.NotBefore), cmp.Compare(a.Document, b.Document))
 	})
 	for _, schedule := range due {
-		document := j.stored(schedule.Document)
+		document := j.loadDocument(schedule.Document)
 		if document == nil {
 			return
 		}
@@ -87,8 +87,8 @@ func (j *Judge) advance(agent store.Agent) {
 	j.save(agent)
 }
 
-// stored reads a valid document again. It is nil only if the ledger has failed.
-func (j *Judge) stored(position store.Position) *atp.Document {
+// loadDocument reads a valid document again. It is nil only if the ledger has failed.
+func (j *Judge) loadDocument(position store.Position) *atp.Document {
 	inscribed := j.ledger.Inscription(position)
 	if j.ledger.Err() != nil {
 		return nil
@@ -106,7 +106,7 @@ func (j *Judge) save(agent store.Agent) {
 		agent.Status = store.Expired
 		j.endSchedules(&agent, isSupersession)
 	default:
-		dueBy(&agent, agent.NotAfter+1)
+		setDueBy(&agent, agent.NotAfter+1)
 	}
 	j.ledger.PutAgent(agent)
 }
@@ -114,7 +114,7 @@ func (j *Judge) save(agent store.Agent) {
 func (j *Judge) supersede(agent *store.Agent, position store.Position, document *atp.Document) {
 	j.endSchedules(agent, func(store.Schedule) bool { return true })
 	agent.Depth++
-	j.adopt(agent, position, document)
+	j.setIdentity(agent, position, document)
 }
 
 func (j *Judge) revoke(agent *store.Agent, position store.Position, revocation *atp.Revocation) {
@@ -132,17 +132,17 @@ func isSupersession(s store.Schedule) bool {
 func (j *Judge) endSchedules(agent *store.Agent, match func(store.Schedule) bool) {
 	for _, ended := range j.ledger.TakeSchedules(agent.ID, match) {
 		if isSupersession(ended) {
-			j.freeKeys(agent.ID, ended.Document)
+			j.releaseKeys(agent.ID, ended.Document)
 		}
 	}
 	agent.Due = nil
 	for _, left := range j.ledger.Schedules(agent.ID) {
-		dueBy(agent, left.NotBefore)
+		setDueBy(agent, left.NotBefore)
 	}
 }
 
-// adopt makes an identity the agent's current one.
-func (j *Judge) adopt(agent *store.Agent, position store.Position, document *atp.Document) {
+// setIdentity makes an identity the agent's current one.
+func (j *Judge) setIdentity(agent *store.Agent, position store.Position, document *atp.Document) {
 	identity := document.Statement.(*atp.Identity)
 	agent.Document, agent.Name = position, printable.Short(identity.Name, maxNameLength)
 	agent.PaymentAddress, agent.NotAfter = "", store.Never
@@ -152,6 +152,6 @@ func (j *Judge) adopt(agent *store.Agent, position store.Position, document *atp
 	if identity.NotAfter != nil {
 		agent.NotAfter = *identity.NotAfter
 	}
-	j.holdKeys(*agent, document)
+	j.activateKeys(*agent, document)
 	j.ledger.AddIdentity(*agent, identity)
 }

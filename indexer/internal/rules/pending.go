@@ -13,8 +13,8 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-// A reading is the work on a document that needs no state, and so can be done early.
-type reading struct {
+// A decoded is the work on a document that needs no state, and so can be done early.
+type decoded struct {
 	document *atp.Document
 	id       string
 	digest   [sha256.Size]byte
@@ -26,16 +26,16 @@ type reading struct {
 	verifyErr error
 }
 
-func read(inscribed *store.Inscription) *reading {
+func decode(inscribed *store.Inscription) *decoded {
 	document, err := inscribed.Decode()
 	if err != nil {
-		return &reading{err: err}
+		return &decoded{err: err}
 	}
-	return &reading{document: document, id: document.ID(), digest: document.Digest()}
+	return &decoded{document: document, id: document.ID(), digest: document.Digest()}
 }
 
 // verify reuses the early check only if it was made with exactly these keys.
-func (r *reading) verify(signers []keys.Public) (atp.Verified, error) {
+func (r *decoded) verify(signers []keys.Public) (atp.Verified, error) {
 	same := func(a, b keys.Public) bool { return a.Type() == b.Type() && bytes.Equal(a.Bytes(), b.Bytes()) }
 	if r.guessed != nil && slices.EqualFunc(r.guessed, signers, same) {
 		return r.verified, r.verifyErr
@@ -47,7 +47,7 @@ func (r *reading) verify(signers []keys.Public) (atp.Verified, error) {
 type Pending struct {
 	*store.Inscription
 	once    sync.Once
-	reading *reading
+	decoded *decoded
 	taken   chan struct{}
 }
 
@@ -62,22 +62,22 @@ func NewPending(inscribed []store.Inscription) []*Pending {
 
 func (p *Pending) prepare(keyring *Keyring) {
 	p.once.Do(func() {
-		r := read(p.Inscription)
+		r := decode(p.Inscription)
 		if r.err == nil {
 			keyring.learn(r.document)
 			if r.guessed = keyring.guessSigners(r.document); r.guessed != nil {
 				r.verified, r.verifyErr = r.document.Verify(r.guessed...)
 			}
 		}
-		p.reading = r
+		p.decoded = r
 	})
 }
 
 // take hands the reading over, and makes it first if nobody has.
-func (p *Pending) take(keyring *Keyring) *reading {
+func (p *Pending) take(keyring *Keyring) *decoded {
 	p.prepare(keyring)
-	r := p.reading
-	p.reading = nil
+	r := p.decoded
+	p.decoded = nil
 	close(p.taken)
 	return r
 }
@@ -86,8 +86,8 @@ func (p *Pending) take(keyring *Keyring) *reading {
 // block of compressed documents can hold far more.
 const readAheadBytes = 32 << 20
 
-// weightOf is about what a document costs, in bytes.
-func weightOf(inscribed *store.Inscription) int {
+// estimateSize is about what a document costs, in bytes.
+func estimateSize(inscribed *store.Inscription) int {
 	return 1024 + atp.MaxExpanded(inscribed.ContentEncoding, inscribed.Body)
 }
 
@@ -111,18 +111,18 @@ func ReadAhead(ctx context.Context, keyring *Keyring, blocks <-chan []*Pending) 
 	defer close(work)
 
 	var ahead []*Pending
-	weight := 0
+	size := 0
 	for block := range blocks {
 		for _, p := range block {
-			for ; weight > readAheadBytes; ahead = ahead[1:] {
+			for ; size > readAheadBytes; ahead = ahead[1:] {
 				select {
 				case <-ahead[0].taken:
-					weight -= weightOf(ahead[0].Inscription)
+					size -= estimateSize(ahead[0].Inscription)
 				case <-ctx.Done():
 					return
 				}
 			}
-			ahead, weight = append(ahead, p), weight+weightOf(p.Inscription)
+			ahead, size = append(ahead, p), size+estimateSize(p.Inscription)
 			work <- p
 		}
 	}

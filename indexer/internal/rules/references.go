@@ -22,8 +22,8 @@ type signatory struct {
 
 // resolveReferences finds all that a document names. While one of them is
 // missing the document waits, whatever is wrong with the others.
-func (j *Judge) resolveReferences(h *hearing) error {
-	signatories, subjects := h.document.Statement.Signatories(), reference.Subjects(h.document.Statement)
+func (j *Judge) resolveReferences(e *evaluation) error {
+	signatories, subjects := e.document.Statement.Signatories(), reference.Subjects(e.document.Statement)
 	refs := slices.Concat(signatories, subjects)
 	for _, ref := range refs {
 		if ref.KeyType == "" && ref.Network != j.network {
@@ -31,19 +31,19 @@ func (j *Judge) resolveReferences(h *hearing) error {
 		}
 	}
 
-	h.signatories, h.subjects = make([]signatory, len(signatories)), make([]store.AgentID, len(subjects))
-	faults := make([]error, len(refs))
-	for _, i := range h.ownOrder(len(refs)) {
+	e.signatories, e.subjects = make([]signatory, len(signatories)), make([]store.AgentID, len(subjects))
+	errs := make([]error, len(refs))
+	for _, i := range e.lookupOrder(len(refs)) {
 		if i < len(signatories) {
-			h.signatories[i], faults[i] = j.resolveSignatory(h.document, refs[i], h.document.Signatures[i].Key)
+			e.signatories[i], errs[i] = j.resolveSignatory(e.document, refs[i], e.document.Signatures[i].Key)
 		} else {
-			h.subjects[i-len(signatories)], _, faults[i] = j.resolve(refs[i])
+			e.subjects[i-len(signatories)], _, errs[i] = j.resolve(refs[i])
 		}
-		if _, missing := errors.AsType[*missingError](faults[i]); missing {
-			return faults[i]
+		if _, missing := errors.AsType[*missingError](errs[i]); missing {
+			return errs[i]
 		}
 	}
-	return cmp.Or(faults...)
+	return cmp.Or(errs...)
 }
 
 func (j *Judge) resolveSignatory(document *atp.Document, ref atp.Ref, signer keys.Fingerprint) (signatory, error) {
@@ -72,7 +72,7 @@ func (j *Judge) resolveSignatory(document *atp.Document, ref atp.Ref, signer key
 // the verdict of the document there.
 func (j *Judge) resolve(ref atp.Ref) (agent store.AgentID, named *store.Verdict, err error) {
 	if ref.Location == (atp.Location{}) {
-		owner := j.ledger.Claim(ref.Key)
+		owner := j.ledger.KeyOwner(ref.Key)
 		if !owner.Owned {
 			return 0, nil, &missingError{store.Need{From: reference.WithKey(ref.Key)}, "an identity with the key " + ref.Key.Hex()}
 		}
@@ -91,7 +91,7 @@ func (j *Judge) resolve(ref atp.Ref) (agent store.AgentID, named *store.Verdict,
 
 // locate returns the valid document, or the duplicate, at a reference's location.
 func (j *Judge) locate(ref atp.Ref) (*store.Verdict, error) {
-	found, err := reference.Locate(judged{j}, ref)
+	found, err := reference.Locate(chainView{j}, ref)
 	switch missing, _ := errors.AsType[*reference.MissingError](err); {
 	case err == nil:
 		return found[0], nil
@@ -104,30 +104,30 @@ func (j *Judge) locate(ref atp.Ref) (*store.Verdict, error) {
 	}
 }
 
-// judged is all that has a verdict so far, as a [reference.Chain].
-type judged struct{ *Judge }
+// chainView is all that has a verdict so far, as a [reference.Chain].
+type chainView struct{ *Judge }
 
-func (j judged) Offering(txid chainhash.Hash, want string) []*store.Verdict {
+func (j chainView) Offering(txid chainhash.Hash, want string) []*store.Verdict {
 	return j.ledger.Offering(txid, want)
 }
 
-func (j judged) IsUnfinished(txid chainhash.Hash) bool {
+func (j chainView) IsUnfinished(txid chainhash.Hash) bool {
 	return j.unfinished != nil && *j.unfinished == txid
 }
 
-func (j judged) WithID(id string) (*store.Verdict, bool) {
+func (j chainView) WithID(id string) (*store.Verdict, bool) {
 	found := j.ledger.WithDocumentID(id)
 	return found, found != nil
 }
 
-func (j judged) Copy(id string, of *store.Verdict) reference.Status {
+func (j chainView) Copy(id string, of *store.Verdict) reference.Status {
 	if other := j.ledger.WithDocumentID(id); other != nil && other.Original == of.Original {
 		return reference.Counts
 	}
 	return reference.Invalid
 }
 
-func (judged) Status(verdict *store.Verdict) reference.Status {
+func (chainView) Status(verdict *store.Verdict) reference.Status {
 	switch verdict.Status {
 	case store.Waiting:
 		return reference.Undecided
@@ -137,11 +137,11 @@ func (judged) Status(verdict *store.Verdict) reference.Status {
 	return reference.Counts
 }
 
-func (judged) Offers(verdict *store.Verdict) []string { return verdict.Offers }
+func (chainView) Offers(verdict *store.Verdict) []string { return verdict.Offers }
 
-func (j *Judge) signingKeys(h *hearing) []keys.Public {
-	signers := make([]keys.Public, len(h.signatories))
-	for i, s := range h.signatories {
+func (j *Judge) signingKeys(e *evaluation) []keys.Public {
+	signers := make([]keys.Public, len(e.signatories))
+	for i, s := range e.signatories {
 		signers[i] = j.keyring.parse(s.key)
 	}
 	return signers

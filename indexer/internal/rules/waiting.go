@@ -25,12 +25,12 @@ func (e *missingError) Error() string {
 	return "It names " + e.what + ", which is not valid on this chain so far. It is judged again when that changes."
 }
 
-// ownOrder is the order in which a document's references are looked up. It
+// lookupOrder is the order in which a document's references are looked up. It
 // waits for the first that is missing, and when that comes looks again. As each
 // document has an order of its own, no order of arrival can make many documents
 // wake many times. No verdict depends on it.
-func (h *hearing) ownOrder(references int) []int {
-	return rand.New(rand.NewPCG(binary.BigEndian.Uint64(h.digest[:]), 0)).Perm(references)
+func (e *evaluation) lookupOrder(references int) []int {
+	return rand.New(rand.NewPCG(binary.BigEndian.Uint64(e.digest[:]), 0)).Perm(references)
 }
 
 func (j *Judge) wake(need store.Need) {
@@ -42,8 +42,8 @@ func (j *Judge) wake(need store.Need) {
 	}
 }
 
-// wakeMet wakes the documents whose references a verdict has settled.
-func (j *Judge) wakeMet(txid chainhash.Hash, verdict *store.Verdict) {
+// wakeResolved wakes the documents whose references a verdict has settled.
+func (j *Judge) wakeResolved(txid chainhash.Hash, verdict *store.Verdict) {
 	if j.tally.Waiting == 0 {
 		return
 	}
@@ -51,14 +51,14 @@ func (j *Judge) wakeMet(txid chainhash.Hash, verdict *store.Verdict) {
 		j.wake(store.Need{From: reference.WithID(verdict.DocumentID)})
 	}
 	for _, offer := range verdict.Offers {
-		if need := needInTransaction(txid, offer); j.ledger.IsNeeded(need) && reference.Meeting(judged{j}, txid, offer) != nil {
+		if need := needInTransaction(txid, offer); j.ledger.HasWaiters(need) && reference.Meeting(chainView{j}, txid, offer) != nil {
 			j.wake(need)
 		}
 	}
 }
 
-// wakeUnmet wakes the documents that wanted of a transaction, now whole, what it has not got.
-func (j *Judge) wakeUnmet(txid chainhash.Hash) {
+// wakeUnresolvable wakes the documents that wanted of a transaction, now whole, what it has not got.
+func (j *Judge) wakeUnresolvable(txid chainhash.Hash) {
 	if j.tally.Waiting == 0 {
 		return
 	}
@@ -69,15 +69,15 @@ func (j *Judge) wakeUnmet(txid chainhash.Hash) {
 	}
 }
 
-// positions is a heap that yields in chain order.
-type positions []store.Position
+// positionHeap is a heap that yields in chain order.
+type positionHeap []store.Position
 
-func (p positions) Len() int           { return len(p) }
-func (p positions) Less(a, b int) bool { return p[a] < p[b] }
-func (p positions) Swap(a, b int)      { p[a], p[b] = p[b], p[a] }
-func (p *positions) Push(value any)    { *p = append(*p, value.(store.Position)) }
+func (p positionHeap) Len() int           { return len(p) }
+func (p positionHeap) Less(a, b int) bool { return p[a] < p[b] }
+func (p positionHeap) Swap(a, b int)      { p[a], p[b] = p[b], p[a] }
+func (p *positionHeap) Push(value any)    { *p = append(*p, value.(store.Position)) }
 
-func (p *positions) Pop() any {
+func (p *positionHeap) Pop() any {
 	last := (*p)[len(*p)-1]
 	*p = (*p)[:len(*p)-1]
 	return last

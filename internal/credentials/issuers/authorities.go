@@ -22,10 +22,10 @@ func (w *Watcher) refreshDiscovery(ctx context.Context, t *Trust, origin trustfi
 		}
 		return body, err
 	}
-	if err := w.fetchKept(ctx, origin.URL, get, func(body []byte) error { return w.acceptDiscovery(ctx, t, origin, body) }); err != nil {
+	if err := w.fetchCached(ctx, origin.URL, get, func(body []byte) error { return w.acceptDiscovery(ctx, t, origin, body) }); err != nil {
 		return err
 	}
-	if current := w.trust.Load(); current.disputed(current.fetched.authorities[origin]) {
+	if current := w.trust.Load(); current.isDisputed(current.fetched.authorities[origin]) {
 		return errors.New("another of the authority_urls speaks for the same authorityDid, so this one is not believed; remove one")
 	}
 	return nil
@@ -74,7 +74,7 @@ func (w *Watcher) refreshOwnDocument(ctx context.Context, a authority) error {
 		}
 		return body, err
 	}
-	return w.fetchKept(ctx, address, get, func(body []byte) error {
+	return w.fetchCached(ctx, address, get, func(body []byte) error {
 		document, err := a.parseDIDDocument(body, did)
 		if err == nil {
 			w.updateKeys(w.trust.Load().fetched.authorities[a.origin].document, document,

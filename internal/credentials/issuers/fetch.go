@@ -97,8 +97,8 @@ func (f fetcher) getChanged(ctx context.Context, address string, limit int64, he
 	return body, err
 }
 
-// shownURL leaves out the query, which may hold a token.
-func shownURL(address string) string {
+// redactURL leaves out the query, which may hold a token.
+func redactURL(address string) string {
 	u, err := url.Parse(address)
 	if err != nil {
 		return "a malformed URL"

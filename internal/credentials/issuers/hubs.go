@@ -13,7 +13,7 @@ import (
 func (w *Watcher) refreshRegistry(ctx context.Context, file *trustfile.File) error {
 	named := file.ATB.Registry
 	get := func() ([]byte, error) { return w.fetcher.get(ctx, named.URL, maxDocument) }
-	err := w.fetchKept(ctx, named.URL, get, func(body []byte) error {
+	err := w.fetchCached(ctx, named.URL, get, func(body []byte) error {
 		registry, err := atb.VerifyRegistry(body, named.Root, w.now())
 		if err != nil {
 			return err
@@ -42,7 +42,7 @@ func (w *Watcher) refreshHub(ctx context.Context, t *Trust, hub keySource) error
 		}
 	}
 	get := func() ([]byte, error) { return w.fetcher.get(ctx, hub.url, maxDocument) }
-	return w.fetchKept(ctx, hub.url, get, func(body []byte) error {
+	return w.fetchCached(ctx, hub.url, get, func(body []byte) error {
 		keys, err := atb.ParseKeyDocument(body, hub.did)
 		if err != nil {
 			return err

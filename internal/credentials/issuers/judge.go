@@ -58,7 +58,7 @@ func (t *Trust) Verify(data, inclusionProof []byte, now time.Time) api.Report {
 		r.Verdict, r.ATEP = atep.Verify(text, t.file.ATEP, now)
 	}
 
-	if t.awaitsKeys(r) {
+	if t.keysPending(r) {
 		return r.Refuse(errors.New("the issuer's keys are at a URL of the trust file, and have not been fetched"))
 	}
 	if r.Status == credential.Valid && len(inclusionProof) > 0 {
@@ -75,9 +75,9 @@ func Read(data []byte) api.Report {
 	var r api.Report
 	// Some signed bytes exist only under the strict rules, and some only without.
 	for _, strict := range []bool{true, false} {
-		nobody := trustfile.Empty()
-		nobody.OpenA2A.Policy.Strict = strict
-		if r = Offline(nobody).Verify(data, nil, time.Time{}); r.Digest != "" {
+		file := trustfile.Empty()
+		file.OpenA2A.Policy.Strict = strict
+		if r = Offline(file).Verify(data, nil, time.Time{}); r.Digest != "" {
 			break
 		}
 	}
@@ -100,8 +100,8 @@ func asText(data []byte) ([]byte, error) {
 	return text, nil
 }
 
-// awaitsKeys reports whether a refusal may be due only to keys that are yet to be fetched.
-func (t *Trust) awaitsKeys(r api.Report) bool {
+// keysPending reports whether a refusal may be due only to keys that are yet to be fetched.
+func (t *Trust) keysPending(r api.Report) bool {
 	if r.Kind == credential.ATB && r.Code == credential.UntrustedIssuer {
 		if hub, known := t.atb.Hubs[r.Issuer]; known {
 			return hub.Keys == nil

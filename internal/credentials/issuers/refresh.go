@@ -16,11 +16,11 @@ import (
 )
 
 const (
-	keysInterval    = time.Hour
-	listsInterval   = 5 * time.Minute // for all that can carry a revocation
-	hurryInterval   = time.Minute
-	firstRetry      = 2 * time.Second
-	parallelFetches = 8
+	keysInterval     = time.Hour
+	listsInterval    = 5 * time.Minute // for all that can carry a revocation
+	expediteInterval = time.Minute
+	firstRetry       = 2 * time.Second
+	parallelFetches  = 8
 )
 
 // source is something that is fetched again and again.
@@ -41,7 +41,7 @@ const (
 
 type sourceState struct {
 	due, succeeded time.Time
-	hurried        time.Time // the last turn that was brought forward
+	expedited      time.Time // the last turn that was brought forward
 	retry          time.Duration
 	fault          string
 }
@@ -68,7 +68,7 @@ func (w *Watcher) sourcesOf(t *Trust) []source {
 		if a.serves("didResolve") {
 			add("DID document of "+did, a.origin.URL, keysInterval, func(ctx context.Context) error { return w.refreshOwnDocument(ctx, a) })
 		}
-		if w.memory != nil && (a.serves("transparencySth") || a.serves("transparencyProof")) {
+		if w.storage != nil && (a.serves("transparencySth") || a.serves("transparencyProof")) {
 			add(treeHeadSource+did, a.origin.URL, listsInterval, func(ctx context.Context) error { return w.refreshLog(ctx, t, a) })
 		}
 	}
@@ -120,19 +120,19 @@ func (w *Watcher) begin(s source) bool {
 	return true
 }
 
-// hurry brings a source's next turn forward. Strangers can cause that, so such
-// turns are hurryInterval apart.
-func (w *Watcher) hurry(name sourceName) {
+// expedite brings a source's next turn forward. Strangers can cause that, so such
+// turns are expediteInterval apart.
+func (w *Watcher) expedite(name sourceName) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	state, now := w.sources[name], w.now()
 	if state == nil || !state.due.After(now) {
 		return
 	}
-	if !state.hurried.After(now) {
-		state.hurried = latest(now, state.hurried.Add(hurryInterval))
+	if !state.expedited.After(now) {
+		state.expedited = latest(now, state.expedited.Add(expediteInterval))
 	}
-	state.due = earliest(state.due, state.hurried)
+	state.due = earliest(state.due, state.expedited)
 }
 
 func earliest(times ...time.Time) time.Time { return slices.MinFunc(times, time.Time.Compare) }
@@ -147,13 +147,13 @@ func (w *Watcher) RefetchKeysFor(r api.Report) {
 	case r.IsOpenA2A() && r.Code == credential.SignatureInvalid:
 		// The new key may be a cosigner's, and signatures need not name their keys.
 		for _, origin := range t.file.OpenA2A.Origins {
-			w.hurry(sourceName{discoverySource, origin.URL})
+			w.expedite(sourceName{discoverySource, origin.URL})
 		}
 	case r.Kind == credential.ATB && r.Code == credential.UntrustedIssuer:
 		if i := slices.IndexFunc(t.keySources, func(hub keySource) bool { return hub.did == r.Issuer }); i >= 0 {
-			w.hurry(sourceName{hubSource + r.Issuer, t.keySources[i].url})
+			w.expedite(sourceName{hubSource + r.Issuer, t.keySources[i].url})
 		} else if _, pinned := t.atb.Hubs[r.Issuer]; !pinned && t.file.ATB.Registry != nil {
-			w.hurry(sourceName{registrySource, t.file.ATB.Registry.URL})
+			w.expedite(sourceName{registrySource, t.file.ATB.Registry.URL})
 		}
 	}
 }
@@ -164,27 +164,27 @@ func (w *Watcher) record(s source, err error) {
 	state := w.sources[s.sourceName]
 	if err == nil {
 		if state.fault != "" {
-			w.log.Info("fetching works again", "what", s.what, "url", shownURL(s.url))
+			w.log.Info("fetching works again", "what", s.what, "url", redactURL(s.url))
 		}
 		state.succeeded, state.retry, state.fault = w.now(), 0, ""
 		return
 	}
 	fault := printable.Line(printable.Short(err.Error(), 300))
 	if state.fault == "" {
-		w.log.Warn("fetching failed", "what", s.what, "url", shownURL(s.url), "error", fault)
+		w.log.Warn("fetching failed", "what", s.what, "url", redactURL(s.url), "error", fault)
 	}
 	state.fault, state.retry = fault, min(max(2*state.retry, firstRetry), listsInterval)
 	state.due = earliest(state.due, w.now().Add(state.retry))
 }
 
-// fetchKept gives accept the copy kept for a URL, if there is one, and then a
+// fetchCached gives accept the copy kept for a URL, if there is one, and then a
 // fresh one, which is kept if accept takes it. So neither a restart nor another
 // process of the same database falls back behind what was once seen.
-func (w *Watcher) fetchKept(ctx context.Context, url string, get func() ([]byte, error), accept func([]byte) error) error {
+func (w *Watcher) fetchCached(ctx context.Context, url string, get func() ([]byte, error), accept func([]byte) error) error {
 	var kept []byte
-	if w.memory != nil {
+	if w.storage != nil {
 		var err error
-		if kept, err = w.memory.FetchedCopy(ctx, url); err != nil {
+		if kept, err = w.storage.FetchedCopy(ctx, url); err != nil {
 			return err
 		}
 		if kept != nil {
@@ -195,10 +195,10 @@ func (w *Watcher) fetchKept(ctx context.Context, url string, get func() ([]byte,
 	if err != nil {
 		return err
 	}
-	if err := accept(body); err != nil || w.memory == nil || bytes.Equal(body, kept) {
+	if err := accept(body); err != nil || w.storage == nil || bytes.Equal(body, kept) {
 		return err
 	}
-	return w.memory.KeepFetchedCopy(ctx, url, body)
+	return w.storage.SaveFetchedCopy(ctx, url, body)
 }
 
 // updateKeys is update for a change that may alter what verifies.

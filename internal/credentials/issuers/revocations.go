@@ -19,8 +19,8 @@ import (
 )
 
 const (
-	usualListPath = "/api/v1/trust/revocations"
-	beginning     = "1970-01-01T00:00:00Z"
+	defaultListPath = "/api/v1/trust/revocations"
+	unixEpoch       = "1970-01-01T00:00:00Z"
 	// These two bound one turn at a list, so that a long one does not hold up the others.
 	maxListTime  = 2 * time.Minute
 	maxListPages = 1000
@@ -52,13 +52,13 @@ func (w *Watcher) refreshRevocations(ctx context.Context, a authority) error {
 func (w *Watcher) readList(ctx context.Context, a authority, found atx.Revocations) (listState, error) {
 	ctx, cancel := context.WithTimeout(ctx, maxListTime)
 	defer cancel()
-	path := cmp.Or(a.discovery.Endpoints["revocations"], usualListPath)
+	path := cmp.Or(a.discovery.Endpoints["revocations"], defaultListPath)
 	began, list := w.now(), a.list
-	since, idle := cmp.Or(list.since, beginning), 0
+	since, idle := cmp.Or(list.since, unixEpoch), 0
 	var fault error // A faulty page does not hide those after it, but is asked for again.
 	for range maxListPages {
 		body, err := w.fetcher.get(ctx, a.query(path, "since", since), maxList)
-		if errors.Is(err, errNotFound) && len(found) == 0 && since == beginning && w.mayLackList(a) {
+		if errors.Is(err, errNotFound) && len(found) == 0 && since == unixEpoch && w.mayLackList(a) {
 			return listState{checkedAt: began, absent: true}, nil
 		} else if err != nil {
 			return list, cmp.Or(fault, err)
@@ -75,7 +75,7 @@ func (w *Watcher) readList(ctx context.Context, a authority, found atx.Revocatio
 			if fault != nil {
 				return list, fault
 			}
-			again := latest(timeOf(beginning), earliest(timeOf(since), began).Add(-listOverlap))
+			again := latest(timeOf(unixEpoch), earliest(timeOf(since), began).Add(-listOverlap))
 			return listState{since: again.UTC().Format(time.RFC3339), checkedAt: began}, nil
 		}
 		if since = next; fault == nil {
@@ -103,8 +103,8 @@ func (w *Watcher) mayLackList(a authority) bool {
 // isSubject tells the subjects among an authority's revocations from its keys.
 func isSubject(name string) bool { return strings.HasPrefix(name, "did:") }
 
-// revocationLedger keeps the revocations in force and those in memory the same.
-type revocationLedger struct {
+// revocationSync keeps the revocations in force and those in memory the same.
+type revocationSync struct {
 	mu sync.Mutex
 	// unsaved are in force, by authority, and not yet in memory.
 	unsaved map[string]atx.Revocations
@@ -114,51 +114,51 @@ type revocationLedger struct {
 
 // revoke puts revocations in force at once, and then stores them.
 func (w *Watcher) revoke(ctx context.Context, did string, revoked atx.Revocations) {
-	l := &w.ledger
+	l := &w.revocations
 	l.mu.Lock()
-	news := w.enforce(did, revoked)
-	if len(news) > 0 && w.memory != nil {
-		maps.Copy(news, l.unsaved[did])
+	added := w.enforce(did, revoked)
+	if len(added) > 0 && w.storage != nil {
+		maps.Copy(added, l.unsaved[did])
 		l.unsaved = cloned(l.unsaved)
-		l.unsaved[did] = news
+		l.unsaved[did] = added
 	}
 	l.mu.Unlock()
-	if len(news) > 0 {
+	if len(added) > 0 {
 		w.shareRevocations(ctx)
 	}
 }
 
 // enforce returns those that were not in force yet. The caller holds the ledger.
-func (w *Watcher) enforce(did string, revoked atx.Revocations) (news atx.Revocations) {
-	held, news, keysChanged := w.trust.Load().fetched.revoked[did], atx.Revocations{}, false
+func (w *Watcher) enforce(did string, revoked atx.Revocations) (added atx.Revocations) {
+	held, added, keysChanged := w.trust.Load().fetched.revoked[did], atx.Revocations{}, false
 	for name, reason := range revoked {
 		if _, known := held[name]; !known {
-			news[name], keysChanged = printable.Short(reason, maxReason), keysChanged || !isSubject(name)
+			added[name], keysChanged = printable.Short(reason, maxReason), keysChanged || !isSubject(name)
 		}
 	}
-	if len(news) == 0 {
+	if len(added) == 0 {
 		return nil
 	}
 	held = cloned(held)
-	maps.Copy(held, news)
+	maps.Copy(held, added)
 	w.update(func(_ *trustfile.File, f *fetched) {
 		if f.revoked[did] = held; keysChanged {
 			f.keysVersion++
 		}
 	})
-	return news
+	return added
 }
 
 // syncRevocations stores what is unsaved, and enforces what earlier runs and
 // other processes have stored.
 func (w *Watcher) syncRevocations(ctx context.Context) error {
-	if w.memory == nil {
+	if w.storage == nil {
 		return nil
 	}
-	l := &w.ledger
+	l := &w.revocations
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	stored, mark, err := w.memory.Revocations(ctx, l.mark)
+	stored, mark, err := w.storage.Revocations(ctx, l.mark)
 	if err != nil {
 		return fmt.Errorf("reading the stored revocations: %w", err)
 	}
@@ -173,7 +173,7 @@ func (w *Watcher) syncRevocations(ctx context.Context) error {
 		if len(revoked) == 0 {
 			continue
 		}
-		if err := w.memory.KeepRevocations(ctx, did, revoked); err != nil {
+		if err := w.storage.SaveRevocations(ctx, did, revoked); err != nil {
 			return fmt.Errorf("storing revocations: %w", err)
 		}
 		delete(l.unsaved, did)
@@ -185,7 +185,7 @@ func (w *Watcher) syncRevocations(ctx context.Context) error {
 // fetches begins with it, so a failure is soon tried again.
 func (w *Watcher) shareRevocations(ctx context.Context) {
 	err := w.syncRevocations(ctx)
-	if wasFailing := w.ledger.failing.Swap(err != nil); err != nil && !wasFailing && ctx.Err() == nil {
+	if wasFailing := w.revocations.failing.Swap(err != nil); err != nil && !wasFailing && ctx.Err() == nil {
 		w.log.Error("revocations cannot be shared with the database, so a restart may forget some", "error", err)
 	}
 }

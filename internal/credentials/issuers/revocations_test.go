@@ -172,11 +172,11 @@ type flakyMemory struct {
 	full bool
 }
 
-func (m *flakyMemory) KeepRevocations(ctx context.Context, authority string, revoked map[string]string) error {
+func (m *flakyMemory) SaveRevocations(ctx context.Context, authority string, revoked map[string]string) error {
 	if m.full {
 		return errors.New("the disk is full")
 	}
-	return m.Store.KeepRevocations(ctx, authority, revoked)
+	return m.Store.SaveRevocations(ctx, authority, revoked)
 }
 
 // Two processes share a database. Once either has refused a credential as
@@ -241,7 +241,7 @@ func (s *story) restart(server int) {
 	}
 	file, err := trustfile.Parse(fields{"opena2a": fields{"trustedIssuers": dids, "publicKeys": keys, "authority_urls": origins}}.JSON())
 	if err == nil {
-		s.servers[server], err = issuers.NewWatcher(issuers.Config{File: file, Memory: s.memory, Now: func() time.Time { return s.now }})
+		s.servers[server], err = issuers.NewWatcher(issuers.Config{File: file, Storage: s.memory, Now: func() time.Time { return s.now }})
 	}
 	if err != nil {
 		s.t.Fatal(err)

@@ -20,20 +20,20 @@ func (t *Trust) Standing(r api.Report, now time.Time) (api.Report, time.Time) {
 	if r.Status != credential.Valid {
 		return r, time.Time{}
 	}
-	limits := []limit{{r.ExpiresAt, credential.Expired.Errorf("it expired at %s", r.ExpiresAt.Format(time.RFC3339))}}
+	deadlines := []deadline{{r.ExpiresAt, credential.Expired.Errorf("it expired at %s", r.ExpiresAt.Format(time.RFC3339))}}
 	if r.Kind == credential.ATB && t.listed[r.Issuer] {
 		lapsed := credential.UntrustedIssuer.Errorf("the registry that lists the hub is past its valid_until")
-		limits = append(limits, limit{t.fetched.registry.ValidUntil, lapsed})
+		deadlines = append(deadlines, deadline{t.fetched.registry.ValidUntil, lapsed})
 	}
 	if r.IsOpenA2A() {
-		limits = append(limits, t.openA2ALimits(r)...)
+		deadlines = append(deadlines, t.openA2ADeadlines(r)...)
 		r.Warnings = append(slices.Clip(r.Warnings), t.authorities[r.Issuer].warnings(now)...)
 	}
 
 	until := r.ExpiresAt
-	for _, l := range limits {
+	for _, l := range deadlines {
 		if now.After(l.until) {
-			return r.Refuse(l.then), time.Time{}
+			return r.Refuse(l.err), time.Time{}
 		}
 		if l.until.Before(until) {
 			until = l.until
@@ -42,11 +42,11 @@ func (t *Trust) Standing(r api.Report, now time.Time) (api.Report, time.Time) {
 	return r, until
 }
 
-// limit is a time after which a credential is refused, and the reason.
+// deadline is a time after which a credential is refused, and the reason.
 // The zero time has always passed.
-type limit struct {
+type deadline struct {
 	until time.Time
-	then  error
+	err   error
 }
 
 // warnings are those on all of an authority's credentials.
@@ -81,41 +81,41 @@ func (t *Trust) Revoked(r api.Report) error {
 
 // ListsCurrent reports whether every authority's revocation list can be relied on.
 func (t *Trust) ListsCurrent(now time.Time) bool {
-	return !slices.ContainsFunc(t.listLimits, func(l limit) bool { return now.After(l.until) })
+	return !slices.ContainsFunc(t.listDeadlines, func(l deadline) bool { return now.After(l.until) })
 }
 
-// limitByLists covers all the authorities, as any of them can revoke any subject.
-func (t *Trust) limitByLists() {
+// setListDeadlines covers all the authorities, as any of them can revoke any subject.
+func (t *Trust) setListDeadlines() {
 	for _, did := range t.Authorities() {
 		a := t.authorities[did]
-		doubt := fmt.Errorf("the revocation list of %s is over an hour old", a.origin.URL)
+		reason := fmt.Errorf("the revocation list of %s is over an hour old", a.origin.URL)
 		if a.list.checkedAt.IsZero() {
-			doubt = fmt.Errorf("the signatures are good, but the revocation list of %s has not been fetched", a.origin.URL)
+			reason = fmt.Errorf("the signatures are good, but the revocation list of %s has not been fetched", a.origin.URL)
 		}
-		t.listLimits = append(t.listLimits, limit{a.list.checkedAt.Add(maxListAge), doubt})
+		t.listDeadlines = append(t.listDeadlines, deadline{a.list.checkedAt.Add(maxListAge), reason})
 	}
 	if t.unresolved {
-		t.listLimits = append(t.listLimits, limit{then: errors.New("the signatures are good, but an authority's revocation list has not been fetched")})
+		t.listDeadlines = append(t.listDeadlines, deadline{err: errors.New("the signatures are good, but an authority's revocation list has not been fetched")})
 	}
 }
 
-func (t *Trust) openA2ALimits(r api.Report) []limit {
+func (t *Trust) openA2ADeadlines(r api.Report) []deadline {
 	if err := t.Revoked(r); err != nil {
-		return []limit{{then: err}}
+		return []deadline{{err: err}}
 	}
-	var limits []limit
+	var deadlines []deadline
 	if crl := t.atx.CRL; crl != nil {
 		stale := credential.RevocationUnknown.Errorf("the revocation list in the trust file is past its nextUpdate")
-		limits = append(limits, limit{crl.NextUpdate.Add(credential.Skew), stale})
+		deadlines = append(deadlines, deadline{crl.NextUpdate.Add(credential.Skew), stale})
 	}
-	limits = append(limits, t.listLimits...)
+	deadlines = append(deadlines, t.listDeadlines...)
 
 	a, configured := t.authorities[r.Issuer]
 	if t.atx.CRLRequired && t.atx.CRL == nil && (!configured || a.list.absent) {
-		limits = append(limits, limit{then: credential.RevocationUnknown.Errorf("one is required, but no revocation list is held for this issuer")})
+		deadlines = append(deadlines, deadline{err: credential.RevocationUnknown.Errorf("one is required, but no revocation list is held for this issuer")})
 	}
 	if r.Kind == credential.ATX && a.serves("didResolve") && a.document == nil {
-		limits = append(limits, limit{then: errors.New("the issuer's DID document, which may demand more signatures, has not been fetched")})
+		deadlines = append(deadlines, deadline{err: errors.New("the issuer's DID document, which may demand more signatures, has not been fetched")})
 	}
-	return limits
+	return deadlines
 }

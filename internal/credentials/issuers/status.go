@@ -49,11 +49,11 @@ func (w *Watcher) Status() TrustStatus {
 
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.fileFault != nil {
-		status.FileError = w.fileFault.Error()
+	if w.fileErr != nil {
+		status.FileError = w.fileErr.Error()
 	}
 	for _, s := range w.sourcesOf(t) {
-		shown := TrustSource{What: s.what, URL: shownURL(s.url)}
+		shown := TrustSource{What: s.what, URL: redactURL(s.url)}
 		if state := w.sources[s.sourceName]; state != nil {
 			shown.Error = state.fault
 			if !state.succeeded.IsZero() {
@@ -83,7 +83,7 @@ func (t *Trust) warnings(now time.Time) []string {
 			warn("the revocation list of %s is over an hour old, %s", did, noneCounts)
 		}
 		if a.log.frozen(now) {
-			warn("the transparency log of %s seems frozen: its newest tree head is dated %s", did, a.log.dated.UTC().Format(time.RFC3339))
+			warn("the transparency log of %s seems frozen: its newest tree head is dated %s", did, a.log.timestamp.UTC().Format(time.RFC3339))
 		}
 	}
 	for _, did := range t.withdrawn {

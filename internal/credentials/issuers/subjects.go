@@ -92,7 +92,7 @@ func (w *Watcher) InclusionProof(ctx context.Context, r api.Report) ([]byte, err
 	} else if err != nil {
 		return nil, err
 	}
-	w.sightHead(t, a, body)
+	w.observeHead(t, a, body)
 
 	// Only a proof that is false counts against the credential. An error page
 	// does not, nor another's entry: anyone can change the index, which is not signed.

@@ -15,35 +15,35 @@ import (
 )
 
 const (
-	usualTreeHeadPath = "/api/v1/transparency/sth"
+	defaultTreeHeadPath = "/api/v1/transparency/sth"
 	// maxHeadAge is generous: a log is to sign a head each hour.
-	maxHeadAge = 24 * time.Hour
-	maxSighted = 64 // for each authority
+	maxHeadAge       = 24 * time.Hour
+	maxObservedHeads = 64 // for each authority
 )
 
 // logState is what is known of an authority's transparency log.
 type logState struct {
-	alarm string    // how it rewrote itself, if it did
-	dated time.Time // the latest time on a head that it has served
+	alarm     string    // how it rewrote itself, if it did
+	timestamp time.Time // the latest time on a head that it has served
 }
 
 func (l logState) frozen(now time.Time) bool {
-	return !l.dated.IsZero() && now.Sub(l.dated) > maxHeadAge
+	return !l.timestamp.IsZero() && now.Sub(l.timestamp) > maxHeadAge
 }
 
-// rewrite is evidence that a log did more than grow. A failure to answer never is.
-type rewrite string
+// rewriteError is evidence that a log did more than grow. A failure to answer never is.
+type rewriteError string
 
-func (r rewrite) Error() string { return string(r) }
+func (r rewriteError) Error() string { return string(r) }
 
-// sightHead queues the tree head in an inclusion proof for the next look at the
+// observeHead queues the tree head in an inclusion proof for the next look at the
 // log. The proof must come from the authority's origin: sizes are not signed, so
 // anyone else could make two honest heads contradict each other.
-func (w *Watcher) sightHead(t *Trust, a authority, inclusionProof []byte) {
+func (w *Watcher) observeHead(t *Trust, a authority, inclusionProof []byte) {
 	did := a.discovery.Authority
-	if head, ok := t.headIn(inclusionProof, "signedTreeHead", did); ok && w.memory != nil {
+	if head, ok := t.headIn(inclusionProof, "signedTreeHead", did); ok && w.storage != nil {
 		w.queueHead(did, head)
-		w.hurry(sourceName{treeHeadSource + did, a.origin.URL})
+		w.expedite(sourceName{treeHeadSource + did, a.origin.URL})
 	}
 }
 
@@ -59,16 +59,16 @@ func (t *Trust) headIn(proof []byte, member, did string) (head atx.TreeHead, ok 
 func (w *Watcher) queueHead(did string, head atx.TreeHead) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if queue := w.sighted[did]; !slices.Contains(queue, head) {
-		w.sighted[did] = append(queue[max(0, len(queue)+1-maxSighted):], head)
+	if queue := w.observedHeads[did]; !slices.Contains(queue, head) {
+		w.observedHeads[did] = append(queue[max(0, len(queue)+1-maxObservedHeads):], head)
 	}
 }
 
 func (w *Watcher) takeHeads(did string) []atx.TreeHead {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	defer delete(w.sighted, did)
-	return w.sighted[did]
+	defer delete(w.observedHeads, did)
+	return w.observedHeads[did]
 }
 
 // A logAudit is one look at an authority's log.
@@ -88,21 +88,21 @@ type logAudit struct {
 func (w *Watcher) refreshLog(ctx context.Context, t *Trust, a authority) error {
 	did := a.discovery.Authority
 	// Reading before fetching keeps another process's later head from looking like a rollback.
-	size, root, alarm, err := w.memory.TreeHead(ctx, did)
+	size, root, alarm, err := w.storage.TreeHead(ctx, did)
 	if err != nil {
 		return err
 	}
-	audit := logAudit{Watcher: w, trust: t, of: a, kept: atx.TreeHead{Size: size}, state: logState{alarm, a.log.dated}}
+	audit := logAudit{Watcher: w, trust: t, of: a, kept: atx.TreeHead{Size: size}, state: logState{alarm, a.log.timestamp}}
 	copy(audit.kept.Root[:], root)
 	audit.roots = map[uint64]atx.TreeHead{size: audit.kept}
 
 	err = audit.run(ctx)
 	if audit.kept.Size != size {
-		err = errors.Join(err, w.memory.AdvanceTreeHead(ctx, did, size, audit.kept.Size, audit.kept.Root[:]))
+		err = errors.Join(err, w.storage.AdvanceTreeHead(ctx, did, size, audit.kept.Size, audit.kept.Root[:]))
 	}
-	if found, ok := errors.AsType[rewrite](err); ok {
+	if found, ok := errors.AsType[rewriteError](err); ok {
 		audit.state.alarm = cmp.Or(alarm, string(found))
-		err = errors.Join(err, w.memory.RaiseLogAlarm(ctx, did, audit.state.alarm))
+		err = errors.Join(err, w.storage.RaiseLogAlarm(ctx, did, audit.state.alarm))
 	}
 	if audit.state.alarm != a.log.alarm && audit.state.alarm != "" {
 		w.log.Error("ALARM: a transparency log has rewritten itself", "authority", did, "evidence", audit.state.alarm)
@@ -116,13 +116,13 @@ func (l *logAudit) run(ctx context.Context) error {
 	fault := l.followCurrent(ctx)
 	heads := l.takeHeads(did)
 	for _, head := range heads {
-		if err := l.meet(head); err != nil {
+		if err := l.checkRoot(head); err != nil {
 			return err
 		}
 	}
 	for i, head := range heads {
 		switch err := l.follow(ctx, head); {
-		case errors.As(err, new(rewrite)):
+		case errors.As(err, new(rewriteError)):
 			return err
 		case err != nil && !errors.Is(err, errNotFound):
 			for _, unchecked := range heads[i:] {
@@ -151,7 +151,7 @@ func (l *logAudit) followCurrent(ctx context.Context) error {
 	if err := cmp.Or(err, strictjson.Decode(body, &written)); err != nil {
 		return err
 	}
-	l.state.dated = latest(l.state.dated, earliest(written.Timestamp, l.now()))
+	l.state.timestamp = latest(l.state.timestamp, earliest(written.Timestamp, l.now()))
 	if err := l.follow(ctx, head); err != nil {
 		return err
 	}
@@ -161,10 +161,10 @@ func (l *logAudit) followCurrent(ctx context.Context) error {
 	return nil
 }
 
-// meet finds a second root for one size.
-func (l *logAudit) meet(head atx.TreeHead) error {
+// checkRoot finds a second root for one size.
+func (l *logAudit) checkRoot(head atx.TreeHead) error {
 	if met, ok := l.roots[head.Size]; ok && met != head {
-		return rewrite(fmt.Sprintf("at size %d its root was %x, and then %x", head.Size, met.Root, head.Root))
+		return rewriteError(fmt.Sprintf("at size %d its root was %x, and then %x", head.Size, met.Root, head.Root))
 	}
 	l.roots[head.Size] = head
 	return nil
@@ -172,17 +172,17 @@ func (l *logAudit) meet(head atx.TreeHead) error {
 
 // follow checks that a head and the kept one are of one log, and keeps the later.
 func (l *logAudit) follow(ctx context.Context, head atx.TreeHead) error {
-	if err := l.meet(head); err != nil || head == l.kept {
+	if err := l.checkRoot(head); err != nil || head == l.kept {
 		return err
 	}
 	if head.Size < l.kept.Size {
-		if err := l.checkGrowth(ctx, head, l.kept); err != nil {
+		if err := l.checkConsistency(ctx, head, l.kept); err != nil {
 			return fmt.Errorf("it serves a head of %d entries after one of %d: %w", head.Size, l.kept.Size, err)
 		}
 		return nil
 	}
 	if l.kept.Size > 0 {
-		if err := l.checkGrowth(ctx, l.kept, head); err != nil {
+		if err := l.checkConsistency(ctx, l.kept, head); err != nil {
 			return err
 		}
 	}
@@ -190,20 +190,20 @@ func (l *logAudit) follow(ctx context.Context, head atx.TreeHead) error {
 	return nil
 }
 
-func (l *logAudit) checkGrowth(ctx context.Context, earlier, later atx.TreeHead) error {
+func (l *logAudit) checkConsistency(ctx context.Context, earlier, later atx.TreeHead) error {
 	// Discovery has no name for this path, which lies beside that of the tree head.
-	did, path := l.of.discovery.Authority, cmp.Or(l.of.discovery.Endpoints["transparencySth"], usualTreeHeadPath)
+	did, path := l.of.discovery.Authority, cmp.Or(l.of.discovery.Endpoints["transparencySth"], defaultTreeHeadPath)
 	path = path[:strings.LastIndex(path, "/")] + "/consistency"
 	body, err := l.fetcher.get(ctx, fmt.Sprintf("%s%s?from=%d&to=%d", l.of.origin.URL, path, earlier.Size, later.Size), maxDocument)
 	if err != nil {
 		return fmt.Errorf("consistency proof: %w", err)
 	}
 	// Its heads are evidence, whatever else is wrong with it.
-	forked := rewrite(fmt.Sprintf("its tree of %d entries does not extend the tree of %d with the root %x", later.Size, earlier.Size, earlier.Root))
+	forked := rewriteError(fmt.Sprintf("its tree of %d entries does not extend the tree of %d with the root %x", later.Size, earlier.Size, earlier.Root))
 	for _, member := range []string{"fromSignedTreeHead", "toSignedTreeHead"} {
 		if head, ok := l.trust.headIn(body, member, did); ok {
-			if err := l.meet(head); err != nil {
-				return forked + rewrite(": "+err.Error())
+			if err := l.checkRoot(head); err != nil {
+				return forked + rewriteError(": "+err.Error())
 			}
 		}
 	}

@@ -31,8 +31,8 @@ type Trust struct {
 	authorities map[string]authority
 	// unresolved is set while it is not known whom some origin speaks for.
 	unresolved bool
-	// listLimits end the standing of all OpenA2A credentials, when a list grows old.
-	listLimits []limit
+	// listDeadlines end the standing of all OpenA2A credentials, when a list grows old.
+	listDeadlines []deadline
 	// withdrawn has the authorities for which the file pins a key that they do not list.
 	withdrawn []string
 }
@@ -69,7 +69,7 @@ func newTrust(file *trustfile.File, f fetched) *Trust {
 	t := &Trust{file: file, fetched: f}
 	t.resolveHubs()
 	t.resolveAuthorities()
-	t.limitByLists()
+	t.setListDeadlines()
 	return t
 }
 
@@ -117,7 +117,7 @@ func (t *Trust) resolveAuthorities() {
 
 	for _, origin := range t.file.OpenA2A.Origins {
 		a := t.fetched.authorities[origin]
-		if a.discovery == nil || !slices.Contains(t.atx.TrustedIssuers, a.discovery.Authority) || t.disputed(a) {
+		if a.discovery == nil || !slices.Contains(t.atx.TrustedIssuers, a.discovery.Authority) || t.isDisputed(a) {
 			t.unresolved = true
 			continue
 		}
@@ -149,9 +149,9 @@ func (t *Trust) isRevoked(key atx.Key) bool {
 		slices.ContainsFunc(t.atx.TrustedIssuers, func(did string) bool { return t.fetched.revoked[did].HasKey(key) })
 }
 
-// disputed reports whether an origin claims a DID that another claims too, or
+// isDisputed reports whether an origin claims a DID that another claims too, or
 // is bound to. It may be lying, so only one that the file binds is believed.
-func (t *Trust) disputed(a authority) bool {
+func (t *Trust) isDisputed(a authority) bool {
 	did := a.discovery.Authority
 	return a.origin.Issuer == "" && slices.ContainsFunc(t.file.OpenA2A.Origins, func(origin trustfile.Origin) bool {
 		other := t.fetched.authorities[origin].discovery

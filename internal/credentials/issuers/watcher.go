@@ -26,21 +26,21 @@ type Config struct {
 	Path string
 	// File is the trust when there is no Path. With neither, nobody is trusted.
 	File *trustfile.File
-	// Memory keeps what must outlive the process. Without it, logs are not watched.
-	Memory  Memory
+	// Storage keeps what must outlive the process. Without it, logs are not watched.
+	Storage Storage
 	Log     *slog.Logger
 	Now     func() time.Time
 	Timeout time.Duration // of one fetch
 }
 
-// Memory is shared by all the processes that serve one database.
-type Memory interface {
+// Storage is shared by all the processes that serve one database.
+type Storage interface {
 	// FetchedCopy returns the last good answer from a URL, or nil.
 	FetchedCopy(ctx context.Context, url string) ([]byte, error)
-	KeepFetchedCopy(ctx context.Context, url string, body []byte) error
+	SaveFetchedCopy(ctx context.Context, url string, body []byte) error
 
-	// KeepRevocations adds to what an authority has revoked: names, with their reasons.
-	KeepRevocations(ctx context.Context, authority string, revoked map[string]string) error
+	// SaveRevocations adds to what an authority has revoked: names, with their reasons.
+	SaveRevocations(ctx context.Context, authority string, revoked map[string]string) error
 	// Revocations returns, by authority, what was kept after a mark, and the
 	// mark for the next call. The first mark is 0.
 	Revocations(ctx context.Context, after int64) (revoked map[string]map[string]string, mark int64, err error)
@@ -56,33 +56,33 @@ type Memory interface {
 // use, and its Trust never waits for the network.
 type Watcher struct {
 	path    string
-	memory  Memory
+	storage Storage
 	log     *slog.Logger
 	now     func() time.Time
 	fetcher fetcher
 
-	trust      atomic.Pointer[Trust]
-	refreshing sync.Mutex // held for a round of fetches
-	ledger     revocationLedger
+	trust       atomic.Pointer[Trust]
+	refreshing  sync.Mutex // held for a round of fetches
+	revocations revocationSync
 
-	mu        sync.Mutex // guards what follows, and changes to trust
-	fileInfo  fs.FileInfo
-	fileData  []byte
-	fileFault error
-	sources   map[sourceName]*sourceState
-	// sighted has, by authority, the tree heads from inclusion proofs that are yet to be checked.
-	sighted map[string][]atx.TreeHead
-	warned  []string
+	mu       sync.Mutex // guards what follows, and changes to trust
+	fileInfo fs.FileInfo
+	fileData []byte
+	fileErr  error
+	sources  map[sourceName]*sourceState
+	// observedHeads has, by authority, the tree heads from inclusion proofs that are yet to be checked.
+	observedHeads map[string][]atx.TreeHead
+	warned        []string
 }
 
 // NewWatcher reads the trust file and the revocations in memory, and fails if
 // it cannot. It fetches nothing before Run or Refresh.
 func NewWatcher(config Config) (*Watcher, error) {
 	w := &Watcher{
-		path: config.Path, memory: config.Memory, now: config.Now,
+		path: config.Path, storage: config.Storage, now: config.Now,
 		log:     cmp.Or(config.Log, slog.New(slog.DiscardHandler)),
 		fetcher: newFetcher(cmp.Or(config.Timeout, defaultTimeout)),
-		sources: map[sourceName]*sourceState{}, sighted: map[string][]atx.TreeHead{},
+		sources: map[sourceName]*sourceState{}, observedHeads: map[string][]atx.TreeHead{},
 	}
 	if w.now == nil {
 		w.now = time.Now
@@ -140,12 +140,12 @@ func (w *Watcher) followFile(thorough bool) {
 	}
 	changed, err := w.loadFile()
 	switch {
-	case err != nil && (w.fileFault == nil || w.fileFault.Error() != err.Error()):
+	case err != nil && (w.fileErr == nil || w.fileErr.Error() != err.Error()):
 		w.log.Error("the trust file cannot be used, so the last good one stays in force", "path", w.path, "error", err)
 	case changed:
 		w.log.Info("the trust file changed", "path", w.path)
 	}
-	w.fileFault = err
+	w.fileErr = err
 }
 
 func (w *Watcher) loadFile() (changed bool, err error) {

@@ -53,7 +53,7 @@ func (r *rig) save(data []byte) {
 func (r *rig) restart() {
 	var err error
 	r.Watcher, err = issuers.NewWatcher(issuers.Config{
-		Path: r.path, Memory: r.memory, Timeout: time.Second,
+		Path: r.path, Storage: r.memory, Timeout: time.Second,
 		Log: slog.New(slog.NewTextHandler(&r.log, nil)), Now: func() time.Time { return r.now },
 	})
 	if err != nil {

@@ -59,13 +59,13 @@ func (s *atbSection) read(into *ATB) error {
 		into.Methodologies = s.Methodologies
 	}
 	if len(into.Methodologies) == 0 || slices.Contains(into.Methodologies, "") {
-		return faultAt("/atb/methodologies", "must name at least one, such as %s; leave it out for the default", atb.DefaultMethodology)
+		return errorAt("/atb/methodologies", "must name at least one, such as %s; leave it out for the default", atb.DefaultMethodology)
 	}
 	if s.MinimumScore != nil {
 		into.MinimumScore = *s.MinimumScore
 	}
 	if into.MinimumScore < 0 || into.MinimumScore > 1 {
-		return faultAt("/atb/minimum_score", "must be from 0 to 1")
+		return errorAt("/atb/minimum_score", "must be from 0 to 1")
 	}
 	if s.Registry != nil {
 		if err := checkURL("/atb/registry/url", s.Registry.URL); err != nil {
@@ -73,7 +73,7 @@ func (s *atbSection) read(into *ATB) error {
 		}
 		root, err := atb.KeyEntry{Base64: s.Registry.Root}.Key()
 		if err != nil {
-			return faultAt("/atb/registry/root_public_key_b64", "%v", err)
+			return errorAt("/atb/registry/root_public_key_b64", "%v", err)
 		}
 		into.Registry = &Registry{URL: s.Registry.URL, Root: root}
 	}
@@ -85,9 +85,9 @@ func (s *atbSection) read(into *ATB) error {
 		case err != nil:
 			return err
 		case slices.ContainsFunc(into.Hubs, func(earlier Hub) bool { return earlier.DID == hub.DID }):
-			return faultAt(place+"/did", "this hub is listed twice; put all its keys in one entry")
+			return errorAt(place+"/did", "this hub is listed twice; put all its keys in one entry")
 		case len(hub.Keys) == 0 && hub.KeysURL == "" && into.Registry == nil:
-			return faultAt(place, "the hub needs keys, a keys_url, or a registry that lists it")
+			return errorAt(place, "the hub needs keys, a keys_url, or a registry that lists it")
 		}
 		into.Hubs = append(into.Hubs, hub)
 	}
@@ -101,12 +101,12 @@ func (e *hubEntry) read(place string) (Hub, error) {
 		return hub, err
 	}
 	if !slices.Contains([]int{8, 16, 32, 64}, hub.RangeProofBits) {
-		return hub, faultAt(place+"/range_proof/bits", "must be 8, 16, 32 or 64")
+		return hub, errorAt(place+"/range_proof/bits", "must be 8, 16, 32 or 64")
 	}
 	for i, entry := range e.Keys {
 		key, err := entry.Key()
 		if err != nil {
-			return hub, faultAt(item(place+"/keys", i), "%v", err)
+			return hub, errorAt(item(place+"/keys", i), "%v", err)
 		}
 		hub.Keys = append(hub.Keys, key)
 	}

@@ -29,7 +29,7 @@ func (s *atepSection) read(into *atep.Policy) error {
 	into.MaxAge = 24 * time.Hour
 	if hours := s.MaxAgeHours; hours != nil {
 		if *hours <= 0 || *hours > maxAgeHours {
-			return faultAt("/atep/max_age_hours", "must be above 0, and at most %d", maxAgeHours)
+			return errorAt("/atep/max_age_hours", "must be above 0, and at most %d", maxAgeHours)
 		}
 		into.MaxAge = time.Duration(*hours * float64(time.Hour))
 	}
@@ -43,7 +43,7 @@ func (s *atepSection) read(into *atep.Policy) error {
 		if slices.ContainsFunc(into.Issuers, func(earlier atep.Issuer) bool {
 			return earlier.Platform == issuer.Platform && strings.TrimSuffix(earlier.URL, "/") != strings.TrimSuffix(issuer.URL, "/")
 		}) {
-			return faultAt(place+"/platform_url", "this platform is listed twice, with different URLs; give each of its keys the same")
+			return errorAt(place+"/platform_url", "this platform is listed twice, with different URLs; give each of its keys the same")
 		}
 		into.Issuers = append(into.Issuers, issuer)
 	}
@@ -53,26 +53,26 @@ func (s *atepSection) read(into *atep.Policy) error {
 func (e *platformEntry) read(place string) (atep.Issuer, error) {
 	issuer := atep.Issuer{Platform: e.Platform, URL: e.URL}
 	if e.Platform == "" || strings.TrimSpace(e.Platform) != e.Platform {
-		return issuer, faultAt(place+"/platform", "must be the platform's name as its passports give it, without spaces around it")
+		return issuer, errorAt(place+"/platform", "must be the platform's name as its passports give it, without spaces around it")
 	}
 	if u, err := url.Parse(e.URL); err != nil || u.Host == "" {
-		return issuer, faultAt(place+"/platform_url", "must be the platform's URL as its passports give it")
+		return issuer, errorAt(place+"/platform_url", "must be the platform's URL as its passports give it")
 	}
 	if (e.SecretHex == "") == (e.KeyPEM == "") {
-		return issuer, faultAt(place, "needs either hmac_key_hex or public_key_pem, and not both")
+		return issuer, errorAt(place, "needs either hmac_key_hex or public_key_pem, and not both")
 	}
 
 	if e.KeyPEM != "" {
 		key, err := atep.ParseKey(e.KeyPEM)
 		if err != nil {
-			return issuer, faultAt(place+"/public_key_pem", "%v", err)
+			return issuer, errorAt(place+"/public_key_pem", "%v", err)
 		}
 		issuer.Key = &key
 		return issuer, nil
 	}
 	secret, err := hex.DecodeString(strings.TrimSpace(e.SecretHex))
 	if err != nil || len(secret) == 0 {
-		return issuer, faultAt(place+"/hmac_key_hex", "must be an even number of hex digits")
+		return issuer, errorAt(place+"/hmac_key_hex", "must be an even number of hex digits")
 	}
 	issuer.Secret = secret
 	return issuer, nil

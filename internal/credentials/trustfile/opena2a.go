@@ -68,10 +68,10 @@ func (s *opena2aSection) read(into *OpenA2A) error {
 		into.Policy.RequiredSignatures = *s.RequiredSignatures
 	}
 	if into.Policy.RequiredSignatures < 1 {
-		return faultAt("/opena2a/requiredSignatures", "must be 1 or more")
+		return errorAt("/opena2a/requiredSignatures", "must be 1 or more")
 	}
 	if s.RequiredTrustLevel < 0 || s.RequiredTrustLevel > 4 {
-		return faultAt("/opena2a/requiredTrustLevel", "must be from 0 to 4")
+		return errorAt("/opena2a/requiredTrustLevel", "must be from 0 to 4")
 	}
 	for i, did := range s.TrustedIssuers {
 		if err := checkDID(item("/opena2a/trustedIssuers", i), did); err != nil {
@@ -87,12 +87,12 @@ func (s *opena2aSection) readKeys(into *OpenA2A) error {
 		key, revoked, err := entry.Key()
 		switch {
 		case err != nil:
-			return faultAt(place, "%v", err)
+			return errorAt(place, "%v", err)
 		case revoked:
 			into.RevokedKeys = append(into.RevokedKeys, key)
 			continue
 		case entry.ID != "" && !isDID(key.Controller()):
-			return faultAt(place+"/keyId", "must be its issuer's DID, a # and a name, such as did:opena2a:authority:issuer.example#key-1")
+			return errorAt(place+"/keyId", "must be its issuer's DID, a # and a name, such as did:opena2a:authority:issuer.example#key-1")
 		}
 		into.Policy.Keys = append(into.Policy.Keys, key)
 	}
@@ -104,12 +104,12 @@ func (s *opena2aSection) readCRL(into *atx.Policy) error {
 		return nil
 	}
 	if s.CRL.NextUpdate.IsZero() {
-		return faultAt("/opena2a/crl/nextUpdate", "is missing; give the time until which the list holds")
+		return errorAt("/opena2a/crl/nextUpdate", "is missing; give the time until which the list holds")
 	}
 	into.CRL = &atx.CRL{IssuedAt: s.CRL.IssuedAt, NextUpdate: s.CRL.NextUpdate, Revoked: atx.Revocations{}}
 	for i, entry := range s.CRL.Entries {
 		if entry.AgentID == "" && entry.AgentDID == "" {
-			return faultAt(item("/opena2a/crl/entries", i), "needs an agentId or an agentDid")
+			return errorAt(item("/opena2a/crl/entries", i), "needs an agentId or an agentDid")
 		}
 		into.CRL.Revoked.Add(entry.AgentID, entry.Reason)
 		into.CRL.Revoked.Add(entry.AgentDID, entry.Reason)
@@ -121,18 +121,18 @@ func (s *opena2aSection) readOrigins(into *OpenA2A) error {
 	for i, entry := range s.AuthorityURLs {
 		place := item("/opena2a/authority_urls", i)
 		origin, err := readOrigin(place, entry)
-		rival := func(other Origin) bool {
+		conflicts := func(other Origin) bool {
 			return other.URL == origin.URL || origin.Issuer != "" && other.Issuer == origin.Issuer
 		}
 		switch {
 		case err != nil:
 			return err
 		case len(s.TrustedIssuers) == 0 || origin.Issuer != "" && !slices.Contains(s.TrustedIssuers, origin.Issuer):
-			return faultAt(place, "the authority's DID must be in trustedIssuers too")
+			return errorAt(place, "the authority's DID must be in trustedIssuers too")
 		case slices.Contains(into.Origins, origin):
 			continue
-		case slices.ContainsFunc(into.Origins, rival):
-			return faultAt(place, "an earlier entry has this url or this issuer; each may have one entry")
+		case slices.ContainsFunc(into.Origins, conflicts):
+			return errorAt(place, "an earlier entry has this url or this issuer; each may have one entry")
 		}
 		into.Origins = append(into.Origins, origin)
 	}
@@ -146,15 +146,15 @@ func readOrigin(place string, entry jsontext.Value) (origin Origin, err error) {
 		err = strictjson.DecodeKnown(entry, &origin)
 	}
 	if err != nil {
-		return origin, faultAt(place, `must be a URL, or {"url": URL, "issuer": DID}: %v`, err)
+		return origin, errorAt(place, `must be a URL, or {"url": URL, "issuer": DID}: %v`, err)
 	}
 	u, err := ParseURL(origin.URL)
 	if err != nil {
-		return origin, faultAt(place, "%v", err)
+		return origin, errorAt(place, "%v", err)
 	}
 	origin.URL = u.Scheme + "://" + strings.ToLower(u.Host)
 	if !slices.Contains([]string{"", "/", "/.well-known/atp", "/.well-known/opena2a"}, u.Path) || u.RawQuery != "" {
-		return origin, faultAt(place, "must be the authority's origin alone: %s", origin.URL)
+		return origin, errorAt(place, "must be the authority's origin alone: %s", origin.URL)
 	}
 	return origin, nil
 }

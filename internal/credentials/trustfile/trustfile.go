@@ -60,10 +60,10 @@ func parse(text []byte) (*File, error) {
 		return nil, err
 	}
 	if text[0] != '{' {
-		return nil, faultAt("", "must be an object")
+		return nil, errorAt("", "must be an object")
 	}
 	if header.Version != nil && *header.Version != formatVersion {
-		return nil, faultAt("/version", "this atpx reads version %d only; a later one needs a newer atpx", formatVersion)
+		return nil, errorAt("/version", "this atpx reads version %d only; a later one needs a newer atpx", formatVersion)
 	}
 
 	var written struct {
@@ -102,7 +102,7 @@ func (f *File) readAnchors(anchors []string) error {
 		if !slices.Contains(issuers, anchor) && !mayBeListed {
 			fingerprint, err := keys.ParseFingerprint(pasted.Fingerprint(anchor))
 			if err != nil {
-				return faultAt(item("/anchors", i), "%.100q is neither a fingerprint nor an issuer in this file", anchor)
+				return errorAt(item("/anchors", i), "%.100q is neither a fingerprint nor an issuer in this file", anchor)
 			}
 			anchor = fingerprint.Hex()
 		}
@@ -120,12 +120,12 @@ func isDID(text string) bool {
 
 func checkDID(place, text string) error {
 	if !isDID(text) {
-		return faultAt(place, "must be a DID, such as did:web:issuer.example, without spaces or a #fragment")
+		return errorAt(place, "must be a DID, such as did:web:issuer.example, without spaces or a #fragment")
 	}
 	return nil
 }
 
-func faultAt(place, format string, args ...any) error {
+func errorAt(place, format string, args ...any) error {
 	return &strictjson.Error{Place: jsontext.Pointer(place), Cause: fmt.Sprintf(format, args...)}
 }
 

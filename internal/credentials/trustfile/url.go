@@ -29,7 +29,7 @@ func IsLoopback(u *url.URL) bool {
 
 func checkURL(place, text string) error {
 	if _, err := ParseURL(text); err != nil {
-		return faultAt(place, "%v", err)
+		return errorAt(place, "%v", err)
 	}
 	return nil
 }

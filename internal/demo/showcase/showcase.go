@@ -44,7 +44,7 @@ func Submissions(from *madeup.Issuers, cast Cast, at time.Time) ([]api.Submissio
 	passport := from.Market.Sign(from.Market.Passport("veteran", veteranKey, 412, 9, at))
 	cosigned := from.Partner.Sign(authority.Sign(authority.ATX(madeup.DIDKey(veteranKey), 4, at, from.Partner)))
 
-	deals := []struct {
+	entries := []struct {
 		credential  madeup.Fields
 		linker      *Agent
 		sessionHash string
@@ -66,11 +66,11 @@ func Submissions(from *madeup.Issuers, cast Cast, at time.Time) ([]api.Submissio
 		{credential: authority.Sign(authority.TrustProof("did:opena2a:mcp_server:works/files", 1, at))},
 	}
 	var submissions []api.Submission
-	for _, deal := range deals {
-		submission := api.Submission{Credential: deal.credential.JSON(), SessionHash: deal.sessionHash}
-		if deal.linker != nil {
+	for _, entry := range entries {
+		submission := api.Submission{Credential: entry.credential.JSON(), SessionHash: entry.sessionHash}
+		if entry.linker != nil {
 			var err error
-			if submission.Link, err = deal.linker.Sign(statement.Link, submission.Credential); err != nil {
+			if submission.Link, err = entry.linker.Sign(statement.Link, submission.Credential); err != nil {
 				return nil, err
 			}
 		}

@@ -10,7 +10,7 @@ import (
 	"unicode/utf16"
 )
 
-var utf8Mark = []byte{0xef, 0xbb, 0xbf}
+var utf8BOM = []byte{0xef, 0xbb, 0xbf}
 
 // Text returns the content of a text file as UTF-8, without a byte-order mark
 // or surrounding white space. UTF-16 is known by its mark, or by the zero
@@ -26,8 +26,8 @@ func Text(data []byte) ([]byte, error) {
 			return nil, err
 		}
 	}
-	for bytes.HasPrefix(data, utf8Mark) {
-		data = data[len(utf8Mark):]
+	for bytes.HasPrefix(data, utf8BOM) {
+		data = data[len(utf8BOM):]
 	}
 	return bytes.TrimSpace(data), nil
 }

@@ -31,11 +31,11 @@ func Replace(path string, data []byte, mode fs.FileMode) error {
 }
 
 // Publish is [Create] for a draft that is on the same disk, and synced. The caller removes the draft.
-func Publish(draft, path string) error {
-	if err := realDisk.moveToNew(draft, path); err != nil {
+func Publish(temp, path string) error {
+	if err := realDisk.moveToNew(temp, path); err != nil {
 		return err
 	}
-	return realDisk.syncFolder(filepath.Dir(path))
+	return realDisk.syncDir(filepath.Dir(path))
 }
 
 // MakeFolder makes a private folder if it is missing, with its name and those
@@ -49,26 +49,26 @@ func MakeFolder(path string) error {
 		return err
 	}
 	for ; path != filepath.Dir(path); path = filepath.Dir(path) {
-		_ = realDisk.syncFolder(filepath.Dir(path)) // A folder that we cannot sync is not one that we made.
+		_ = realDisk.syncDir(filepath.Dir(path)) // A folder that we cannot sync is not one that we made.
 	}
 	return nil
 }
 
 func (d disk) write(path string, data []byte, mode fs.FileMode, publish func(from, to string) error) error {
-	draft, err := os.CreateTemp(filepath.Dir(path), ".draft-*")
+	temp, err := os.CreateTemp(filepath.Dir(path), ".draft-*")
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
-	defer os.Remove(draft.Name())
-	_ = d.chmod(draft, mode) // The draft starts out private, so a failure gives nothing away.
-	_, err = draft.Write(data)
-	if err = errors.Join(err, unlessLacking(d.fsync(draft)), draft.Close()); err != nil {
+	defer os.Remove(temp.Name())
+	_ = d.chmod(temp, mode) // The draft starts out private, so a failure gives nothing away.
+	_, err = temp.Write(data)
+	if err = errors.Join(err, ignoreUnsupported(d.fsync(temp)), temp.Close()); err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
-	if err := publish(draft.Name(), path); err != nil {
+	if err := publish(temp.Name(), path); err != nil {
 		return err
 	}
-	return d.syncFolder(filepath.Dir(path))
+	return d.syncDir(filepath.Dir(path))
 }
 
 // moveToNew gives a file a name that must be free.
@@ -90,19 +90,19 @@ func (d disk) moveToNew(from, to string) error {
 	return nil
 }
 
-func (d disk) syncFolder(path string) error {
+func (d disk) syncDir(path string) error {
 	folder, err := os.Open(path)
 	if err == nil {
 		defer folder.Close()
 		err = d.fsync(folder)
 	}
-	return unlessLacking(err)
+	return ignoreUnsupported(err)
 }
 
-// unlessLacking drops the errors by which file systems say that they cannot sync. A failed sync stays an error.
-func unlessLacking(err error) error {
-	for _, lacking := range []error{errors.ErrUnsupported, fs.ErrPermission, syscall.EINVAL, syscall.EBADF} {
-		if errors.Is(err, lacking) {
+// ignoreUnsupported drops the errors by which file systems say that they cannot sync. A failed sync stays an error.
+func ignoreUnsupported(err error) error {
+	for _, unsupported := range []error{errors.ErrUnsupported, fs.ErrPermission, syscall.EINVAL, syscall.EBADF} {
+		if errors.Is(err, unsupported) {
 			return nil
 		}
 	}
