@@ -58,7 +58,7 @@ func (s *session) catchUp(ctx context.Context, status node.Status) error {
 	return s.explainMissing(fetchErr, status)
 }
 
-// explainMissing names the ways past a block that the node does not have.
+// explainMissing adds a remedy to the error for a block that the node lacks.
 func (s *session) explainMissing(err error, status node.Status) error {
 	if errors.Is(err, node.ErrNotDownloaded) {
 		return fmt.Errorf("%w; a node with an assumeutxo snapshot gets the blocks below it in the background, so wait for that, or use another node", err)
@@ -98,7 +98,7 @@ func (s *session) fetchBatches(ctx context.Context, state store.State, nodeHeigh
 		if len(b.pending) > 0 {
 			select {
 			case toRead <- b.pending:
-			default: // The judge reads for itself what was not read ahead.
+			default: // The judge decodes whatever was not read ahead.
 			}
 		}
 		if size > batchBytes(documents) || time.Since(started) > batchTime {

@@ -10,10 +10,10 @@ import (
 	"github.com/atpx-project/atpx/internal/store"
 )
 
-// contactInterval is how often, at most, readers of the database are told that the node still answers.
+// contactInterval is the least time between writes that only update Contact.Seen.
 const contactInterval = 10 * time.Second
 
-// contactWith returns what readers of the database are to know of the node.
+// contactWith returns the Contact to publish for a status of the node.
 func (s *session) contactWith(status node.Status) store.Contact {
 	contact := store.Contact{
 		NodeHeight: status.Height, NodeHeaders: status.Height + status.HeadersAhead,
@@ -29,7 +29,7 @@ func (s *session) contactWith(status node.Status) store.Contact {
 	return contact
 }
 
-// setContact spares the database a write that would tell nothing new.
+// setContact skips the write if nothing has changed.
 func (s *session) setContact(ctx context.Context, contact store.Contact) error {
 	last := s.state.Contact
 	if time.Unix(contact.Seen, 0).Sub(time.Unix(last.Seen, 0)).Abs() < contactInterval {

@@ -15,7 +15,7 @@ import (
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
-// A block is what is kept of a fetched one. For most, that is only the first two members.
+// A block is what the index keeps of a fetched block. Most need only the first two fields.
 type block struct {
 	store.Block
 	parent chainhash.Hash
@@ -92,7 +92,8 @@ func fetchBlocks(ctx context.Context, client *node.Client, from, to int, deliver
 	}
 }
 
-// fetchHashes returns at least one. It makes do with the first few, when a provider's limit falls within a batch.
+// fetchHashes returns at least one hash, but may return fewer than count, as when a
+// provider's rate limit hits in mid-batch.
 func fetchHashes(ctx context.Context, client *node.Client, from, count int) ([]chainhash.Hash, error) {
 	return retry(ctx, func() ([]chainhash.Hash, error) {
 		hashes, err := client.Hashes(ctx, from, count)

@@ -27,12 +27,12 @@ type Indexer struct {
 	Log   *slog.Logger
 	// StartHeight is where a new index begins. Nil means the network's default.
 	StartHeight *int
-	// Progress, if set, hears of each stored batch of blocks.
+	// Progress, if set, is called after each stored batch of blocks.
 	Progress func(height, nodeHeight int)
 
 	nodeErrors      atomic.Int64
 	nodeHasAnswered bool
-	poll            time.Duration // known once the node is met
+	poll            time.Duration // set once the node has answered
 	stakes          stakeSweep
 	lastProgress    time.Time
 	trouble         string // the last that was logged
@@ -42,7 +42,7 @@ type Indexer struct {
 // RulesVersion numbers the rules by which this atpx judges.
 const RulesVersion = rules.Version
 
-// Tries that fail are this far apart, unless the node is polled more rarely.
+// Bounds on the backoff between retries. A longer polling interval raises the upper one.
 const (
 	minBackoff = 250 * time.Millisecond
 	maxBackoff = 4 * time.Second
@@ -91,7 +91,7 @@ func (ix *Indexer) run(ctx context.Context, once bool) error {
 	}
 }
 
-// backoff grows while nothing works, until the node is asked no more often than when all is well.
+// backoff grows with the time since the last progress, up to the polling interval or maxBackoff.
 func (ix *Indexer) backoff(err error) time.Duration {
 	if errors.Is(err, store.ErrLocked) {
 		return minBackoff
@@ -100,8 +100,8 @@ func (ix *Indexer) backoff(err error) time.Duration {
 	return min(initial+time.Since(ix.lastProgress)/8, max(ix.poll, maxBackoff))
 }
 
-// retry asks the node again at once after a failure that may pass, so that a
-// stray one does not end a session. A call that took long has waited enough.
+// retry repeats a call after a transient failure, so that a single one does not end
+// the session. It does not repeat a call that was slow to fail.
 func retry[T any](ctx context.Context, call func() (T, error)) (T, error) {
 	const tries, pause = 3, 100 * time.Millisecond
 	started := time.Now()
@@ -113,7 +113,7 @@ func retry[T any](ctx context.Context, call func() (T, error)) (T, error) {
 	}
 }
 
-// A setupError is a mistake in what the indexer was given.
+// A setupError is a mistake in the configuration, which no retry can fix.
 type setupError string
 
 func (e setupError) Error() string { return string(e) }
@@ -123,11 +123,12 @@ func (ix *Indexer) isTransient(err error) bool {
 	if _, ok := errors.AsType[setupError](err); ok || errors.Is(err, node.ErrPruned) || errors.Is(err, store.ErrFull) {
 		return false
 	}
-	// A login that once worked is failing for a while. One that never did is wrong.
+	// A login failure is transient only if the login has worked before.
 	return ix.nodeHasAnswered || errors.Is(err, node.ErrUnavailable)
 }
 
-// retryLimit is short for an address at which no node has ever answered.
+// retryLimit is how long Once retries without progress. It is short if no node has
+// ever answered, as the address is then probably wrong.
 func (ix *Indexer) retryLimit(err error) time.Duration {
 	if _, answered := errors.AsType[*node.RPCError](err); answered || ix.nodeHasAnswered {
 		return time.Minute
@@ -143,7 +144,7 @@ func isNodeError(err error) bool {
 	return fromNode
 }
 
-// publicMessage says what holds indexing up, in words fit for the public.
+// publicMessage describes err without details that are unsafe to publish.
 func publicMessage(err error) string {
 	switch {
 	case errors.Is(err, store.ErrLocked):

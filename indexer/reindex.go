@@ -47,7 +47,7 @@ func (s *session) updateRules(ctx context.Context) error {
 	return err
 }
 
-// updateRulesWithoutNode takes the lease for only that long, if it is free.
+// updateRulesWithoutNode runs updateRules while the node is down, if the lease is free.
 func (s *session) updateRulesWithoutNode(ctx context.Context) (err error) {
 	if err := s.load(ctx); err != nil || !s.hasOldRules() {
 		return err
@@ -64,7 +64,7 @@ func (s *session) updateRulesWithoutNode(ctx context.Context) (err error) {
 	return s.updateRules(ctx)
 }
 
-// replay concludes everything anew from the stored facts. Progress may be nil.
+// replay rebuilds all conclusions from the stored facts. Progress may be nil.
 func replay(ctx context.Context, w *store.Writer, keyring *rules.Keyring, progress func(height, tip int)) error {
 	state, err := w.View().State()
 	if err != nil || state.Tip == nil {

@@ -48,7 +48,7 @@ func (s *session) hasInvalidated(ctx context.Context, status node.Status) (bool,
 	return retry(ctx, func() (bool, error) { return s.Node.HasInvalidated(ctx, status.Height, s.state.Tip.Height) })
 }
 
-// findForkPoint returns the greatest height, up to top, at which the index holds no other block than the node.
+// findForkPoint returns the greatest height, up to top, at which the index and the node agree.
 func (s *session) findForkPoint(ctx context.Context, top int) (int, error) {
 	if top < s.state.StartHeight {
 		return top, nil

@@ -51,13 +51,13 @@ func (ix *Indexer) runSession(ctx context.Context, once bool) error {
 		err = s.follow(ctx)
 	}
 	if err != nil && ctx.Err() == nil {
-		_ = s.setTrouble(ctx, publicMessage(err)) // Without it, readers still see the contact grow old.
+		_ = s.setTrouble(ctx, publicMessage(err)) // If this fails, readers still see the contact go stale.
 	}
 	return err
 }
 
-// takeLease stands by for one poll, in which only the database is asked. With
-// once, it ends without the lease when another process has reached the node's tip.
+// takeLease tries for the lease during one polling interval. With once, it returns
+// without the lease if another process has reached the node's tip.
 func (s *session) takeLease(ctx context.Context) (err error) {
 	var status node.Status
 	for started := time.Now(); ; {
@@ -85,7 +85,8 @@ func (s *session) load(ctx context.Context) error {
 	return err
 }
 
-// checkOrigin loads the store's state, and refuses an index of something else.
+// checkOrigin loads the store's state, and refuses an index with another network or
+// start height, or newer rules.
 func (s *session) checkOrigin(ctx context.Context) error {
 	params, err := retry(ctx, func() (*chaincfg.Params, error) { return s.Node.Network(ctx) })
 	if err != nil {
@@ -93,7 +94,7 @@ func (s *session) checkOrigin(ctx context.Context) error {
 	}
 	s.params, s.nodeHasAnswered, s.poll = params, true, s.Node.Poll(params)
 	if s.once {
-		s.poll = min(s.poll, maxBackoff) // Nobody is to wait long for a poll that will not come.
+		s.poll = min(s.poll, maxBackoff) // A single run should not wait out a long interval.
 	}
 	if err := s.load(ctx); err != nil {
 		return err
@@ -112,7 +113,7 @@ func (s *session) checkOrigin(ctx context.Context) error {
 	return nil
 }
 
-// initOrigin looks again, now that nobody else can write, and marks a new index as this network's.
+// initOrigin repeats checkOrigin under the lease, and records the origin of a new index.
 func (s *session) initOrigin(ctx context.Context) error {
 	if err := s.checkOrigin(ctx); err != nil {
 		return err
@@ -166,7 +167,7 @@ func (s *session) follow(ctx context.Context) error {
 	}
 }
 
-// step does what the node's chain calls for. When that is nothing, it costs one call.
+// step handles any reorg and then indexes new blocks. When idle it costs one RPC call.
 func (s *session) step(ctx context.Context) (idle bool, err error) {
 	if err := s.lease.Check(ctx); err != nil {
 		return false, err
@@ -185,7 +186,7 @@ func (s *session) step(ctx context.Context) (idle bool, err error) {
 		}
 		return true, s.setContact(ctx, contact)
 	}
-	contact.Trouble = s.state.Trouble // It is over only when a block comes.
+	contact.Trouble = s.state.Trouble // Only a stored block clears it.
 	if err := s.setContact(ctx, contact); err != nil {
 		return false, err
 	}

@@ -18,9 +18,9 @@ import (
 	"github.com/atpx-project/atpx/internal/store"
 )
 
-// A stakeFinder asks the node for the transactions that claimed stakes name.
-// Strangers choose those, so it works beside the indexer, which never waits for
-// it and never hears of its failures.
+// A stakeFinder asks the node for the transactions that claimed stakes name. The TXIDs
+// are untrusted, so it runs in the background, and can neither delay nor fail the
+// indexer.
 type stakeFinder struct {
 	*stakeSweep
 	db          *store.Store
@@ -32,7 +32,7 @@ type stakeFinder struct {
 	poll        time.Duration
 }
 
-// A stakeSweep is what outlasts a session.
+// A stakeSweep is the stakeFinder's state that is kept across sessions.
 type stakeSweep struct {
 	after  []byte // the last TXID looked at; nil after a whole sweep
 	warned bool   // since the last sweep without a failure
@@ -45,8 +45,8 @@ func (s *session) stakeFinder() *stakeFinder {
 	}
 }
 
-// run sweeps at each new tip until ctx ends, and ever more rarely while the
-// node is unavailable. It goes slowly, to leave a provider's allowance to blocks.
+// run sweeps at each new tip until ctx ends, and backs off while the node is
+// unavailable. It is paced to leave a provider's rate limit to block fetches.
 func (f *stakeFinder) run(ctx context.Context, newTip <-chan struct{}) {
 	var again <-chan time.Time
 	for pause := f.poll; ; {
@@ -64,9 +64,9 @@ func (f *stakeFinder) run(ctx context.Context, newTip <-chan struct{}) {
 	}
 }
 
-// sweep looks up every claimed stake, with a pause after each, and returns the
-// last failure. It leaves off when the node itself fails three times in a row.
-// The next sweep begins there, so that no stake keeps another from its turn.
+// sweep looks up every claimed stake, with a pause after each, and returns the last
+// failure. It stops after three node failures in a row. The next sweep resumes there,
+// so that no stake is starved.
 func (f *stakeFinder) sweep(ctx context.Context, pause time.Duration) (failure error) {
 	const perRead, maxFailures = 100, 3
 	failures := 0

@@ -65,8 +65,9 @@ func (cmd serveCommand) serve(ctx context.Context, c *console, listener net.List
 		return err
 	}
 
-	// With a heap of a few megabytes, a collection would fall into every other
-	// request. This is never touched, so it takes no real memory.
+	// The live heap is so small that the collector would run every few requests. This
+	// ballast spaces collections out, and saves about a third of the CPU time of a request;
+	// see docs/performance.md.
 	ballast := make([]byte, 32<<20)
 	defer runtime.KeepAlive(ballast)
 
@@ -87,7 +88,7 @@ func (cmd serveCommand) serve(ctx context.Context, c *console, listener net.List
 	return group.Wait()
 }
 
-// followWhileServing leaves the explorer running if what stops the indexer leaves the index sound.
+// followWhileServing keeps the explorer running after errors that leave the index intact.
 func followWhileServing(ctx context.Context, ix *indexer.Indexer, log *slog.Logger) error {
 	err := ix.Follow(ctx)
 	if errors.Is(err, node.ErrPruned) || errors.Is(err, store.ErrFull) {

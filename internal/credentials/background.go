@@ -48,7 +48,7 @@ func (s *Service) repeat(ctx context.Context, wake <-chan struct{}, work func(co
 }
 
 // assignOwners links the credentials that arrived before their agents did.
-// It looks only when the chain has moved from the mark.
+// It does nothing unless the chain has changed since the last check.
 func (s *Service) assignOwners(ctx context.Context, checked *chainVersion) error {
 	var version chainVersion
 	due, err := store.Read(ctx, s.db, func(v *store.View) (due bool, err error) {

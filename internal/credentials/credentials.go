@@ -79,8 +79,8 @@ type reportKey struct {
 	keysVersion uint64
 }
 
-// isCacheable reports whether a result of Trust.Verify will be as good later. The two
-// codes are given to what is dated in the future, among other things.
+// isCacheable reports whether a result of Trust.Verify is independent of the time.
+// These two codes are also given to postdated credentials, so they are not.
 func isCacheable(r api.Report) bool {
 	return r.Code != credential.SemanticInvalid && r.Code != credential.RevocationUnknown
 }

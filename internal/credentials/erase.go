@@ -17,7 +17,7 @@ func (s *Service) erase(ctx context.Context) {
 	}
 }
 
-// sharedWork is work of which one run serves all the requests made before it began.
+// sharedWork coalesces requests: one run serves all those made before it began.
 type sharedWork struct {
 	requested atomic.Bool
 	running   sync.Mutex
@@ -25,7 +25,7 @@ type sharedWork struct {
 
 func (w *sharedWork) request() { w.requested.Store(true) }
 
-// finish returns once all earlier requests are served. After an error they stand.
+// finish returns once all earlier requests are served. After an error they stay pending.
 func (w *sharedWork) finish(work func() error) error {
 	w.running.Lock()
 	defer w.running.Unlock()

@@ -25,7 +25,7 @@ const (
 	Deleted
 )
 
-// Refusal is an error that is the caller's to mend. It is safe to show.
+// Refusal is an error in the caller's request. It is safe to show.
 type Refusal struct {
 	Reason  Reason
 	Message string

@@ -21,12 +21,12 @@ func readChainVersion(v *store.View) (chainVersion, error) {
 type provenLinks struct {
 	links  []store.ProvenLink
 	owners map[keys.Fingerprint]bool // nil before the first use
-	// They hold at this revision, and at every mark from first to last.
+	// They are valid at this revision, and at every chain version from first to last.
 	revision    int64
 	first, last chainVersion
 }
 
-// follow brings the links to a view, and reports whether it listed them again.
+// follow updates the links for a view, and reports whether it had to reload them.
 func (p *provenLinks) follow(v *store.View) (listed bool, err error) {
 	chain, err := readChainVersion(v)
 	if err != nil {

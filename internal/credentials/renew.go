@@ -25,15 +25,14 @@ const (
 	// refetchUnlisted is for an authority whose only way to revoke is a new proof.
 	refetchUnlisted = 5 * time.Minute
 	retryAfter      = time.Minute
-	// renewAhead is how long before its expiry a proof gives way to one that says the same.
+	// renewAhead is how long before its expiry a proof is replaced by an equivalent one.
 	renewAhead = 2 * time.Hour
 )
 
-// errReplaced ends a turn at a credential that was deleted or replaced meanwhile.
+// errReplaced ends the refresh of a credential that was deleted or replaced meanwhile.
 var errReplaced = errors.New("the credential has changed")
 
-// refreshCredentials works through the queue in turns, so that a long one for one
-// authority does not keep the others waiting.
+// refreshCredentials drains the queue in rounds, so that no authority starves the others.
 func (s *Service) refreshCredentials(ctx context.Context) error {
 	// Without the revocation lists, nothing that is fetched could be judged.
 	for began := s.now(); s.watcher.Trust().ListsCurrent(s.now()); {
@@ -67,7 +66,7 @@ func (s *Service) refreshCredentials(ctx context.Context) error {
 	return nil
 }
 
-// A refreshJob is one turn at a stored credential's authority.
+// A refreshJob is one refresh of a stored credential from its authority.
 type refreshJob struct {
 	*Service
 	trust *issuers.Trust
@@ -76,8 +75,7 @@ type refreshJob struct {
 	stored store.Credential
 	// report is from Trust.Verify, without the inclusion proof.
 	report api.Report
-	// failure is the first fetch that failed. It keeps what was fetched before,
-	// and is shown with the credential.
+	// failure is the first failed fetch. It is shown with the credential, and earlier results stay.
 	failure error
 }
 
@@ -120,8 +118,8 @@ func (job *refreshJob) pause() time.Duration {
 	if job.trust.RevokesByProof(job.report.Issuer) {
 		pause = min(pause, refetchUnlisted)
 	}
-	// Some authorities issue the next proof early, and some only once this one has
-	// expired. So the turns close in on the expiry, and draw apart after it.
+	// Some authorities issue the next proof early, and some only after expiry. So refresh
+	// more often the nearer the expiry is, on either side.
 	return min(pause, max(job.report.ExpiresAt.Sub(job.began).Abs()/2, time.Second))
 }
 
@@ -197,8 +195,8 @@ func (job *refreshJob) fetchCurrentProof(ctx context.Context) error {
 	return job.fetchInclusionProof(ctx)
 }
 
-// shouldStore spares the database a proof each hour from an authority that signs a
-// new one for each request.
+// shouldStore reports whether a fetched proof differs enough from the stored one. Some
+// authorities sign a new proof for every request.
 func (job *refreshJob) shouldStore(current api.Report) bool {
 	stored := job.report
 	if current.IssuedAt.Before(stored.IssuedAt) {

@@ -94,7 +94,7 @@ func (s *Service) checkLink(ctx context.Context, submission api.Submission, repo
 }
 
 // save stores a new credential, or a better copy of one that is stored.
-// Signatures can be stripped from a copy, so the first to arrive is not the last word.
+// Anyone can strip signatures from a copy, so the first to arrive may not be the best.
 func (s *Service) save(w *store.CredentialWriter, trust *issuers.Trust, given issuers.Evidence, now time.Time) error {
 	stored, err := w.Credential(given.Digest)
 	if errors.Is(err, store.ErrNotFound) {

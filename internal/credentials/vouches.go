@@ -105,7 +105,7 @@ func (c *vouchCache) compute(v *store.View, trust *issuers.Trust, now time.Time)
 	return vouches, nil
 }
 
-// trimReport drops from a report what neither Standing nor an edge needs.
+// trimReport drops the fields that neither Standing nor an edge needs.
 func trimReport(r api.Report) api.Report {
 	r.ATB, r.ATEP, r.Warnings, r.SubjectKeys, r.Message = nil, nil, nil, nil, ""
 	if r.ATX != nil {

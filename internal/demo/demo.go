@@ -94,7 +94,7 @@ func (d *Demo) fundNewcomer(ctx context.Context) error {
 	return err
 }
 
-// Fill waits until an explorer has indexed the cast, and hands it the credentials.
+// Fill waits until an explorer has indexed the cast, and then submits the credentials.
 func (d *Demo) Fill(ctx context.Context, explorer *api.Client) (api.Info, error) {
 	var tip int
 	if err := d.Node.Call(ctx, &tip, "getblockcount"); err != nil {

@@ -9,7 +9,8 @@ import (
 	"time"
 )
 
-// A batchLimit is a size that worked where a larger one did not. It lapses, as the cause may have passed.
+// A batchLimit is the batch size that worked after a larger one was refused. It
+// expires, as the cause may be temporary.
 type batchLimit struct {
 	size  int
 	until time.Time
@@ -84,7 +85,7 @@ func (c *Client) sendSingle(ctx context.Context, r request) ([]rpcResponse, erro
 	return []rpcResponse{response}, err
 }
 
-// mayBeBatchLimit reports an error that a provider, and not the node, may have put in a batch.
+// mayBeBatchLimit reports whether the error may be a provider's refusal of the batch.
 func (e *RPCError) mayBeBatchLimit() bool {
 	return e.isRateLimit() || !e.hasNodeCode() && e.Code != codeMisc
 }

@@ -27,8 +27,7 @@ type Block struct {
 }
 
 // Fetch downloads and scans a block, and checks that its header has that hash.
-// Whatever came from the block's earlier content is void. A node also serves
-// blocks of losing branches.
+// It invalidates slices of the block's previous content. A node also serves stale blocks.
 func (c *Client) Fetch(ctx context.Context, hash chainhash.Hash, block *Block) error {
 	served, failed := c.fetchByREST(ctx, hash, block)
 	var err error
@@ -60,8 +59,8 @@ type restState struct {
 // restRetry is how many blocks come by RPC before REST is tried again, in case the user has turned it on.
 const restRetry = 100
 
-// fetchByREST leaves it to RPC to explain why a block was not served. To have
-// failed is to have got no word on whether REST is on.
+// fetchByREST reports no errors, since the fallback to RPC explains them. failed means
+// that the attempt did not show whether REST is enabled.
 func (c *Client) fetchByREST(ctx context.Context, hash chainhash.Hash, block *Block) (served, failed bool) {
 	if c.rest.skips.Add(-1) > 0 {
 		return false, false
@@ -83,7 +82,7 @@ func (c *Client) fetchByREST(ctx context.Context, hash chainhash.Hash, block *Bl
 	return served, false
 }
 
-// isCore spares btcd the requests for REST, which it has not got.
+// isCore reports whether the node is Bitcoin Core rather than btcd, and caches the answer.
 func (c *Client) isCore(ctx context.Context) (bool, error) {
 	if known := c.rest.isCore.Load(); known != nil {
 		return *known, nil
@@ -135,8 +134,8 @@ func stringResult(reply []byte) (result []byte, ok bool) {
 	return reply[start : start+length], true
 }
 
-// explainMissing sorts a refusal of getblock. btcd has one answer for unknown
-// and pruned blocks, but keeps the headers of the pruned.
+// explainMissing classifies an error from getblock. btcd gives the same one for
+// unknown and pruned blocks, but keeps the headers of pruned ones.
 func (c *Client) explainMissing(ctx context.Context, hash chainhash.Hash, rpcErr error) error {
 	pruned := hasMessage(rpcErr, codeMisc, "pruned")
 	if !pruned && !HasCode(rpcErr, codeNotFound) && !hasMessage(rpcErr, codeMisc, "Block not") {

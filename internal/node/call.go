@@ -71,12 +71,13 @@ func (c *Client) decodeReply(status int, body []byte, method string, result any)
 	return c.statusError(status, body)
 }
 
-// carriesRPCResponse reports whether a node sends answers with an HTTP status. Core sends refusals as errors.
+// carriesRPCResponse reports whether a node sends JSON-RPC responses with this HTTP
+// status. Core sends RPC errors with 4xx and 5xx.
 func carriesRPCResponse(status int) bool {
 	return status == http.StatusOK || status == http.StatusBadRequest || status == http.StatusNotFound || status == http.StatusInternalServerError
 }
 
-// isValid tells an answer from the other JSON that gateways send.
+// isValid tells a JSON-RPC response from the other JSON that gateways send.
 func (response rpcResponse) isValid() bool {
 	if response.Error != nil {
 		return response.Error.Code != 0

@@ -102,7 +102,7 @@ func (c *Client) chainInfo(ctx context.Context) (info chainInfo, err error) {
 	return info, err
 }
 
-// limitedChainInfo is as much as btcd tells its limited user. It costs one call while the tip stays.
+// limitedChainInfo is chainInfo for btcd's limited user. It costs one call while the tip is unchanged.
 func (c *Client) limitedChainInfo(ctx context.Context, last *chainInfo) (chainInfo, error) {
 	var best struct {
 		Hash   chainhash.Hash
@@ -124,9 +124,9 @@ func (c *Client) limitedChainInfo(ctx context.Context, last *chainInfo) (chainIn
 	return *last, nil
 }
 
-// HasInvalidated reports whether the node holds a branch to be invalid that
-// leaves its chain after the height fork, and reaches the height top. A node
-// that will not list its branches is taken to have none.
+// HasInvalidated reports whether the node has marked invalid a branch that forks at
+// the height fork and reaches the height top. It is false if the node declines
+// getchaintips.
 func (c *Client) HasInvalidated(ctx context.Context, fork, top int) (bool, error) {
 	type branch struct {
 		Height, BranchLen int
@@ -158,9 +158,9 @@ func hashError(err error, hash chainhash.Hash, height int) error {
 	return err
 }
 
-// Hashes returns the hashes of count heights in a row; fewer, or none, when
-// the tip comes first. The node can reorganise between any two of them. With
-// an error come those that were given before it.
+// Hashes returns the hashes at count consecutive heights, or fewer if it reaches the
+// tip. The node can reorganise between any two of them. On error it also returns those
+// fetched so far.
 func (c *Client) Hashes(ctx context.Context, from, count int) ([]chainhash.Hash, error) {
 	const batchSize = 500
 	var hashes []chainhash.Hash

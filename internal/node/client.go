@@ -1,8 +1,8 @@
 // Package node is a thin client for the JSON-RPC of btcd and Bitcoin Core, and
 // for Core's binary REST.
 //
-// Errors name their cause and remedy, never hold a password, and can be sorted
-// by the kinds that begin with [ErrUnavailable].
+// Errors name their cause and remedy, and never hold a password. Classify them with
+// [ErrUnavailable] and the errors declared beside it.
 package node
 
 import (
@@ -37,8 +37,8 @@ const (
 	maxBackoff       = 2 * time.Second
 	rateLimitBackoff = 250 * time.Millisecond // the first pause at a provider's rate limit
 
-	// A call waits out a Retry-After up to maxWait. During a longer one,
-	// calls fail without being sent, but for no more than maxRetryAfter.
+	// A call sleeps through a Retry-After of up to maxWait. During a longer one, capped at
+	// maxRetryAfter, calls fail without being sent.
 	maxWait       = time.Minute
 	maxRetryAfter = 10 * time.Minute
 )
@@ -56,7 +56,7 @@ type Client struct {
 	rest    restState
 
 	batchLimit atomic.Pointer[batchLimit]
-	notBefore  atomic.Int64              // the Unix milliseconds until which Retry-After has asked for quiet
+	notBefore  atomic.Int64              // when the last Retry-After ends, in Unix milliseconds
 	limited    atomic.Pointer[chainInfo] // what btcd's limited user was last told
 }
 
@@ -110,7 +110,7 @@ func New(config Config) (*Client, error) {
 	case config.CookieFile != "" && given != credentials{}:
 		return nil, errors.New("give --rpc-cookie, or a user and password, but not both; they may also come from ATPX_ variables")
 	case config.CookieFile != "":
-		_ = c.login.readCookie() // A stopped node has no cookie. A running one answers 401, and then the fault is told.
+		_ = c.login.readCookie() // A stopped node has no cookie. The first 401 reports the error.
 	case given != credentials{}:
 		c.login.current.Store(&given)
 	}
@@ -122,9 +122,8 @@ func (c *Client) String() string {
 	return c.address.Scheme + "://" + c.address.Host
 }
 
-// Poll returns how long to wait between asks for news. Unless the user chose,
-// it is short where blocks are mined on demand, and elsewhere long enough for
-// a hosted node's free plan.
+// Poll returns the polling interval. By default it is short on a private network, and
+// elsewhere long enough for a hosted node's free plan.
 func (c *Client) Poll(network *chaincfg.Params) time.Duration {
 	if network.Name == chaincfg.RegressionNetParams.Name || network.Name == chaincfg.SimNetParams.Name {
 		return cmp.Or(c.poll, 250*time.Millisecond)
@@ -137,8 +136,8 @@ func (c *Client) Close() {
 	c.http.CloseIdleConnections()
 }
 
-// roundTrip posts a request, or with none gets the path, and leaves the body of
-// the reply in reply. It repeats only what the node has surely not acted on.
+// roundTrip POSTs a request, or GETs the path if it is nil, and leaves the response's
+// body in reply. It retries only what the node cannot have acted on.
 func (c *Client) roundTrip(ctx context.Context, path string, request []byte, reply *bytes.Buffer) (status int, err error) {
 	select {
 	case c.slots <- struct{}{}:
@@ -156,7 +155,7 @@ func (c *Client) roundTrip(ctx context.Context, path string, request []byte, rep
 			return 0, err
 		}
 		status, err := c.roundTripOnce(ctx, path, request, reply)
-		// A block from REST can hold any words.
+		// A raw block can contain any text.
 		limited := err == nil && (request != nil || status != http.StatusOK) && isRateLimit(status, reply.Bytes())
 		if limited {
 			pause = max(pause, rateLimitBackoff)

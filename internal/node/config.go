@@ -22,7 +22,7 @@ type Config struct {
 	CertFile       string // a certificate to trust, such as btcd's rpc.cert
 	Proxy          string // HTTP or SOCKS5, or "none"; if empty, the usual variables decide
 
-	// Poll is the time between asks for news. Zero leaves it to [Client.Poll].
+	// Poll is the polling interval. Zero leaves it to [Client.Poll].
 	Poll time.Duration
 
 	// Timeout bounds a request whose context has no deadline. Zero means two minutes.

@@ -18,8 +18,8 @@ import (
 // The kinds of failure, for [errors.Is]. An error of none of these kinds is an
 // [*RPCError], the context's error, or a mistake in the settings.
 var (
-	// ErrUnavailable passes: the node is away, starting, overloaded or slow.
-	// A call that changes something may still have gone through.
+	// ErrUnavailable is transient: the node is down, starting, overloaded or slow. A call
+	// that changes something may still have gone through.
 	ErrUnavailable = errors.New("the node is unavailable")
 
 	// ErrBadReply is a reply that is damaged, or not what was asked for.
@@ -67,20 +67,19 @@ func HasCode(err error, code int) bool {
 	return ok && rpcErr.Code == code
 }
 
-// hasMessage is for the refusals that share their code with others.
+// hasMessage matches an RPC error by its text, where the code alone is ambiguous.
 func hasMessage(err error, code int, message string) bool {
 	rpcErr, ok := errors.AsType[*RPCError](err)
 	return ok && rpcErr.Code == code && strings.Contains(rpcErr.Message, message)
 }
 
-// isDeclined reports that the node, or a proxy before it, will not answer a call,
-// so that asking again is of no use.
+// isDeclined reports whether the node or its proxy has refused a call for good.
 func isDeclined(err error) bool {
 	_, refused := errors.AsType[*RPCError](err)
 	return refused && !errors.Is(err, ErrUnavailable) || errors.Is(err, ErrLogin) || errors.Is(err, ErrBadReply)
 }
 
-// classify adds the kind to those refusals that mean the same for every method.
+// classify wraps the RPC errors that mean the same for every method in their kind.
 func (e *RPCError) classify() error {
 	switch {
 	case e.Code == codeWarmingUp:
@@ -97,7 +96,7 @@ func (e *RPCError) classify() error {
 	return e
 }
 
-// Proxies and providers agree on no codes, so their words have to tell.
+// Proxies and providers share no error codes, so their messages are matched.
 var (
 	rateLimitWords = regexp.MustCompile(`(?i)rate.?limit|too many requests|(request|daily|monthly|usage) (limit|count|rate)|` +
 		`requests per|quota|throttl|compute units|\bcredits\b`)
@@ -107,7 +106,7 @@ var (
 
 const rateLimitRemedy = "if this lasts, give a longer --poll or take a larger plan"
 
-// hasNodeCode reports a code that only a node gives, whatever the words with it.
+// hasNodeCode reports whether the code is one that only a Bitcoin node uses.
 func (e *RPCError) hasNodeCode() bool {
 	return -100 < e.Code && e.Code < codeMisc
 }
@@ -131,7 +130,7 @@ func isRateLimit(status int, body []byte) bool {
 	return rateLimitWords.Match(body)
 }
 
-// isTransientStatus reports an HTTP status that blames the server or the way to it.
+// isTransientStatus reports whether an HTTP status is a server error or a timeout.
 func isTransientStatus(status int) bool {
 	return status/100 == 5 || status == http.StatusRequestTimeout
 }

@@ -73,7 +73,8 @@ func checkTunnel(_ context.Context, _ *url.URL, _ *http.Request, reply *http.Res
 	return fmt.Errorf("the proxy opens no tunnel to it: HTTP %d", reply.StatusCode)
 }
 
-// isProxyLogin reports a login that a proxy refused. The SOCKS client has only words for that.
+// isProxyLogin reports whether a proxy refused the login. The SOCKS client has no
+// typed error for that.
 func isProxyLogin(err error) bool {
 	return errors.Is(err, errProxyLogin) || strings.Contains(err.Error(), "socks connect") && strings.Contains(err.Error(), "authentication")
 }

@@ -39,7 +39,7 @@ func unescape(text string) string {
 	return text
 }
 
-// redact takes the password, and what may be a key in the URL, out of words that a provider may have echoed them in.
+// redact removes the password, and any API key in the URL, from a provider's message.
 func (c *Client) redact(message string) string {
 	const shortestSecret = 7 // A shorter part is more likely a word of the message.
 	secrets := strings.FieldsFunc(c.address.Path+"?"+c.address.RawQuery, func(r rune) bool { return strings.ContainsRune("/?&=@:", r) })

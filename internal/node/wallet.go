@@ -143,8 +143,8 @@ func (w Wallet) Sign(ctx context.Context, tx *wire.MsgTx) (*wire.MsgTx, error) {
 	return decodeTransaction(result.Hex)
 }
 
-// Lock keeps the wallet's own payments off a coin, until it is unlocked or
-// spent, or the node restarts. It may fail with [ErrCoinTaken].
+// Lock keeps the wallet from spending a coin, until it is unlocked or the node
+// restarts. It may fail with [ErrCoinTaken].
 func (w Wallet) Lock(ctx context.Context, coin wire.OutPoint) error {
 	err := w.call(ctx, "lockunspent", nil, false, []any{outPointJSON(coin)})
 	if hasMessage(err, codeInvalidParameter, "expected unspent") || hasMessage(err, codeInvalidParameter, "already locked") {

@@ -4,29 +4,29 @@ package store
 type State struct {
 	Origin
 	Contact
-	// Epoch goes up whenever conclusions are undone. While it stays the same,
-	// rows change only at heights above the tip that a reader last saw.
+	// Epoch increases at each rollback and reindex. Within one epoch, rows change only
+	// above the tip that a reader last saw.
 	Epoch int64
 	// Tip is nil while no block is indexed.
 	Tip   *Block
 	Tally Tally
 }
 
-// Origin is what an index is an index of.
+// Origin is the network and the height at which an index starts.
 type Origin struct {
 	Network     string // CAIP-2
 	NetworkName string
 	StartHeight int
 }
 
-// Contact is the indexer's last word on the node.
+// Contact is what the indexer last saw of the node.
 type Contact struct {
 	NodeHeight  int
 	NodeHeaders int    // the height of its best header, whose block it may lack
 	NodeSyncing bool   // it is in its first sync, and may lack headers too
 	Seen        int64  // Unix time
-	PollSeconds int64  // between the indexer's asks for news
-	Trouble     string // a sentence for the public, if indexing is held up
+	PollSeconds int64  // the indexer's polling interval
+	Trouble     string // why indexing is stalled, if it is; safe to publish
 }
 
 // MedianTime returns the tip's median time past, or 0.

@@ -21,7 +21,7 @@ func (s *Store) CopyTo(ctx context.Context, location string) error {
 	if _, err := os.Lstat(location); err == nil {
 		return fmt.Errorf("%s exists; a copy never overwrites, so choose another name", location)
 	}
-	// The file gets its name last, so that half a copy never passes for one.
+	// Rename last, so that a partial copy is never mistaken for a complete one.
 	tempDir, err := os.MkdirTemp(filepath.Dir(location), ".draft-*")
 	if err != nil {
 		return err

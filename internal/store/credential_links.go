@@ -6,7 +6,7 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-// AddClaim records an agent's word that a credential is its own.
+// AddClaim records an agent's claim that a credential is its own.
 func (w *CredentialWriter) AddClaim(digest string, agent keys.Fingerprint) error {
 	w.changedMetadata = true
 	return w.exec(`INSERT INTO credential_claims VALUES ($1, $2) ON CONFLICT DO NOTHING`, digest, []byte(agent))
@@ -43,7 +43,7 @@ func (w *CredentialWriter) SetOwner(digest string, agent keys.Fingerprint) error
 	return w.scheduleFetchNow(holder)
 }
 
-// scheduleFetchNow has the authority asked about a subject that has found an owner.
+// scheduleFetchNow queues a refresh for a subject that has just got an owner.
 func (w *CredentialWriter) scheduleFetchNow(holder []byte) error {
 	return w.exec(`UPDATE credentials SET fetch_due = 0 WHERE holder = $1 AND newest AND body IS NOT NULL AND kind IN ('atx', 'trust-proof')`, holder)
 }

@@ -17,7 +17,7 @@ type Credential struct {
 	Edition    int64
 	Kind       credential.Kind
 	ReceivedAt time.Time
-	// Newest is set unless its issuer has said something later of its subject.
+	// Newest is false once its issuer has issued a later one for the subject.
 	Newest bool
 	// ProvenFor is the agent that its link is proven to, or zero.
 	ProvenFor AgentID
@@ -27,7 +27,7 @@ type Credential struct {
 	// Body may be private, or a bearer token. It must never be served.
 	Body           []byte
 	InclusionProof []byte
-	// FetchError is why its authority could not be asked about it, the last time.
+	// FetchError is why the last refresh from its authority failed, if it did.
 	FetchError string
 	// Confirmed is set once its authority has served it as the subject's current
 	// trust proof. ETag and LastModified are from that answer.
@@ -155,13 +155,13 @@ func (v *View) AnyAgentChanged(among map[keys.Fingerprint]bool, height int) (cha
 	return changed, err
 }
 
-// CredentialsToFetch returns those of an issuer about which it is due to be asked.
+// CredentialsToFetch returns an issuer's credentials that are due for a refresh.
 func (v *View) CredentialsToFetch(issuer string, now time.Time, limit int) ([]Credential, error) {
 	return all(v, (*Credential).fields, selectCredentials+`AND issuer_hash = $1 AND fetch_due <= $2 ORDER BY fetch_due LIMIT $3`,
 		hashText(issuer), now.UnixMicro(), limit)
 }
 
-// Claims is what the limits on claimed links look at.
+// Claims holds the counts that the limits on claims apply to.
 type Claims struct {
 	// Made is set when this agent has claimed this credential.
 	Made         bool

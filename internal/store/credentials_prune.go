@@ -11,16 +11,16 @@ const (
 	maxSuperseded = 8
 	// expiredGrace is how long a subject's last credential is shown as expired.
 	expiredGrace = 7 * 24 * time.Hour
-	// upgradeGrace is how long the credentials of a database from before pruning are spared.
+	// upgradeGrace is how long credentials that predate pruning are exempt from it.
 	upgradeGrace = 30 * 24 * time.Hour
 )
 
 // owned holds when the subject of the credential c has been proven for an agent.
 const owned = `EXISTS (SELECT 1 FROM credential_owners o WHERE o.holder = c.holder)`
 
-// PrunableCredentials returns expired ones that nothing needs. A subject's newest
-// goes last, and stays if the subject has an owner, or if it is bad news that an
-// earlier credential with a longer life would otherwise undo.
+// PrunableCredentials returns expired credentials that can be dropped. A subject's
+// newest is dropped last. It is kept if the subject has an owner, or if it is
+// negative, since an older positive one could otherwise be submitted again.
 func (v *View) PrunableCredentials(now time.Time, limit int) ([]Credential, error) {
 	return all(v, (*Credential).fields, selectCredentials+`AND expires_at < $1 AND spared_until <= $1
 		AND (NOT newest OR expires_at < $2 AND (caution = 0 OR kind = 'atep') AND NOT `+owned+`
@@ -28,7 +28,7 @@ func (v *View) PrunableCredentials(now time.Time, limit int) ([]Credential, erro
 		LIMIT $3`, now.UnixMicro(), now.Add(-expiredGrace).UnixMicro(), limit)
 }
 
-// SetExpiry is for a credential to which the trust file has come to give a longer life.
+// SetExpiry updates a credential whose lifetime the trust file has extended.
 func (w *CredentialWriter) SetExpiry(digest string, expiry time.Time) error {
 	return w.change(`UPDATE credentials SET expires_at = $2 WHERE digest = $1`, digest, expiry.UnixMicro())
 }
@@ -53,16 +53,16 @@ func (w *CredentialWriter) dropAll(query string, args ...any) error {
 	return err
 }
 
-// dropSuperseded keeps those that arrived last.
+// dropSuperseded drops a subject's unclaimed older credentials beyond maxSuperseded.
 func (w *CredentialWriter) dropSuperseded(holder []byte, now time.Time) error {
 	return w.dropAll(`SELECT digest FROM credentials c WHERE holder = $1 AND NOT newest AND body IS NOT NULL AND spared_until <= $2
 		AND NOT EXISTS (SELECT 1 FROM credential_claims l WHERE l.digest = c.digest)
 		ORDER BY sequence + 0 DESC LIMIT 1000 OFFSET $3`, holder, now.UnixMicro(), maxSuperseded)
 }
 
-// DropUnlinked drops the subjects that no agent owns or has a living claim on,
-// but for the latest to arrive. It keeps as many with bad news as with good, so
-// that a flood of the one does not push out the other.
+// DropUnlinked drops subjects that have no owner and no unexpired claim, except the
+// latest keep. Positive and negative ones are counted apart, so that a flood of one
+// kind cannot evict the other.
 func (w *CredentialWriter) DropUnlinked(keep int, now time.Time) error {
 	for negative := range 2 {
 		if err := w.dropAll(`SELECT digest FROM credentials WHERE body IS NOT NULL AND holder IN (
@@ -76,7 +76,7 @@ func (w *CredentialWriter) DropUnlinked(keep int, now time.Time) error {
 	return nil
 }
 
-// StartUpgradeGrace starts the grace of the credentials from before pruning.
+// StartUpgradeGrace starts upgradeGrace for credentials that predate pruning.
 func (w *CredentialWriter) StartUpgradeGrace(now time.Time) error {
 	return w.change(`UPDATE credentials SET spared_until = $1 WHERE spared_until IS NULL`, now.Add(upgradeGrace).UnixMicro())
 }

@@ -16,15 +16,14 @@ var ErrDeleted = errors.New("this credential was deleted, or a later one of its 
 
 var errUnchanged = errors.New("nothing changed")
 
-// A CredentialWriter changes the credential tables. Only one is at work at a
-// time, among all the processes that share a database. It stores at most one
-// new credential.
+// A CredentialWriter changes the credential tables. Only one exists at a time across
+// all processes, and it may add at most one credential.
 type CredentialWriter struct {
 	*View
 	revision int64
 	changed  bool
-	// changedMetadata is for what leaves the proven links alone, such as claims, which
-	// anyone can make and withdraw at will.
+	// changedMetadata marks a change that cannot affect proven links, such as a claim. It
+	// is committed without a new revision.
 	changedMetadata bool
 }
 
@@ -79,7 +78,7 @@ func (w *CredentialWriter) Add(c NewCredential, now time.Time) error {
 	if err != nil {
 		return err
 	}
-	// One that is dated far ahead must not hide all that come after it.
+	// Clamp the date, or a postdated credential would mask all later ones.
 	issued := min(c.IssuedAt.UnixMicro(), now.Add(credential.Skew).UnixMicro())
 	deleted, err := first(w.View, column[bool], `SELECT EXISTS (SELECT 1 FROM credentials WHERE digest = $1)
 		OR EXISTS (SELECT 1 FROM credentials WHERE holder = $2 AND issued_at >= $3 AND body IS NULL)`, c.Digest, holder, issued)
@@ -94,7 +93,7 @@ func (w *CredentialWriter) Add(c NewCredential, now time.Time) error {
 	if c.Fetch {
 		fetchDue = now.UnixMicro()
 	}
-	// The keys in a DID document are the subject's, so its link has no gap.
+	// Carry over the keys from the subject's DID document, so that its link stays proven.
 	fetched, err := all(w.View, column[[]byte], `SELECT k.fingerprint FROM credentials c CROSS JOIN credential_keys k
 		WHERE c.holder = $1 AND c.newest AND k.digest = c.digest AND k.fetched`, holder)
 	if err != nil {
@@ -122,7 +121,7 @@ func (w *CredentialWriter) Add(c NewCredential, now time.Time) error {
 	return w.dropSuperseded(holder, now)
 }
 
-// holderOf keeps a subject with the holder that it first had.
+// holderOf returns the ID that groups a subject's credentials. Once set, it never changes.
 func (w *CredentialWriter) holderOf(c NewCredential) ([]byte, error) {
 	holder, err := first(w.View, column[[]byte], `SELECT holder FROM credentials WHERE subject_hash = $1 AND issuer_hash = $2 LIMIT 1`,
 		hashText(c.Subject), hashText(c.Issuer))
@@ -211,13 +210,13 @@ func (w *CredentialWriter) Delete(digest string) error {
 			return err
 		}
 	}
-	// The latest of them stands for all.
+	// Only the latest row is needed as a tombstone.
 	return w.change(`DELETE FROM credentials WHERE digest IN (SELECT older.digest FROM credentials c CROSS JOIN credentials older
 		WHERE c.digest = $1 AND older.holder = c.holder AND older.issued_at < c.issued_at)`, digest)
 }
 
-// ScheduleFetch sets when to ask a credential's authority again: never, for the
-// zero time. It does nothing if the credential has left that edition.
+// ScheduleFetch sets a credential's next refresh; the zero time means never. It does
+// nothing if the credential's edition has changed.
 func (s *Store) ScheduleFetch(ctx context.Context, c Credential, due time.Time, fault string) error {
 	var at any
 	if !due.IsZero() {

@@ -11,16 +11,16 @@ import (
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
-// A Document is an inscription with its verdict and what became of it.
+// A Document is an inscription with its verdict and current state.
 type Document struct {
 	Inscription
 	Verdict
 	Block Block
 
-	// TookEffect is the height at which an identity, supersession or revocation did.
+	// TookEffect is the height at which an identity, supersession or revocation took effect.
 	TookEffect *int
 	Scheduled  bool
-	// Withdrawal ended an attestation, unless it is zero.
+	// Withdrawal is the document that ended an attestation, or zero.
 	Withdrawal Position
 	// Stake is the standing of an attestation's stake transaction, if it names one.
 	Stake Standing
@@ -48,7 +48,7 @@ type Page struct {
 	More      bool
 }
 
-// pageBytes ends a page of large documents early, so that none is costly to show.
+// pageBytes caps a page's size, so that large documents make for shorter pages.
 const pageBytes = 1 << 20
 
 // page returns the documents that a query picks. Its last parameter is the limit.
@@ -142,7 +142,7 @@ var (
 	Author  = Role{`attestations WHERE author = $1`}
 )
 
-// Signer is the role of one who signed a document of any kind but an attestation.
+// Signer is the role of a document's signer, for any kind but an attestation.
 func Signer(kind atp.Kind) Role {
 	return Role{`deeds WHERE agent = $1 AND kind = '` + string(kind) + `'`}
 }

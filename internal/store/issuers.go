@@ -5,7 +5,7 @@ import (
 	"crypto/sha256"
 )
 
-// hashText gives strangers' text a length that any index takes.
+// hashText turns untrusted text into an index key of fixed length.
 func hashText(name string) []byte {
 	sum := sha256.Sum256([]byte(name))
 	return sum[:]

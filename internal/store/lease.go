@@ -18,7 +18,7 @@ const (
 	indexingLock lockName = "indexing"
 )
 
-// A lock is held across processes, and comes with the connection to write through.
+// A lock excludes other processes, and provides the connection to write through.
 type lock interface {
 	use(ctx context.Context, work func(*sql.Conn) error) error
 	release()
@@ -29,10 +29,10 @@ type lock interface {
 type Lease struct {
 	store         *Store
 	lock          lock
-	stopKeepAlive func() // ends the keeping alive
+	stopKeepAlive func()
 
 	mu     sync.Mutex
-	ledger *Ledger // remembered between writes, since nobody else can change its rows
+	ledger *Ledger // cached between writes, since only the holder changes its rows
 }
 
 // TryLease takes the lease, or returns [ErrLocked].
@@ -46,7 +46,7 @@ func (s *Store) TryLease(ctx context.Context) (*Lease, error) {
 	return l, nil
 }
 
-// startKeepAlive calls speak well within every idleTimeout, until it is stopped.
+// startKeepAlive calls ping several times per idleTimeout, until it is stopped.
 func startKeepAlive(ping func()) (stopKeepAlive func()) {
 	stopped := make(chan struct{})
 	go func() {

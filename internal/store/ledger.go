@@ -21,7 +21,7 @@ type Ledger struct {
 	height int
 	queues map[*table]*queue
 
-	// Every change goes through these, so what they lack is as the database has it.
+	// Write-through caches: whatever they lack is current in the database.
 	agents       map[AgentID]Agent
 	keyOwners    map[keys.Fingerprint]Holding
 	listedKeys   map[agentKeyID]Holding
@@ -53,8 +53,8 @@ func newLedger() *Ledger {
 	return l
 }
 
-// clearCaches empties the caches, or all but those that nearly every document uses.
-// Nothing may be waiting for a flush.
+// clearCaches empties the caches. Unless everything is set, it keeps agents and key
+// owners, which nearly every document needs. Call it only after a flush.
 func (l *Ledger) clearCaches(everything bool) {
 	if everything || l.cachedBytes > maxCachedBytes {
 		l.agents, l.keyOwners, l.cachedBytes = map[AgentID]Agent{}, map[keys.Fingerprint]Holding{}, 0
@@ -76,12 +76,12 @@ func (l *Ledger) Err() error {
 	return l.err
 }
 
-// Fail records a failure of the caller's own.
+// Fail records an error of the caller's, as if a read had failed.
 func (l *Ledger) Fail(err error) {
 	l.err = cmp.Or(l.err, err)
 }
 
-// Enter sets the height from which the changes that follow hold.
+// Enter sets the height at which subsequent changes take effect.
 func (l *Ledger) Enter(height int) {
 	l.height = height
 }
@@ -145,7 +145,7 @@ func (l *Ledger) DueAgents(medianTime int64) []AgentID {
 	return slices.Compact(ids)
 }
 
-// KeyOwner returns the holding of the agent that owns a key or has reserved it, or else the zero value.
+// KeyOwner returns the record of the agent that owns or has reserved a key, or the zero value.
 func (l *Ledger) KeyOwner(key keys.Fingerprint) Holding {
 	return cached(l, l.keyOwners, key, func() (Holding, error) {
 		owner, err := orZero(l.view.Claim(key))
@@ -163,7 +163,7 @@ type agentKeyID struct {
 	agent AgentID
 }
 
-// Holding returns what an agent has to do with a key. If that is nothing, only those two are set.
+// Holding returns an agent's record for a key. If there is none, only Agent and Fingerprint are set.
 func (l *Ledger) Holding(agent AgentID, key keys.Fingerprint) Holding {
 	if owner := l.KeyOwner(key); owner.Agent == agent {
 		return owner
@@ -173,7 +173,7 @@ func (l *Ledger) Holding(agent AgentID, key keys.Fingerprint) Holding {
 	return agentKey
 }
 
-// PutHolding records what an agent now has to do with a key.
+// PutHolding stores an agent's record for a key.
 func (l *Ledger) PutHolding(agentKey Holding) {
 	key, agent := agentKey.Fingerprint, agentKey.Agent
 	if l.Holding(agent, key).PublicKey != nil {

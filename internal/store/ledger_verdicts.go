@@ -7,8 +7,7 @@ import (
 	"github.com/btcsuite/btcd/chainhash/v2"
 )
 
-// offers holds the verdicts of one transaction's documents, in chain order,
-// under each want that they meet.
+// offers indexes one transaction's verdicts by [Verdict.Offers], in chain order.
 type offers map[string][]*Verdict
 
 func (o offers) add(verdict *Verdict) {
@@ -25,8 +24,8 @@ func (l *Ledger) Inscription(position Position) *Inscription {
 	})
 }
 
-// AddPending tells the ledger of a document that is about to get its first
-// verdict. Those of a transaction come together, and in order.
+// AddPending registers a document ahead of its first verdict. A transaction's
+// documents must be added together and in order.
 func (l *Ledger) AddPending(document *Inscription) {
 	l.inscriptions[document.Position] = document
 	if l.transactions[document.ID.TxID] == nil {
@@ -34,7 +33,7 @@ func (l *Ledger) AddPending(document *Inscription) {
 	}
 }
 
-// Offering returns the verdicts in a transaction that meet a want, in chain order.
+// Offering returns the verdicts in a transaction whose Offers include want, in chain order.
 func (l *Ledger) Offering(txid chainhash.Hash, want string) []*Verdict {
 	return l.offers(txid)[want]
 }
@@ -132,7 +131,7 @@ func (l *Ledger) HasWaiters(need Need) bool {
 	return len(l.waitingFor(need.From)[need.Want]) > 0
 }
 
-// Wants returns all that documents wait for from one source.
+// Wants returns the Want of each pending Need with this From.
 func (l *Ledger) Wants(from string) []string {
 	return slices.Collect(maps.Keys(l.waitingFor(from)))
 }

@@ -72,7 +72,7 @@ func (s *Store) migrations() ([]*goose.Migration, error) {
 	return migrations, err
 }
 
-// checkVersion refuses a database that is not ours to change.
+// checkVersion refuses another program's database, or a newer schema.
 func (s *Store) checkVersion(ctx context.Context, latest int) (pending bool, err error) {
 	tables, err := s.engine.tables(ctx, s.readers)
 	switch {

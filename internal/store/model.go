@@ -42,7 +42,7 @@ type Block struct {
 	Hash       chainhash.Hash
 	Time       int64
 	MedianTime int64
-	// Rules is the version of the rules that judged it. The tip's stands for the index.
+	// Rules is the version of the rules that judged it. The tip's is that of the whole index.
 	Rules int
 }
 
@@ -61,10 +61,10 @@ func (i *Inscription) Decode() (*atp.Document, error) {
 	return atp.Decode(i.ContentType, i.ContentEncoding, i.Body)
 }
 
-// A Status is the short of a verdict.
+// A Status is a verdict's outcome.
 type Status string
 
-// The statuses. Only Waiting can give way to another.
+// Waiting is the only status that can later change.
 const (
 	Valid     Status = "valid"
 	Invalid   Status = "invalid"
@@ -72,7 +72,7 @@ const (
 	Duplicate Status = "duplicate"
 )
 
-// A Verdict is what the rules make of a document.
+// A Verdict is the result of applying the rules to a document.
 type Verdict struct {
 	Document Position
 	Status   Status
@@ -82,7 +82,7 @@ type Verdict struct {
 
 	// Need is what a waiting document waits for.
 	Need Need
-	// Offers lists the wants of other documents' references that this one meets.
+	// Offers are the keys under which references can find this document.
 	Offers []string
 
 	// The rest is set for valid documents and duplicates.
@@ -100,7 +100,8 @@ type Verdict struct {
 	Subkeys    []string // for each signature, the gpg subkey; nil if there is none at all
 }
 
-// A Need names something that is not in the index yet. Both parts are opaque to the store.
+// A Need is a missing dependency: From says where it will come from, and Want which
+// part of that. Both are opaque to the store.
 type Need struct {
 	From, Want string
 }
@@ -127,12 +128,12 @@ type Agent struct {
 	Depth          int
 	PaymentAddress string
 	NotAfter       int64
-	// Due is the median time at which a schedule or the expiry next needs a look, if ever.
+	// Due is the median time of its next scheduled change or its expiry, or nil.
 	Due        *int64
 	Revocation Position
 }
 
-// A Holding is what one agent has to do with one key.
+// A Holding is one agent's record for one key.
 type Holding struct {
 	Fingerprint keys.Fingerprint
 	Agent       AgentID

@@ -17,8 +17,8 @@ const (
 	postgresDiskFull           = "53100"
 	postgresTooManyConnections = "53300"
 
-	// idleTimeout is how long the holder of a lock may say nothing before the
-	// server takes it for dead, ends its session and so frees the lock.
+	// idleTimeout is how long the lease's session may be idle before the server ends it,
+	// which frees the lock.
 	idleTimeout = 6 * time.Second
 )
 
@@ -60,7 +60,7 @@ func postgresCode(err error) string {
 	return ""
 }
 
-// checkMayCreate names the cause before a migration fails on it.
+// checkMayCreate reports a missing privilege more clearly than a failed migration would.
 func (postgres) checkMayCreate(ctx context.Context, db *sql.DB) error {
 	var may bool
 	err := db.QueryRowContext(ctx, `SELECT coalesce(has_schema_privilege(current_schema(), 'CREATE'), false)`).Scan(&may)
@@ -104,7 +104,7 @@ func (l sessionLock) use(_ context.Context, work func(*sql.Conn) error) error {
 	return work(l.conn)
 }
 
-// release ends the session, where closing would hand it to the pool with its lock.
+// release ends the session. Close would return it to the pool, still locked.
 func (l sessionLock) release() {
 	discard(l.conn)
 }

@@ -40,7 +40,7 @@ var (
 		"use the pooler's session mode, or the server's own port")
 )
 
-// A pool opens the connections of a sql.DB, and makes do with as many as it is given.
+// A pool opens the connections of a sql.DB, and adapts to the server's connection limit.
 type pool struct {
 	driver.Connector
 	config   *pgx.ConnConfig
@@ -156,8 +156,8 @@ func (p *pool) setUp(ctx context.Context, conn *pgconn.PgConn) error {
 	return conn.ExecBatch(ctx, &batch).Close()
 }
 
-// checkSessionMode looks for a pooler that hands one session to two clients.
-// A pooler gives itself away by making up the process ID that it announces.
+// checkSessionMode detects a pooler in transaction mode, which gives two clients the
+// same backend. Any pooler shows by announcing a process ID that is not the backend's.
 func (p *pool) checkSessionMode(ctx context.Context, conn *pgconn.PgConn) error {
 	first, err := backendID(ctx, conn)
 	if err != nil || first == fmt.Sprint(conn.PID()) {

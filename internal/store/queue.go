@@ -63,7 +63,7 @@ func (q *queue) flush(v *View, t *table) error {
 	return insert(q.values[done:])
 }
 
-// reset keeps the room, as the next batch will need as much.
+// reset keeps the capacity for the next batch.
 func (q *queue) reset() {
 	clear(q.values)
 	q.values, q.closes = q.values[:0], nil

@@ -78,7 +78,7 @@ func (c sqliteConnector) Driver() driver.Driver {
 }
 
 var sqliteDialect = strings.NewReplacer(
-	"BIGINT PRIMARY KEY", "INTEGER PRIMARY KEY", // Only under this name is a key the table's own order.
+	"BIGINT PRIMARY KEY", "INTEGER PRIMARY KEY", // Only this spelling makes the key the rowid.
 	"LIMIT $", "LIMIT 0 + ?", // A bare parameter here has the statement prepared again at each use.
 	"$", "?",
 	beginReading, "BEGIN",

@@ -2,10 +2,10 @@ package store
 
 import "github.com/btcsuite/btcd/chainhash/v2"
 
-// A Standing is what the chain shows of a stake.
+// A Standing is how far the chain confirms a stake.
 type Standing string
 
-// The standings.
+// The standings, from weakest to strongest.
 const (
 	Claimed Standing = "claimed" // only the attestation says so
 	Found   Standing = "found"   // the transaction is confirmed

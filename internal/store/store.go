@@ -56,7 +56,7 @@ func Open(ctx context.Context, location string) (*Store, error) {
 	return s, nil
 }
 
-// OpenExisting is Open for those to whom a missing file is a mistake.
+// OpenExisting is like Open, but does not create a missing file.
 func OpenExisting(ctx context.Context, location string) (*Store, error) {
 	if _, err := os.Stat(location); errors.Is(err, fs.ErrNotExist) && isPath(location) {
 		return nil, fmt.Errorf("there is no database at %s; atpx index or atpx serve makes one", location)

@@ -21,8 +21,8 @@ func withConn(ctx context.Context, db *sql.DB, work func(*sql.Conn) error) error
 	return work(conn)
 }
 
-// transact runs work in a transaction. It does without sql.Tx, which starts a
-// goroutine for each query: on SQLite that costs more than most queries do.
+// transact runs work in a transaction. It avoids sql.Tx, which starts a goroutine for
+// each query: on SQLite that costs more than most queries do.
 func (s *Store) transact(ctx context.Context, conn *sql.Conn, begin string, work func(*View) error) error {
 	view := &View{ctx: ctx, statementCtx: ctx, conn: conn, engine: s.engine}
 	if _, local := s.engine.(sqlite); local {

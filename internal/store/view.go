@@ -14,7 +14,7 @@ type View struct {
 	ctx, statementCtx context.Context
 	conn              *sql.Conn
 	engine            engine
-	// statementMu is held for reading by each statement, so that keepAlive can tell a silence.
+	// statementMu is read-locked by each statement, so that keepAlive can tell when none runs.
 	statementMu sync.RWMutex
 }
 
@@ -32,7 +32,7 @@ func (v *View) execRewritten(statement string, args ...any) (sql.Result, error) 
 	return v.conn.ExecContext(v.statementCtx, statement, args...)
 }
 
-// keepAlive says something to the database, unless a statement is running. Any goroutine may call it.
+// keepAlive pings the database, unless a statement is running. Any goroutine may call it.
 func (v *View) keepAlive() {
 	if v.statementMu.TryLock() {
 		defer v.statementMu.Unlock()

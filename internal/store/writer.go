@@ -14,7 +14,7 @@ func (w *Writer) View() *View {
 	return w.view
 }
 
-// Flush writes out the ledger's changes. They last once the write ends well.
+// Flush writes out the ledger's changes. They are durable once the transaction commits.
 func (w *Writer) Flush() error {
 	for table, queue := range w.queues {
 		if w.err == nil {
@@ -34,7 +34,7 @@ func (w *Writer) SetOrigin(origin Origin) error {
 		origin.Network, origin.NetworkName, origin.StartHeight)
 }
 
-// SetContact records how following the node goes, for all who read the database.
+// SetContact publishes the node's state to readers of the database.
 func (w *Writer) SetContact(c Contact) error {
 	return w.view.exec(`UPDATE chain SET node_height = $1, node_headers = $2, node_syncing = $3, node_seen = $4, poll_seconds = $5, trouble = $6`,
 		c.NodeHeight, c.NodeHeaders, c.NodeSyncing, c.Seen, c.PollSeconds, c.Trouble)

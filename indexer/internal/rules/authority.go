@@ -6,7 +6,7 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-// checkAuthority asks whether the keys that signed could say this, now.
+// checkAuthority checks that the signing keys are entitled to make the statement at this height.
 func (j *Judge) checkAuthority(e *evaluation) *atp.Error {
 	if revocation, ok := e.document.Statement.(*atp.Revocation); ok {
 		key := e.signatories[0].key
@@ -32,7 +32,7 @@ func (j *Judge) checkAuthority(e *evaluation) *atp.Error {
 	return j.checkStatement(e)
 }
 
-// checkStatement holds the rules that only one kind has.
+// checkStatement applies the rules that are specific to one kind of document.
 func (j *Judge) checkStatement(e *evaluation) *atp.Error {
 	switch statement := e.document.Statement.(type) {
 	case *atp.Identity:
@@ -83,10 +83,10 @@ func (j *Judge) checkKeyCurrent(key store.Holding) *atp.Error {
 	return j.checkKeyAvailable(key.Fingerprint, key.Agent)
 }
 
-// checkRevocation says whether a key can end its agent at a time: when the
-// revocation is inscribed, and again when its schedule falls due. Any key that
-// the agent ever held can, until it expires. The news of a stolen key may follow
-// any other end, so that a thief cannot get in first.
+// checkRevocation checks that a key can revoke its agent at a given time. It runs when
+// the revocation is inscribed, and again when a scheduled one falls due. Any unexpired
+// key that the agent ever held will do. A key-compromised revocation is accepted even
+// after the agent has ended, so that a thief cannot preempt it.
 func (j *Judge) checkRevocation(agent store.Agent, key store.Holding, revocation *atp.Revocation, at int64) *atp.Error {
 	newlyCompromised := revocation.Reason == atp.KeyCompromised && !agent.Compromised
 	switch {

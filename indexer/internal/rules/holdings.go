@@ -6,7 +6,7 @@ import (
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
-// listedKeys returns what an agent has to do with each key of an identity document.
+// listedKeys returns an agent's record for each key of an identity document.
 func (j *Judge) listedKeys(agent store.AgentID, document *atp.Document) []store.Holding {
 	var agentKeys []store.Holding
 	for _, key := range document.Statement.(*atp.Identity).Keys {

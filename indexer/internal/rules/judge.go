@@ -31,10 +31,10 @@ type Judge struct {
 
 	tally      store.Tally
 	medianTime int64
-	// unfinished is the transaction of which some documents have no verdict yet.
+	// unfinished is the transaction whose documents are still being judged.
 	unfinished *chainhash.Hash
 	woken      positionHeap
-	// rejudgeBudget is the weight of earlier blocks' documents that may still be judged again.
+	// rejudgeBudget is how many more bytes of earlier blocks' documents may be judged again.
 	rejudgeBudget int
 	height        int
 }
@@ -44,9 +44,9 @@ func NewJudge(ledger *store.Ledger, network string, keyring *Keyring) *Judge {
 	return &Judge{ledger: ledger, network: network, keyring: keyring, tally: ledger.Tally(), rejudgeBudget: math.MaxInt}
 }
 
-// NewPreviewJudge returns a judge for a ledger that is never stored. It passes
-// over all but the first hundred or so of the documents that wait in the chain,
-// since anyone can ask for a preview that wakes them.
+// NewPreviewJudge returns a judge for a ledger that is never stored. Anyone can ask
+// for a preview, so it judges again only about a hundred of the waiting documents that
+// the preview wakes.
 func NewPreviewJudge(ledger *store.Ledger, network string) *Judge {
 	j := NewJudge(ledger, network, new(Keyring))
 	j.rejudgeBudget = 128 << 10
@@ -135,7 +135,7 @@ func (j *Judge) decide(inscribed *store.Inscription, r *decoded) *store.Verdict 
 	return verdict
 }
 
-// An evaluation is one document on its way through the checks.
+// An evaluation is the state of one document during validation.
 type evaluation struct {
 	*decoded
 	inscribed *store.Inscription
@@ -145,7 +145,8 @@ type evaluation struct {
 	subjects    []store.AgentID
 }
 
-// validate runs the checks that follow those of shape, in the protocol's order.
+// validate runs the checks that need chain state, in the protocol's order, and applies
+// a document that passes.
 func (j *Judge) validate(e *evaluation) error {
 	if err := j.resolveReferences(e); err != nil {
 		return err

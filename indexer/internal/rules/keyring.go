@@ -9,9 +9,9 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-// A Keyring remembers public keys by fingerprint, so that signatures can be
-// checked before it is known whose they are. It has no say in verdicts. The
-// zero value is ready, and safe for concurrent use.
+// A Keyring caches public keys by fingerprint, so that signatures can be checked
+// before their owners are known. It never affects a verdict. The zero value is ready,
+// and safe for concurrent use.
 type Keyring struct {
 	// Stored, if set, looks for a key that the keyring has not seen.
 	Stored func(keys.Fingerprint) (store.Holding, bool)
@@ -48,7 +48,7 @@ func (k *Keyring) learn(document *atp.Document) {
 	}
 }
 
-// parse returns exactly the held key. Reusing a gpg key spares checking its subkeys again.
+// parse returns the stored key. The cache saves verifying a gpg key's subkeys again.
 func (k *Keyring) parse(stored store.Holding) keys.Public {
 	if key, ok := k.get(stored.Fingerprint); ok && key.Type() == stored.KeyType && bytes.Equal(key.Bytes(), stored.PublicKey) {
 		return key

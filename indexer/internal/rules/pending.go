@@ -13,7 +13,7 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-// A decoded is the work on a document that needs no state, and so can be done early.
+// decoded holds the results that need no chain state, and so can be computed ahead.
 type decoded struct {
 	document *atp.Document
 	id       string
@@ -43,7 +43,7 @@ func (r *decoded) verify(signers []keys.Public) (atp.Verified, error) {
 	return r.document.Verify(signers...)
 }
 
-// A Pending is a document on its way to its first verdict.
+// A Pending is a document that awaits its first verdict.
 type Pending struct {
 	*store.Inscription
 	once    sync.Once
@@ -73,7 +73,7 @@ func (p *Pending) prepare(keyring *Keyring) {
 	})
 }
 
-// take hands the reading over, and makes it first if nobody has.
+// take returns the decoded document, decoding it first if no worker has.
 func (p *Pending) take(keyring *Keyring) *decoded {
 	p.prepare(keyring)
 	r := p.decoded
@@ -86,7 +86,7 @@ func (p *Pending) take(keyring *Keyring) *decoded {
 // block of compressed documents can hold far more.
 const readAheadBytes = 32 << 20
 
-// estimateSize is about what a document costs, in bytes.
+// estimateSize approximates the memory that a decoded document takes, in bytes.
 func estimateSize(inscribed *store.Inscription) int {
 	return 1024 + atp.MaxExpanded(inscribed.ContentEncoding, inscribed.Body)
 }

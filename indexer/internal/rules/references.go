@@ -104,7 +104,7 @@ func (j *Judge) locate(ref atp.Ref) (*store.Verdict, error) {
 	}
 }
 
-// chainView is all that has a verdict so far, as a [reference.Chain].
+// chainView presents the documents judged so far as a [reference.Chain].
 type chainView struct{ *Judge }
 
 func (j chainView) Offering(txid chainhash.Hash, want string) []*store.Verdict {

@@ -25,10 +25,9 @@ func (e *missingError) Error() string {
 	return "It names " + e.what + ", which is not valid on this chain so far. It is judged again when that changes."
 }
 
-// lookupOrder is the order in which a document's references are looked up. It
-// waits for the first that is missing, and when that comes looks again. As each
-// document has an order of its own, no order of arrival can make many documents
-// wake many times. No verdict depends on it.
+// lookupOrder shuffles a document's references, seeded by its digest. A document waits
+// for its first missing reference, so with a fixed order an attacker could wake many
+// documents many times. No verdict depends on the order.
 func (e *evaluation) lookupOrder(references int) []int {
 	return rand.New(rand.NewPCG(binary.BigEndian.Uint64(e.digest[:]), 0)).Perm(references)
 }
@@ -42,7 +41,7 @@ func (j *Judge) wake(need store.Need) {
 	}
 }
 
-// wakeResolved wakes the documents whose references a verdict has settled.
+// wakeResolved wakes the documents whose references a new verdict resolves.
 func (j *Judge) wakeResolved(txid chainhash.Hash, verdict *store.Verdict) {
 	if j.tally.Waiting == 0 {
 		return
@@ -57,7 +56,8 @@ func (j *Judge) wakeResolved(txid chainhash.Hash, verdict *store.Verdict) {
 	}
 }
 
-// wakeUnresolvable wakes the documents that wanted of a transaction, now whole, what it has not got.
+// wakeUnresolvable wakes the documents that refer to something which a fully judged
+// transaction turns out not to contain.
 func (j *Judge) wakeUnresolvable(txid chainhash.Hash) {
 	if j.tally.Waiting == 0 {
 		return

@@ -84,8 +84,7 @@ func (w *Watcher) refreshOwnDocument(ctx context.Context, a authority) error {
 	})
 }
 
-// changed returns an update of the authority, which does nothing if its origin
-// has come to speak for another DID.
+// changed returns an update of the authority, which does nothing if its origin now serves another DID.
 func (a authority) changed(change func(*authority)) func(*trustfile.File, *fetched) {
 	return func(_ *trustfile.File, f *fetched) {
 		if current := f.authorities[a.origin]; current.discovery.Authority == a.discovery.Authority {

@@ -15,7 +15,8 @@ import (
 	"github.com/atpx-project/atpx/verify/credential"
 )
 
-// maxUnsigned is what a credential may carry in excess, if it verifies only as it came.
+// maxUnsigned is how many unsigned bytes are tolerated in a credential that verifies
+// only in its original form.
 const maxUnsigned = 512
 
 var compactors = map[credential.Kind]func([]byte) ([]byte, error){

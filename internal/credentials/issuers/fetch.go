@@ -24,7 +24,7 @@ var (
 	errNotModified = errors.New("the server answered 304 Not Modified")
 )
 
-// Validators are what a server said of an answer, so that it need not send it again.
+// Validators are the HTTP cache validators of a response.
 type Validators struct{ ETag, LastModified string }
 
 func validatorsOf(header http.Header) Validators {
@@ -37,8 +37,7 @@ func validatorsOf(header http.Header) Validators {
 	return Validators{ETag: short("ETag"), LastModified: short("Last-Modified")}
 }
 
-// fetcher makes GET requests that are bounded in time and size, and that end
-// at the URL that they began with.
+// fetcher makes GET requests that are bounded in time and size, and follows no redirects.
 type fetcher struct{ client *http.Client }
 
 func newFetcher(timeout time.Duration) fetcher {

@@ -52,7 +52,7 @@ func (w *Watcher) refreshHub(ctx context.Context, t *Trust, hub keySource) error
 	})
 }
 
-// checkListedURL holds a registry's URLs to the rules for the trust file's own.
+// checkListedURL applies the trust file's rules for URLs to one from the registry.
 func (t *Trust) checkListedURL(address string, now time.Time) error {
 	if now.After(t.fetched.registry.ValidUntil) {
 		return errors.New("not fetched, as the registry that names it has lapsed")

@@ -69,8 +69,8 @@ func (t *Trust) Verify(data, inclusionProof []byte, now time.Time) api.Report {
 	return r
 }
 
-// Read returns what a credential claims, with its digest if it has signed bytes,
-// and a PARSE_ERROR if it cannot be read. It believes nobody, so it is never valid.
+// Read returns what a credential claims, with its digest if it has signed bytes, and a
+// PARSE_ERROR if it cannot be read. It trusts no issuer, so the result is never valid.
 func Read(data []byte) api.Report {
 	var r api.Report
 	// Some signed bytes exist only under the strict rules, and some only without.
@@ -84,7 +84,7 @@ func Read(data []byte) api.Report {
 	return r
 }
 
-// asText measures a credential before white space is cut from it.
+// asText decodes a credential as text. The size limit applies before white space is trimmed.
 func asText(data []byte) ([]byte, error) {
 	measured := data
 	if isUTF16 := bytes.IndexByte(data, 0) >= 0; isUTF16 {

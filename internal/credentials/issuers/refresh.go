@@ -23,7 +23,7 @@ const (
 	parallelFetches  = 8
 )
 
-// source is something that is fetched again and again.
+// source is a resource that is fetched periodically.
 type source struct {
 	sourceName
 	interval time.Duration
@@ -41,13 +41,12 @@ const (
 
 type sourceState struct {
 	due, succeeded time.Time
-	expedited      time.Time // the last turn that was brought forward
+	expedited      time.Time // when the last expedited fetch was due
 	retry          time.Duration
 	fault          string
 }
 
-// sourcesOf lists all that can be fetched for a trust. Fetching some of it
-// brings more to light.
+// sourcesOf lists what there is to fetch for a trust. A fetch can add to the list.
 func (w *Watcher) sourcesOf(t *Trust) []source {
 	var list []source
 	add := func(what, url string, interval time.Duration, refresh func(context.Context) error) {
@@ -103,8 +102,8 @@ func (w *Watcher) Refresh(ctx context.Context) {
 	}
 }
 
-// begin reports whether a source is due. It schedules the next turn at once,
-// so that a change of the file during the fetch can bring that forward.
+// begin reports whether a source is due. It schedules the next fetch at once, so that
+// a change to the file during this one can bring it forward.
 func (w *Watcher) begin(s source) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -120,8 +119,8 @@ func (w *Watcher) begin(s source) bool {
 	return true
 }
 
-// expedite brings a source's next turn forward. Strangers can cause that, so such
-// turns are expediteInterval apart.
+// expedite brings a source's next fetch forward. Anyone can trigger it, so it has
+// effect at most once per expediteInterval.
 func (w *Watcher) expedite(name sourceName) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -139,8 +138,8 @@ func earliest(times ...time.Time) time.Time { return slices.MinFunc(times, time.
 
 func latest(times ...time.Time) time.Time { return slices.MaxFunc(times, time.Time.Compare) }
 
-// RefetchKeysFor has the issuer's keys fetched again soon, if a report may be a
-// refusal only because one is new. It does not wait.
+// RefetchKeysFor expedites a fetch of the issuer's keys, if a new key could explain
+// the report's refusal. It does not wait.
 func (w *Watcher) RefetchKeysFor(r api.Report) {
 	t := w.trust.Load()
 	switch {
@@ -177,9 +176,9 @@ func (w *Watcher) record(s source, err error) {
 	state.due = earliest(state.due, w.now().Add(state.retry))
 }
 
-// fetchCached gives accept the copy kept for a URL, if there is one, and then a
-// fresh one, which is kept if accept takes it. So neither a restart nor another
-// process of the same database falls back behind what was once seen.
+// fetchCached calls accept with the stored copy of a URL, if any, and then with a
+// fresh one, which it stores if accepted. So no restart, and no other process, falls
+// back to older data.
 func (w *Watcher) fetchCached(ctx context.Context, url string, get func() ([]byte, error), accept func([]byte) error) error {
 	var kept []byte
 	if w.storage != nil {

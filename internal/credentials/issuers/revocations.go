@@ -21,12 +21,12 @@ import (
 const (
 	defaultListPath = "/api/v1/trust/revocations"
 	unixEpoch       = "1970-01-01T00:00:00Z"
-	// These two bound one turn at a list, so that a long one does not hold up the others.
+	// These two bound one refresh of a list, so that a long one does not delay the others.
 	maxListTime  = 2 * time.Minute
 	maxListPages = 1000
-	// maxIdlePages ends a turn at one whose nextSince is its clock, and so never stops moving.
+	// maxIdlePages ends the refresh of a list whose nextSince is just the server's clock.
 	maxIdlePages = 4
-	// listOverlap is asked for again at each turn, as an entry may be listed after the time that it bears.
+	// listOverlap is fetched again at each refresh, as an entry may appear later than its timestamp.
 	listOverlap = time.Hour
 	maxReason   = 100
 )
@@ -48,7 +48,7 @@ func (w *Watcher) refreshRevocations(ctx context.Context, a authority) error {
 	return err
 }
 
-// readList adds the list's entries to found. Its state holds with an error too.
+// readList adds the list's entries to found. The state that it returns is valid even with an error.
 func (w *Watcher) readList(ctx context.Context, a authority, found atx.Revocations) (listState, error) {
 	ctx, cancel := context.WithTimeout(ctx, maxListTime)
 	defer cancel()
@@ -103,12 +103,12 @@ func (w *Watcher) mayLackList(a authority) bool {
 // isSubject tells the subjects among an authority's revocations from its keys.
 func isSubject(name string) bool { return strings.HasPrefix(name, "did:") }
 
-// revocationSync keeps the revocations in force and those in memory the same.
+// revocationSync keeps the revocations in force and those in Storage in step.
 type revocationSync struct {
 	mu sync.Mutex
-	// unsaved are in force, by authority, and not yet in memory.
+	// unsaved are in force but not yet stored, by authority.
 	unsaved map[string]atx.Revocations
-	mark    int64 // up to which memory has been read
+	mark    int64 // how far Storage has been read
 	failing atomic.Bool
 }
 
@@ -128,7 +128,7 @@ func (w *Watcher) revoke(ctx context.Context, did string, revoked atx.Revocation
 	}
 }
 
-// enforce returns those that were not in force yet. The caller holds the ledger.
+// enforce puts revocations in force, and returns the new ones. The caller holds w.revocations.mu.
 func (w *Watcher) enforce(did string, revoked atx.Revocations) (added atx.Revocations) {
 	held, added, keysChanged := w.trust.Load().fetched.revoked[did], atx.Revocations{}, false
 	for name, reason := range revoked {

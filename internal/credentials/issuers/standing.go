@@ -13,9 +13,9 @@ import (
 // maxListAge is how long an authority's revocation list is relied on.
 const maxListAge = time.Hour
 
-// Standing is the cheap half of Judge: what time and revocations have made of
-// a report from Verify. One that is still valid stays so, under this Trust, up
-// to and including the time returned.
+// Standing is the cheap half of Judge: it applies expiry and revocations to a report
+// from Verify. Under this Trust, a valid result holds up to and including the time
+// returned.
 func (t *Trust) Standing(r api.Report, now time.Time) (api.Report, time.Time) {
 	if r.Status != credential.Valid {
 		return r, time.Time{}
@@ -49,7 +49,7 @@ type deadline struct {
 	err   error
 }
 
-// warnings are those on all of an authority's credentials.
+// warnings returns those that apply to all of an authority's credentials.
 func (a authority) warnings(now time.Time) (list []string) {
 	if a.list.absent {
 		list = append(list, "the issuer serves no revocation list, so only expiry ends its credentials")

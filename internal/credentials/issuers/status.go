@@ -65,7 +65,7 @@ func (w *Watcher) Status() TrustStatus {
 	return status
 }
 
-// warnings stay the same, word for word, for as long as their causes do.
+// warnings returns a stable text for each cause, so that logWarnings can tell new ones.
 func (t *Trust) warnings(now time.Time) []string {
 	list := []string{}
 	warn := func(format string, args ...any) { list = append(list, fmt.Sprintf(format, args...)) }

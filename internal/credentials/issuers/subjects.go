@@ -75,8 +75,8 @@ func (w *Watcher) CurrentProof(ctx context.Context, r api.Report, held Validator
 // ServesProofs reports whether an issuer can be asked for a subject's current trust proof.
 func (t *Trust) ServesProofs(issuer string) bool { return t.authorities[issuer].serves("trustProof") }
 
-// RevokesByProof reports whether an issuer has no revocation list, so that a
-// new trust proof is its only way to take its word back.
+// RevokesByProof reports whether an issuer has no revocation list, and so can revoke
+// only by issuing a new trust proof.
 func (t *Trust) RevokesByProof(issuer string) bool { return t.authorities[issuer].list.absent }
 
 // InclusionProof returns the proof at a valid credential's index, or nil if none is served.

@@ -31,14 +31,14 @@ func (l logState) frozen(now time.Time) bool {
 	return !l.timestamp.IsZero() && now.Sub(l.timestamp) > maxHeadAge
 }
 
-// rewriteError is evidence that a log did more than grow. A failure to answer never is.
+// A rewriteError is proof that a log is not append-only. A failed fetch never is one.
 type rewriteError string
 
 func (r rewriteError) Error() string { return string(r) }
 
-// observeHead queues the tree head in an inclusion proof for the next look at the
-// log. The proof must come from the authority's origin: sizes are not signed, so
-// anyone else could make two honest heads contradict each other.
+// observeHead queues the tree head in an inclusion proof for the next audit. The proof
+// must come from the authority's origin: sizes are not signed, so anyone else could
+// make two honest heads contradict each other.
 func (w *Watcher) observeHead(t *Trust, a authority, inclusionProof []byte) {
 	did := a.discovery.Authority
 	if head, ok := t.headIn(inclusionProof, "signedTreeHead", did); ok && w.storage != nil {
@@ -71,20 +71,20 @@ func (w *Watcher) takeHeads(did string) []atx.TreeHead {
 	return w.observedHeads[did]
 }
 
-// A logAudit is one look at an authority's log.
+// A logAudit is one consistency check of an authority's log.
 type logAudit struct {
 	*Watcher
 	trust *Trust
 	of    authority
-	// kept is the head that all others must fit. It moves forward only with a proof.
+	// kept is the head that all others must be consistent with. Only a proof advances it.
 	kept atx.TreeHead
-	// roots has all the heads that the look has met, by size.
+	// roots holds the heads seen in this audit, by size.
 	roots map[uint64]atx.TreeHead
 	state logState
 }
 
-// refreshLog holds every head that the authority has served against the kept
-// one. An alarm stays until the operator clears it.
+// refreshLog checks every head that the authority has served against the stored one.
+// An alarm stays until the operator clears it.
 func (w *Watcher) refreshLog(ctx context.Context, t *Trust, a authority) error {
 	did := a.discovery.Authority
 	// Reading before fetching keeps another process's later head from looking like a rollback.
@@ -161,7 +161,7 @@ func (l *logAudit) followCurrent(ctx context.Context) error {
 	return nil
 }
 
-// checkRoot finds a second root for one size.
+// checkRoot records a head, and fails if another root was seen at its size.
 func (l *logAudit) checkRoot(head atx.TreeHead) error {
 	if met, ok := l.roots[head.Size]; ok && met != head {
 		return rewriteError(fmt.Sprintf("at size %d its root was %x, and then %x", head.Size, met.Root, head.Root))

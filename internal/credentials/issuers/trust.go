@@ -31,7 +31,7 @@ type Trust struct {
 	authorities map[string]authority
 	// unresolved is set while it is not known whom some origin speaks for.
 	unresolved bool
-	// listDeadlines end the standing of all OpenA2A credentials, when a list grows old.
+	// listDeadlines are when the revocation lists go stale. They apply to all OpenA2A credentials.
 	listDeadlines []deadline
 	// withdrawn has the authorities for which the file pins a key that they do not list.
 	withdrawn []string

@@ -26,14 +26,14 @@ type Config struct {
 	Path string
 	// File is the trust when there is no Path. With neither, nobody is trusted.
 	File *trustfile.File
-	// Storage keeps what must outlive the process. Without it, logs are not watched.
+	// Storage may be nil, and then transparency logs are not audited.
 	Storage Storage
 	Log     *slog.Logger
 	Now     func() time.Time
 	Timeout time.Duration // of one fetch
 }
 
-// Storage is shared by all the processes that serve one database.
+// Storage is a Watcher's persistent state, shared by all processes on one database.
 type Storage interface {
 	// FetchedCopy returns the last good answer from a URL, or nil.
 	FetchedCopy(ctx context.Context, url string) ([]byte, error)
@@ -75,8 +75,8 @@ type Watcher struct {
 	warned        []string
 }
 
-// NewWatcher reads the trust file and the revocations in memory, and fails if
-// it cannot. It fetches nothing before Run or Refresh.
+// NewWatcher reads the trust file and the stored revocations. It fetches nothing
+// before Run or Refresh.
 func NewWatcher(config Config) (*Watcher, error) {
 	w := &Watcher{
 		path: config.Path, storage: config.Storage, now: config.Now,
@@ -126,8 +126,7 @@ func (w *Watcher) Run(ctx context.Context) {
 	}
 }
 
-// followFile takes in a changed file. Unless thorough, it reads only one whose
-// size or time has changed.
+// followFile reloads a changed trust file. Unless thorough, it goes by size and modification time.
 func (w *Watcher) followFile(thorough bool) {
 	if w.path == "" {
 		return
@@ -172,7 +171,7 @@ func (w *Watcher) loadFile() (changed bool, err error) {
 	}
 	w.trust.Store(newTrust(file, kept))
 	for _, state := range w.sources {
-		state.due = time.Time{} // What was refused may now be welcome.
+		state.due = time.Time{} // The new file may accept what the old one refused.
 	}
 	return true, nil
 }
@@ -182,7 +181,7 @@ func sameRegistry(a, b *trustfile.File) bool {
 	return x != nil && y != nil && x.URL == y.URL && x.Root.ID() == y.Root.ID()
 }
 
-// update publishes a new Trust. The maps that change gets are its own.
+// update publishes a new Trust. change gets copies of the maps, and may modify them.
 func (w *Watcher) update(change func(file *trustfile.File, f *fetched)) {
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -9,7 +9,7 @@ import (
 	"syscall"
 )
 
-// A disk is the calls that FAT, shared folders and network mounts may lack.
+// A disk holds the calls that FAT, shared folders and network mounts may not support.
 type disk struct {
 	link  func(from, to string) error
 	chmod func(*os.File, fs.FileMode) error
@@ -49,7 +49,7 @@ func MakeFolder(path string) error {
 		return err
 	}
 	for ; path != filepath.Dir(path); path = filepath.Dir(path) {
-		_ = realDisk.syncDir(filepath.Dir(path)) // A folder that we cannot sync is not one that we made.
+		_ = realDisk.syncDir(filepath.Dir(path)) // If it cannot be synced, we did not create it.
 	}
 	return nil
 }
@@ -71,7 +71,7 @@ func (d disk) write(path string, data []byte, mode fs.FileMode, publish func(fro
 	return d.syncDir(filepath.Dir(path))
 }
 
-// moveToNew gives a file a name that must be free.
+// moveToNew renames a file, and fails if the target exists.
 func (d disk) moveToNew(from, to string) error {
 	if d.link(from, to) == nil {
 		return nil
