@@ -80,9 +80,13 @@ func (s *session) fetchBatches(ctx context.Context, state store.State, nodeHeigh
 	var times recentTimes
 	size, started, tip, documents := 0, time.Now(), state.Tip, state.Tally.Documents()
 	flush := func() error {
-		err := send(ctx, batches, batch)
-		batch, size, started = nil, 0, time.Now()
-		return err
+		select {
+		case batches <- batch:
+			batch, size, started = nil, 0, time.Now()
+			return nil
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}
 	err := fetchBlocks(ctx, s.Node, state.Next(), nodeHeight, func(b *block) (err error) {
 		if tip != nil && b.parent != tip.Hash {
@@ -110,15 +114,6 @@ func (s *session) fetchBatches(ctx context.Context, state store.State, nodeHeigh
 		return errors.Join(err, flush())
 	}
 	return err
-}
-
-func send[T any](ctx context.Context, to chan<- T, value T) error {
-	select {
-	case to <- value:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }
 
 func (s *session) storeBatch(ctx context.Context, batch []*block, status node.Status) error {

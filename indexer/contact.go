@@ -4,9 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/btcsuite/btcd/chaincfg/v2"
-
 	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/internal/store"
 )
 
@@ -19,12 +18,11 @@ func (s *session) contactWith(status node.Status) store.Contact {
 		NodeHeight: status.Height, NodeHeaders: status.Height + status.HeadersAhead,
 		Seen: time.Now().Unix(), PollSeconds: int64(s.poll.Seconds()),
 	}
-	// Where blocks are mined on demand, a node takes any old tip for a first sync.
-	onDemand := s.params.Name == chaincfg.RegressionNetParams.Name || s.params.Name == chaincfg.SimNetParams.Name
 	if s.state.Tip != nil && s.state.Tip.Height > status.Height {
 		contact.Trouble = "The node is behind the index, whose last blocks are in doubt."
 	} else {
-		contact.NodeSyncing = status.Syncing && !onDemand
+		// On a private network an old tip is normal, though the node calls it a first sync.
+		contact.NodeSyncing = status.Syncing && !network.IsPrivate(s.params.Name)
 	}
 	return contact
 }

@@ -82,7 +82,7 @@ func (info chainInfo) syncing(now time.Time) bool {
 	if info.InitialBlockDownload != nil {
 		return *info.InitialBlockDownload
 	}
-	if info.MedianTime == 0 || info.Chain == chaincfg.RegressionNetParams.Name || info.Chain == chaincfg.SimNetParams.Name {
+	if info.MedianTime == 0 || network.IsPrivate(info.Chain) {
 		return false
 	}
 	return now.Sub(time.Unix(info.MedianTime, 0)) > 24*time.Hour

@@ -22,6 +22,8 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
+
+	"github.com/atpx-project/atpx/internal/node/network"
 )
 
 // Parallel is how many requests a client has in flight at most; more wait
@@ -124,8 +126,8 @@ func (c *Client) String() string {
 
 // Poll returns the polling interval. By default it is short on a private network, and
 // elsewhere long enough for a hosted node's free plan.
-func (c *Client) Poll(network *chaincfg.Params) time.Duration {
-	if network.Name == chaincfg.RegressionNetParams.Name || network.Name == chaincfg.SimNetParams.Name {
+func (c *Client) Poll(params *chaincfg.Params) time.Duration {
+	if network.IsPrivate(params.Name) {
 		return cmp.Or(c.poll, 250*time.Millisecond)
 	}
 	return cmp.Or(c.poll, 10*time.Second)

@@ -59,7 +59,7 @@ func (c *Client) Wallets(ctx context.Context) (wallets []Wallet, err error) {
 }
 
 func (w Wallet) call(ctx context.Context, method string, result any, params ...any) error {
-	err := w.client.call(ctx, walletPrefix+w.Name, method, result, params...)
+	err := w.client.CallWallet(ctx, w.Name, method, result, params...)
 	switch {
 	case HasCode(err, codeWalletNotFound):
 		return fmt.Errorf("the wallet %q is not loaded; check its name, or run bitcoin-cli loadwallet: %w", w.Name, err)

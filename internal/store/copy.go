@@ -43,7 +43,7 @@ func (s *Store) copyInto(ctx context.Context, location string) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, target.Close()) }()
-	tables, err := target.engine.tables(ctx, target.readers)
+	tables, err := Read(ctx, target, target.engine.tables)
 	if err != nil {
 		return err
 	}

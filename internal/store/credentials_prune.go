@@ -92,10 +92,8 @@ func (s *Store) EraseDeleted(ctx context.Context) error {
 	}
 	// secure_delete zeroes a row, but not the copies left where it lay before its
 	// page was split. Emptying the table zeroes those pages whole.
-	if err := s.update(ctx, func(v *View) error {
-		return v.exec(`CREATE TEMP TABLE surviving AS SELECT * FROM credentials; DELETE FROM credentials;
-			INSERT INTO credentials SELECT * FROM surviving; DROP TABLE surviving`)
-	}); err != nil {
+	if err := s.exec(ctx, `CREATE TEMP TABLE surviving AS SELECT * FROM credentials; DELETE FROM credentials;
+		INSERT INTO credentials SELECT * FROM surviving; DROP TABLE surviving`); err != nil {
 		return err
 	}
 	var busy, frames, moved int

@@ -94,7 +94,7 @@ func (w *CredentialWriter) Add(c NewCredential, now time.Time) error {
 		fetchDue = now.UnixMicro()
 	}
 	// Carry over the keys from the subject's DID document, so that its link stays proven.
-	fetched, err := all(w.View, column[[]byte], `SELECT k.fingerprint FROM credentials c CROSS JOIN credential_keys k
+	fetched, err := all(w.View, column[keys.Fingerprint], `SELECT k.fingerprint FROM credentials c CROSS JOIN credential_keys k
 		WHERE c.holder = $1 AND c.newest AND k.digest = c.digest AND k.fetched`, holder)
 	if err != nil {
 		return err
@@ -110,10 +110,8 @@ func (w *CredentialWriter) Add(c NewCredential, now time.Time) error {
 		issued, negative, c.ExpiresAt.UnixMicro(), now.UnixMicro(), c.Body, text(c.InclusionProof).value(), fetchDue); err != nil {
 		return err
 	}
-	for _, key := range fetched {
-		if err := w.addKeys(c.Digest, true, keys.Fingerprint(key)); err != nil {
-			return err
-		}
+	if err := w.addKeys(c.Digest, true, fetched...); err != nil {
+		return err
 	}
 	if err := w.addKeys(c.Digest, false, c.SubjectKeys...); err != nil {
 		return err
@@ -222,8 +220,6 @@ func (s *Store) ScheduleFetch(ctx context.Context, c Credential, due time.Time, 
 	if !due.IsZero() {
 		at = due.UnixMicro()
 	}
-	return s.update(ctx, func(v *View) error {
-		return v.exec(`UPDATE credentials SET fetch_due = $3, fetch_fault = $4 WHERE digest = $1 AND edition = $2 AND body IS NOT NULL`,
-			c.Digest, c.Edition, at, text(fault).value())
-	})
+	return s.exec(ctx, `UPDATE credentials SET fetch_due = $3, fetch_fault = $4 WHERE digest = $1 AND edition = $2 AND body IS NOT NULL`,
+		c.Digest, c.Edition, at, text(fault).value())
 }

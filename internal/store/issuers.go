@@ -20,9 +20,7 @@ func (s *Store) FetchedCopy(ctx context.Context, url string) ([]byte, error) {
 
 // SaveFetchedCopy replaces the last good answer from a URL.
 func (s *Store) SaveFetchedCopy(ctx context.Context, url string, body []byte) error {
-	return s.update(ctx, func(v *View) error {
-		return v.exec(`INSERT INTO fetched_copies VALUES ($1, $2) ON CONFLICT (url_hash) DO UPDATE SET body = $2`, hashText(url), body)
-	})
+	return s.exec(ctx, `INSERT INTO fetched_copies VALUES ($1, $2) ON CONFLICT (url_hash) DO UPDATE SET body = $2`, hashText(url), body)
 }
 
 // SaveRevocations adds to what an authority has revoked: names, with their reasons.
@@ -73,18 +71,14 @@ func (s *Store) TreeHead(ctx context.Context, authority string) (size uint64, ro
 // AdvanceTreeHead keeps a head that is consistent with the one of size from.
 // It does nothing if another process has moved on from that one.
 func (s *Store) AdvanceTreeHead(ctx context.Context, authority string, from, size uint64, root []byte) error {
-	return s.update(ctx, func(v *View) error {
-		return v.exec(`INSERT INTO tree_heads VALUES ($1, $2, $3, '')
-			ON CONFLICT (authority) DO UPDATE SET size = $2, root = $3 WHERE tree_heads.size = $4`,
-			authority, int64(size), root, int64(from))
-	})
+	return s.exec(ctx, `INSERT INTO tree_heads VALUES ($1, $2, $3, '')
+		ON CONFLICT (authority) DO UPDATE SET size = $2, root = $3 WHERE tree_heads.size = $4`,
+		authority, int64(size), root, int64(from))
 }
 
 // RaiseLogAlarm records the first evidence that a log rewrote itself.
 func (s *Store) RaiseLogAlarm(ctx context.Context, authority, alarm string) error {
-	return s.update(ctx, func(v *View) error {
-		return v.exec(`UPDATE tree_heads SET alarm = $2 WHERE authority = $1 AND alarm = ''`, authority, alarm)
-	})
+	return s.exec(ctx, `UPDATE tree_heads SET alarm = $2 WHERE authority = $1 AND alarm = ''`, authority, alarm)
 }
 
 // ForgetTreeHead drops an authority's head and alarm, or returns ErrNotFound.

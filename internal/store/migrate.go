@@ -74,7 +74,7 @@ func (s *Store) migrations() ([]*goose.Migration, error) {
 
 // checkVersion refuses another program's database, or a newer schema.
 func (s *Store) checkVersion(ctx context.Context, latest int) (pending bool, err error) {
-	tables, err := s.engine.tables(ctx, s.readers)
+	tables, err := Read(ctx, s, s.engine.tables)
 	switch {
 	case err != nil:
 		return false, err
@@ -91,20 +91,4 @@ func (s *Store) checkVersion(ctx context.Context, latest int) (pending bool, err
 		return false, fmt.Errorf("a newer atpx wrote it (schema %d, and this one reads up to %d); upgrade atpx", version, latest)
 	}
 	return version < latest, nil
-}
-
-func queryNames(ctx context.Context, db *sql.DB, query string) (names []string, err error) {
-	rows, err := db.QueryContext(ctx, query)
-	if err != nil {
-		return nil, err
-	}
-	defer rows.Close()
-	for rows.Next() {
-		var name string
-		if err := rows.Scan(&name); err != nil {
-			return nil, err
-		}
-		names = append(names, name)
-	}
-	return names, rows.Err()
 }

@@ -44,8 +44,8 @@ func (postgres) rowsPerInsert() int {
 }
 
 // tables leaves out those of extensions, which managed servers install unasked.
-func (postgres) tables(ctx context.Context, db *sql.DB) ([]string, error) {
-	return queryNames(ctx, db, `SELECT relname FROM pg_class WHERE relkind = 'r' AND relnamespace = quote_ident(current_schema())::regnamespace
+func (postgres) tables(v *View) ([]string, error) {
+	return all(v, column[string], `SELECT relname FROM pg_class WHERE relkind = 'r' AND relnamespace = quote_ident(current_schema())::regnamespace
 		AND NOT EXISTS (SELECT 1 FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = pg_class.oid AND deptype = 'e') ORDER BY oid`)
 }
 

@@ -110,6 +110,12 @@ func (v *View) Search(query string, after Match, limit int) ([]Match, error) {
 		ORDER BY term, agent LIMIT $5`, after.Term, after.Agent, slices.Concat(prefix, []byte{0xff}), prefix, limit)
 }
 
+// NameMatches reports whether [View.Search] finds an agent by its name alone.
+func NameMatches(name, query string) bool {
+	prefix := clip(fold(strings.TrimPrefix(query, "@")))
+	return slices.ContainsFunc(wordStarts(name, maxNameTerms), func(term string) bool { return strings.HasPrefix(term, prefix) })
+}
+
 // Namesakes returns up to limit agents, oldest first, whose name reads the same as name.
 func (v *View) Namesakes(name string, limit int) ([]AgentID, error) {
 	return all(v, column[AgentID], `SELECT agent FROM terms WHERE term = $1 AND until IS NULL ORDER BY agent LIMIT $2`,

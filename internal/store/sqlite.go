@@ -94,8 +94,8 @@ func (sqlite) rowsPerInsert() int {
 	return 1
 }
 
-func (sqlite) tables(ctx context.Context, db *sql.DB) ([]string, error) {
-	return queryNames(ctx, db, `SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite_%' ORDER BY rowid`)
+func (sqlite) tables(v *View) ([]string, error) {
+	return all(v, column[string], `SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite_%' ORDER BY rowid`)
 }
 
 func (sqlite) isFull(err error) bool {

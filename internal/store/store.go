@@ -33,7 +33,7 @@ type engine interface {
 	rewrite(statement string) string
 	rowsPerInsert() int
 	// tables lists the tables that exist.
-	tables(ctx context.Context, db *sql.DB) ([]string, error)
+	tables(v *View) ([]string, error)
 	// tryLock returns ErrLocked if someone else holds the lock of that name.
 	tryLock(ctx context.Context, db *sql.DB, name lockName) (lock, error)
 	isFull(err error) bool
@@ -86,6 +86,11 @@ func Read[T any](ctx context.Context, s *Store, read func(*View) (T, error)) (re
 // update runs a write to tables other than the chain's, all or nothing.
 func (s *Store) update(ctx context.Context, write func(*View) error) error {
 	return withConn(ctx, s.writers, func(conn *sql.Conn) error { return s.transact(ctx, conn, beginWriting, write) })
+}
+
+// exec is update for one statement.
+func (s *Store) exec(ctx context.Context, statement string, args ...any) error {
+	return s.update(ctx, func(v *View) error { return v.exec(statement, args...) })
 }
 
 func (s *Store) explain(err error) error {

@@ -35,9 +35,7 @@ func (t *Trust) Standing(r api.Report, now time.Time) (api.Report, time.Time) {
 		if now.After(l.until) {
 			return r.Refuse(l.err), time.Time{}
 		}
-		if l.until.Before(until) {
-			until = l.until
-		}
+		until = earliest(until, l.until)
 	}
 	return r, until
 }

@@ -28,6 +28,11 @@ func Find(name string) (*chaincfg.Params, error) {
 	return nil, fmt.Errorf("unknown network %.50q; use mainnet, testnet3, testnet4, signet, regtest or simnet", name)
 }
 
+// IsPrivate reports whether the named network mines its blocks on demand.
+func IsPrivate(name string) bool {
+	return name == chaincfg.RegressionNetParams.Name || name == chaincfg.SimNetParams.Name
+}
+
 // DefaultStart returns the height below which a network has no ATP documents.
 func DefaultStart(params *chaincfg.Params) int {
 	switch params.Name {
