@@ -19,7 +19,7 @@ import (
 // The queue of fetches is a column of the credentials, so it holds one entry
 // for each at most, outlives a restart, and is shared by all processes.
 const (
-	fetchBatch      = 8 // for each authority, in one turn
+	fetchBatch      = 8 // for each authority, in one round
 	parallelFetches = 8
 	refetchAfter    = time.Hour
 	// refetchUnlisted is for an authority whose only way to revoke is a new proof.

@@ -36,25 +36,25 @@ func (s *Store) SaveRevocations(ctx context.Context, authority string, revoked m
 	})
 }
 
-// Revocations returns, by authority, what was kept after a mark, and the mark
-// for the next call. The first mark is 0.
-func (s *Store) Revocations(ctx context.Context, after int64) (revoked map[string]map[string]string, mark int64, err error) {
+// Revocations returns, by authority, those stored after a cursor, and the cursor
+// for the next call. The first cursor is 0.
+func (s *Store) Revocations(ctx context.Context, after int64) (revoked map[string]map[string]string, cursor int64, err error) {
 	type row struct {
 		revision     int64
 		authority    string
 		name, reason text
 	}
-	revoked, mark = map[string]map[string]string{}, after
+	revoked, cursor = map[string]map[string]string{}, after
 	err = s.View(ctx, func(v *View) error {
 		return each(v, func(r *row) []any { return []any{&r.revision, &r.authority, &r.name, &r.reason} }, func(r row) error {
 			if revoked[r.authority] == nil {
 				revoked[r.authority] = map[string]string{}
 			}
-			revoked[r.authority][string(r.name)], mark = string(r.reason), max(mark, r.revision)
+			revoked[r.authority][string(r.name)], cursor = string(r.reason), max(cursor, r.revision)
 			return nil
 		}, `SELECT revision, authority, name, reason FROM revocations WHERE revision > $1`, after)
 	})
-	return revoked, mark, err
+	return revoked, cursor, err
 }
 
 // TreeHead returns the last consistent head of an authority's log, which has

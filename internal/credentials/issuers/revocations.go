@@ -39,7 +39,7 @@ type listState struct {
 }
 
 // refreshRevocations reads the list until its nextSince stops moving. Whatever
-// it finds is revoked for good, even if the turn then fails.
+// it finds is revoked for good, even if the refresh then fails.
 func (w *Watcher) refreshRevocations(ctx context.Context, a authority) error {
 	found := atx.Revocations{}
 	list, err := w.readList(ctx, a, found)
@@ -108,7 +108,7 @@ type revocationSync struct {
 	mu sync.Mutex
 	// unsaved are in force but not yet stored, by authority.
 	unsaved map[string]atx.Revocations
-	mark    int64 // how far Storage has been read
+	cursor  int64 // how far Storage has been read
 	failing atomic.Bool
 }
 
@@ -158,7 +158,7 @@ func (w *Watcher) syncRevocations(ctx context.Context) error {
 	l := &w.revocations
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	stored, mark, err := w.storage.Revocations(ctx, l.mark)
+	stored, cursor, err := w.storage.Revocations(ctx, l.cursor)
 	if err != nil {
 		return fmt.Errorf("reading the stored revocations: %w", err)
 	}
@@ -168,7 +168,7 @@ func (w *Watcher) syncRevocations(ctx context.Context) error {
 			delete(l.unsaved[did], name)
 		}
 	}
-	l.mark = mark
+	l.cursor = cursor
 	for did, revoked := range l.unsaved {
 		if len(revoked) == 0 {
 			continue

@@ -41,9 +41,9 @@ type Storage interface {
 
 	// SaveRevocations adds to what an authority has revoked: names, with their reasons.
 	SaveRevocations(ctx context.Context, authority string, revoked map[string]string) error
-	// Revocations returns, by authority, what was kept after a mark, and the
-	// mark for the next call. The first mark is 0.
-	Revocations(ctx context.Context, after int64) (revoked map[string]map[string]string, mark int64, err error)
+	// Revocations returns, by authority, those stored after a cursor, and the
+	// cursor for the next call. The first cursor is 0.
+	Revocations(ctx context.Context, after int64) (revoked map[string]map[string]string, cursor int64, err error)
 
 	// TreeHead returns size 0 for an authority of which none is kept.
 	TreeHead(ctx context.Context, authority string) (size uint64, root []byte, alarm string, err error)
