@@ -90,7 +90,7 @@ func (b *Block) read() error {
 // could commit to witnesses and have none.
 var segwitSettled = time.Date(2017, time.September, 1, 0, 0, 0, 0, time.UTC)
 
-// isStripped finds the one damage that would pass for a block without inscriptions.
+// isStripped detects a block served without its witnesses, which would seem to have no inscriptions.
 func (b *Block) isStripped() bool {
 	if b.Header.Timestamp.Before(segwitSettled) || slices.ContainsFunc(b.transactions, layout.hasWitness) {
 		return false

@@ -54,9 +54,9 @@ func (t tree) path(position int) []byte {
 	return path
 }
 
-// climb returns the root that a path leads to. It fails for a position that
-// the tree does not have: one beyond its width, or in a node's repetition.
-func climb(node chainhash.Hash, position int, path []byte) (root chainhash.Hash, ok bool) {
+// rootFromPath returns the root that a path leads to. It fails for a position that
+// the tree does not have: one beyond its width, or in the duplicate that pads an odd level.
+func rootFromPath(node chainhash.Hash, position int, path []byte) (root chainhash.Hash, ok bool) {
 	for ; len(path) > 0; path, position = path[chainhash.HashSize:], position/2 {
 		switch sibling := path[:chainhash.HashSize]; {
 		case position%2 == 0:

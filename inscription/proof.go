@@ -84,7 +84,7 @@ func (p *BlockPart) checkCoinbase() (layout, error) {
 	if len(p.CoinbasePath)%chainhash.HashSize != 0 {
 		return layout{}, errors.New("the coinbase's path is not made of whole hashes")
 	}
-	if root, _ := climb(txID(p.Coinbase, coinbase), 0, p.CoinbasePath); root != header.MerkleRoot {
+	if root, _ := rootFromPath(txID(p.Coinbase, coinbase), 0, p.CoinbasePath); root != header.MerkleRoot {
 		return layout{}, errors.New("the coinbase is not the first transaction under the header's merkle root")
 	}
 	return coinbase, nil
@@ -109,7 +109,7 @@ func (p *Proof) witnessRoot() (root chainhash.Hash, err error) {
 	if len(p.Transaction) == 2*chainhash.HashSize {
 		return root, errors.New("a transaction of 64 bytes cannot be told from a node of the tree")
 	}
-	root, ok := climb(doubleHash(p.Transaction), p.Position, p.WitnessPath)
+	root, ok := rootFromPath(doubleHash(p.Transaction), p.Position, p.WitnessPath)
 	if !ok || p.Position < 1 {
 		return root, fmt.Errorf("the block has no reveal transaction at position %d", p.Position)
 	}

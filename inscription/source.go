@@ -34,8 +34,8 @@ func (s source) at(offset int) byte {
 	return s.data[offset]
 }
 
-// digitValue reads what is not a hex digit as zero. That is one more way for
-// a byte to be wrong, and the block's hashes find them all.
+// digitValue reads what is not a hex digit as zero. The block's hashes
+// then fail, as for any other damaged byte.
 var digitValue = [256]byte{
 	'1': 1, 2, 3, 4, 5, 6, 7, 8, 9,
 	'A': 10, 11, 12, 13, 14, 15,

@@ -6,7 +6,7 @@ import (
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
-// fromFlag names the agent that speaks.
+// fromFlag names the agent that signs.
 type fromFlag struct {
 	From string `required:"" placeholder:"AGENT" help:"Your agent: its identity file, or a fingerprint."`
 }
@@ -26,8 +26,8 @@ func (attestCommand) Help() string {
 }
 
 func (cmd attestCommand) Run(ctx context.Context, c *console) error {
-	return cmd.write(ctx, c, func(w *writing) error {
-		from, err := w.speaker(ctx, cmd.From)
+	return cmd.write(ctx, c, func(w *drafter) error {
+		from, err := w.signatory(ctx, cmd.From)
 		if err != nil {
 			return err
 		}

@@ -13,15 +13,15 @@ import (
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
-// writing is one run of a command that drafts or signs.
-type writing struct {
+// drafter is one run of a command that drafts or signs.
+type drafter struct {
 	*author.Author
 	c           *console
 	passphrases passphrases
 	flags       draftFlags
 }
 
-func (w *writing) gatherKeys() error {
+func (w *drafter) gatherKeys() error {
 	for _, name := range w.flags.Signer {
 		key, err := w.c.findKey(name, w.Passphrase)
 		if err != nil {
@@ -39,7 +39,7 @@ func (w *writing) gatherKeys() error {
 	return nil
 }
 
-func (w *writing) readJournal(ctx context.Context) error {
+func (w *drafter) readJournal(ctx context.Context) error {
 	folder, err := w.c.homePath("journal")
 	if err != nil {
 		return err
@@ -55,9 +55,9 @@ func (w *writing) readJournal(ctx context.Context) error {
 	return w.Directory.UseJournal(ctx, sent, w.Now)
 }
 
-// speaker is agent for one that is to sign, and so needs its newest keys. Any
-// other is better named by what is mined, which cannot leave a document waiting.
-func (w *writing) speaker(ctx context.Context, name string) (*directory.Agent, error) {
+// signatory is agent with the journal's supersessions applied, since a signer needs
+// its newest keys. Others go by their mined identity, so that nothing has to wait.
+func (w *drafter) signatory(ctx context.Context, name string) (*directory.Agent, error) {
 	agent, err := w.agent(ctx, name)
 	if err == nil {
 		agent, _ = w.latest(agent)
@@ -65,7 +65,7 @@ func (w *writing) speaker(ctx context.Context, name string) (*directory.Agent, e
 	return agent, err
 }
 
-func (w *writing) latest(agent *directory.Agent) (*directory.Agent, *directory.Sent) {
+func (w *drafter) latest(agent *directory.Agent) (*directory.Agent, *directory.Sent) {
 	latest, supersession := w.Directory.Latest(agent)
 	if supersession != nil {
 		w.c.say("The identity of %v is superseded by %v; using that.", agent, supersession)
@@ -74,7 +74,7 @@ func (w *writing) latest(agent *directory.Agent) (*directory.Agent, *directory.S
 }
 
 // agent takes an identity file or a fingerprint.
-func (w *writing) agent(ctx context.Context, name string) (*directory.Agent, error) {
+func (w *drafter) agent(ctx context.Context, name string) (*directory.Agent, error) {
 	if !isFile(name) {
 		agent, err := w.Directory.ByName(ctx, name)
 		if errors.Is(err, directory.ErrNotAName) {
@@ -100,7 +100,7 @@ func (w *writing) agent(ctx context.Context, name string) (*directory.Agent, err
 }
 
 // time reads the value of a flag that takes a time.
-func (w *writing) time(flag, text string) (*int64, error) {
+func (w *drafter) time(flag, text string) (*int64, error) {
 	seconds, err := author.ParseTime(text, w.Now)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", flag, err)
@@ -109,7 +109,7 @@ func (w *writing) time(flag, text string) (*int64, error) {
 }
 
 // finish shows, signs and writes a draft.
-func (w *writing) finish(ctx context.Context, document *atp.Document) error {
+func (w *drafter) finish(ctx context.Context, document *atp.Document) error {
 	if err := w.show(ctx, document); err != nil {
 		return err
 	}
@@ -119,8 +119,8 @@ func (w *writing) finish(ctx context.Context, document *atp.Document) error {
 	return w.save(document)
 }
 
-// show tells what a draft says and what speaks against it. It fails if the journal's documents would void it.
-func (w *writing) show(ctx context.Context, document *atp.Document) error {
+// show prints a draft and its warnings. It fails if a document in the journal would make it invalid.
+func (w *drafter) show(ctx context.Context, document *atp.Document) error {
 	for _, line := range w.Directory.Describe(document) {
 		w.c.say("%s", line)
 	}
@@ -136,7 +136,7 @@ func (w *writing) show(ctx context.Context, document *atp.Document) error {
 	return err
 }
 
-func (w *writing) sign(document *atp.Document) error {
+func (w *drafter) sign(document *atp.Document) error {
 	if w.flags.Unsigned {
 		return nil
 	}
@@ -155,7 +155,7 @@ func documentMode(document *atp.Document) fs.FileMode {
 	return 0o644
 }
 
-func (w *writing) save(document *atp.Document) error {
+func (w *drafter) save(document *atp.Document) error {
 	if err := w.flags.writeOut(w.c, document.Bytes(), documentMode(document)); err != nil {
 		return err
 	}
@@ -179,7 +179,7 @@ type documentReport struct {
 	Missing     []string    `json:"missing"` // a key for each signature that is lacking
 }
 
-func (w *writing) report(document *atp.Document, path string) error {
+func (w *drafter) report(document *atp.Document, path string) error {
 	report := documentReport{File: path, Type: document.Statement.Kind(), ATP: document.Dialect, Missing: w.sayMissing(document, path)}
 	if report.Complete = len(report.Missing) == 0; report.Complete {
 		w.c.say("%s is fully signed. It takes effect once inscribed: atpx inscribe %[1]s", path)
@@ -191,7 +191,7 @@ func (w *writing) report(document *atp.Document, path string) error {
 	return w.c.result(report)
 }
 
-func (w *writing) sayMissing(document *atp.Document, path string) []string {
+func (w *drafter) sayMissing(document *atp.Document, path string) []string {
 	missing := []string{}
 	for _, place := range w.Missing(document) {
 		missing = append(missing, place.Name(document.Dialect))

@@ -78,7 +78,7 @@ type draftFlags struct {
 }
 
 // write runs a command's work between opening and closing what it needs.
-func (f draftFlags) write(ctx context.Context, c *console, work func(*writing) error) error {
+func (f draftFlags) write(ctx context.Context, c *console, work func(*drafter) error) error {
 	if f.Encoding == "" {
 		f.Encoding = atp.JSON
 		if strings.EqualFold(filepath.Ext(f.Out), ".cbor") {
@@ -95,7 +95,7 @@ func (f draftFlags) write(ctx context.Context, c *console, work func(*writing) e
 		if caveat != "" {
 			c.say("%s", caveat)
 		}
-		w := &writing{c: c, passphrases: f.passphrases(ctx, c), flags: f}
+		w := &drafter{c: c, passphrases: f.passphrases(ctx, c), flags: f}
 		w.Author = &author.Author{Directory: known, Passphrase: w.passphrases.ask, Dialect: f.ATP, Encoding: f.Encoding, Now: time.Now()}
 		if err := w.gatherKeys(); err != nil {
 			return err

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/schollz/progressbar/v3"
-	"golang.org/x/term"
 )
 
 // logFlags shape the log of a command that runs for long.
@@ -39,7 +38,7 @@ type progress struct {
 const progressInterval = 5 * time.Second
 
 func (f logFlags) progress(log *slog.Logger) func(height, target int) {
-	p := &progress{log: log, terminal: f.LogFormat == "text" && term.IsTerminal(int(os.Stderr.Fd()))}
+	p := &progress{log: log, terminal: f.LogFormat == "text" && isTerminal(os.Stderr)}
 	return p.report
 }
 

@@ -41,7 +41,7 @@ type funderFlags struct {
 }
 
 // funder is nil when the flags name none. A wallet in the node's URL is the
-// last resort, and does not pay when the user may mean to, by giving an address.
+// fallback, but not with --to, where the user may mean to pay from elsewhere.
 func (f funderFlags) funder(c *console, client *node.Client, in *inscriber.Inscriber, to string) (inscriber.Funder, error) {
 	byKey := f.FundingKey != "" || len(f.UTXO) > 0
 	inURL, named := client.WalletInURL()
@@ -146,7 +146,7 @@ func quoteLines(quote inscriber.Quote) []string {
 		fmt.Sprintf("  total  %9d sat", quote.Fee()+quote.Output))
 }
 
-func (c *console) inscribed(result *inscriber.Result) error {
+func (c *console) printInscribed(result *inscriber.Result) error {
 	if result.Provisional {
 		c.say("%s", result.Warning)
 	}

@@ -13,7 +13,7 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-// statementFlags say which agent speaks about a credential, and with which key.
+// statementFlags say which agent signs a statement about a credential, and with which key.
 type statementFlags struct {
 	From   string `placeholder:"AGENT" help:"Your agent: its identity file, or a fingerprint."`
 	Signer string `placeholder:"KEY" help:"Sign with this key, a stored one or a file, instead of any stored key that fits."`

@@ -16,8 +16,8 @@ func (heartbeatCommand) Help() string {
 }
 
 func (cmd heartbeatCommand) Run(ctx context.Context, c *console) error {
-	return cmd.write(ctx, c, func(w *writing) error {
-		from, err := w.speaker(ctx, cmd.From)
+	return cmd.write(ctx, c, func(w *drafter) error {
+		from, err := w.signatory(ctx, cmd.From)
 		if err != nil {
 			return err
 		}

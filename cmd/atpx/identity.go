@@ -43,7 +43,7 @@ type profileFlags struct {
 
 // writeIdentity stores new keys only once the draft is known to be sound, and
 // writes the document only once they are safely on disk.
-func (f profileFlags) writeIdentity(ctx context.Context, w *writing, name string, draft func(author.Profile) (*atp.Document, error)) error {
+func (f profileFlags) writeIdentity(ctx context.Context, w *drafter, name string, draft func(author.Profile) (*atp.Document, error)) error {
 	listed, fresh, err := f.keys(w)
 	if err != nil {
 		return err
@@ -74,7 +74,7 @@ func (f profileFlags) writeIdentity(ctx context.Context, w *writing, name string
 }
 
 // keys returns all the keys to list, and those among them that it made.
-func (f profileFlags) keys(w *writing) (listed, fresh []*keystore.Key, err error) {
+func (f profileFlags) keys(w *drafter) (listed, fresh []*keystore.Key, err error) {
 	for _, name := range f.Key {
 		key, err := w.c.findKey(name, w.Passphrase)
 		if err != nil {
@@ -92,7 +92,7 @@ func (f profileFlags) keys(w *writing) (listed, fresh []*keystore.Key, err error
 	return append(listed, fresh...), fresh, nil
 }
 
-func (f profileFlags) store(w *writing, fresh []*keystore.Key, label string) error {
+func (f profileFlags) store(w *drafter, fresh []*keystore.Key, label string) error {
 	store, err := w.c.keyStore()
 	if err != nil {
 		return err
@@ -127,7 +127,7 @@ func (cmd identityNewCommand) Run(ctx context.Context, c *console) error {
 		cmd.Type = []keys.Type{keys.Ed25519}
 	}
 	cmd.indexFlags = indexFlags{} // It refers to nobody, so an index that is away must not stop it.
-	return cmd.write(ctx, c, func(w *writing) error {
+	return cmd.write(ctx, c, func(w *drafter) error {
 		return cmd.writeIdentity(ctx, w, cmd.Name, w.Identity)
 	})
 }
@@ -150,7 +150,7 @@ func (identitySupersedeCommand) Help() string {
 }
 
 func (cmd identitySupersedeCommand) Run(ctx context.Context, c *console) error {
-	return cmd.write(ctx, c, func(w *writing) error {
+	return cmd.write(ctx, c, func(w *drafter) error {
 		agent, err := w.agent(ctx, cmd.Agent)
 		if err != nil {
 			return err

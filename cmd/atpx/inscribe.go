@@ -73,7 +73,7 @@ func (cmd *inscribeCommand) inscribe(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	return c.inscribed(result)
+	return c.printInscribed(result)
 }
 
 func (cmd *inscribeCommand) request(c *console) (request inscriber.Request, err error) {

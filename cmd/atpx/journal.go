@@ -49,15 +49,15 @@ func (cmd *journalListCommand) Run(ctx context.Context, c *console) error {
 		return err
 	}
 	in.Index = cmd.findInscription
-	statuses, err := in.List(ctx, cmd.All)
+	summaries, err := in.List(ctx, cmd.All)
 	if err != nil {
 		return err
 	}
-	if len(statuses) == 0 {
+	if len(summaries) == 0 {
 		c.say("Nothing is unfinished on this %s chain.", in.Network().Name)
 	}
 	var lines []string
-	for _, s := range statuses {
+	for _, s := range summaries {
 		lines = append(lines, fmt.Sprintf("%s  %-11s  %s  %s", s.Entry, s.State, s.Created.Format(time.DateOnly), strings.Join(s.Files, ", ")))
 		for _, id := range s.IDs {
 			lines = append(lines, "  "+id.String())
@@ -71,7 +71,7 @@ func (cmd *journalListCommand) Run(ctx context.Context, c *console) error {
 			lines = append(lines, "  take them back with atpx journal recover")
 		}
 	}
-	return c.result(statuses, lines...)
+	return c.result(summaries, lines...)
 }
 
 type journalBumpCommand struct {
@@ -107,7 +107,7 @@ func (cmd *journalBumpCommand) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	return c.inscribed(result)
+	return c.printInscribed(result)
 }
 
 type journalRecoverCommand struct {

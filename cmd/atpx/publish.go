@@ -36,8 +36,8 @@ func (cmd publishCommand) Run(ctx context.Context, c *console) error {
 			return err
 		}
 	}
-	return cmd.write(ctx, c, func(w *writing) error {
-		from, err := w.speaker(ctx, cmd.From)
+	return cmd.write(ctx, c, func(w *drafter) error {
+		from, err := w.signatory(ctx, cmd.From)
 		if err != nil {
 			return err
 		}

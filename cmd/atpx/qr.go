@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/yeqown/go-qrcode/v2"
-	"golang.org/x/term"
 )
 
 // printQR draws a QR code in text, two rows of modules to a line.
@@ -30,7 +29,7 @@ func (w qrWriter) Write(matrix qrcode.Matrix) error {
 		return 0
 	}
 	start, end := "", "\n"
-	if file, ok := w.to.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+	if file, ok := w.to.(*os.File); ok && isTerminal(file) {
 		start, end = "\x1b[30;107m", "\x1b[0m\n" // Black on white, whatever the theme.
 	}
 	blocks := []rune(" ▄▀█")

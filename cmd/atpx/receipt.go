@@ -24,14 +24,14 @@ func (receiptCommand) Help() string {
 }
 
 func (cmd receiptCommand) Run(ctx context.Context, c *console) error {
-	return cmd.write(ctx, c, func(w *writing) error {
+	return cmd.write(ctx, c, func(w *drafter) error {
 		var parties []author.Party
 		for _, party := range cmd.Party {
 			role, name, ok := strings.Cut(party, "=")
 			if !ok || role == "" {
 				return fmt.Errorf("--party takes ROLE=AGENT, as in provider=birch.json, not %q", party)
 			}
-			agent, err := w.speaker(ctx, name)
+			agent, err := w.signatory(ctx, name)
 			if err != nil {
 				return err
 			}

@@ -21,7 +21,7 @@ func (revokeCommand) Help() string {
 }
 
 func (cmd revokeCommand) Run(ctx context.Context, c *console) error {
-	return cmd.write(ctx, c, func(w *writing) error {
+	return cmd.write(ctx, c, func(w *drafter) error {
 		agent, err := w.agent(ctx, cmd.Agent)
 		if err != nil {
 			return err

@@ -38,11 +38,11 @@ func (cmd signCommand) Run(ctx context.Context, c *console) error {
 	if cmd.Out != "" {
 		flags.Encoding = document.Encoding
 	}
-	return flags.write(ctx, c, func(w *writing) error {
+	return flags.write(ctx, c, func(w *drafter) error {
 		if _, err := w.Directory.CheckNetwork(document); err != nil {
 			return err
 		}
-		if err := w.Directory.Learn(ctx, document); err != nil {
+		if err := w.Directory.FetchAgents(ctx, document); err != nil {
 			return err
 		}
 		if err := w.show(ctx, document); err != nil {
@@ -77,7 +77,7 @@ func (cmd signCommand) writeBytes(c *console, document *atp.Document) error {
 	return c.result(map[string]string{"file": cmd.BytesOut})
 }
 
-func (cmd signCommand) addSignatures(ctx context.Context, w *writing, document *atp.Document) error {
+func (cmd signCommand) addSignatures(ctx context.Context, w *drafter, document *atp.Document) error {
 	for _, path := range cmd.Signature {
 		signature, err := w.c.read(path)
 		if err != nil {
@@ -102,7 +102,7 @@ func (cmd signCommand) addSignatures(ctx context.Context, w *writing, document *
 	return cmd.signHere(ctx, w, document)
 }
 
-func (cmd signCommand) signHere(ctx context.Context, w *writing, document *atp.Document) error {
+func (cmd signCommand) signHere(ctx context.Context, w *drafter, document *atp.Document) error {
 	if len(w.Signers) > 0 {
 		w.Held = nil // A stranger's draft may list any of them as a new key.
 	}
@@ -122,7 +122,7 @@ func (cmd signCommand) signHere(ctx context.Context, w *writing, document *atp.D
 }
 
 // update rewrites the draft, which loses nothing: it only gains signatures.
-func (cmd signCommand) update(w *writing, document *atp.Document) error {
+func (cmd signCommand) update(w *drafter, document *atp.Document) error {
 	path, err := filepath.EvalSymlinks(cmd.File)
 	if err != nil {
 		return fmt.Errorf("%w; name a new file with --out", err)

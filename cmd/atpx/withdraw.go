@@ -19,7 +19,7 @@ func (withdrawCommand) Help() string {
 }
 
 func (cmd withdrawCommand) Run(ctx context.Context, c *console) error {
-	return cmd.write(ctx, c, func(w *writing) error {
+	return cmd.write(ctx, c, func(w *drafter) error {
 		attestation, err := cmd.find(ctx, w)
 		if err != nil {
 			return fmt.Errorf("%s: %w", cmd.Attestation, err)
@@ -35,7 +35,7 @@ func (cmd withdrawCommand) Run(ctx context.Context, c *console) error {
 	})
 }
 
-func (cmd withdrawCommand) find(ctx context.Context, w *writing) (directory.Record, error) {
+func (cmd withdrawCommand) find(ctx context.Context, w *drafter) (directory.Record, error) {
 	if !isFile(cmd.Attestation) {
 		return w.Directory.AttestationByID(ctx, cmd.Attestation)
 	}

@@ -40,7 +40,7 @@ func expandBrotli(stream []byte, limit int, announced []int) ([]byte, error) {
 	stream = narrowWindow(stream, limit)
 	var source io.Reader = bytes.NewReader(stream)
 	if announced != nil {
-		source = &drip{stream: stream, announced: reflect.ValueOf(reader).Elem().FieldByIndex(announced), limit: limit}
+		source = &byteFeeder{stream: stream, announced: reflect.ValueOf(reader).Elem().FieldByIndex(announced), limit: limit}
 	}
 	if err := reader.Reset(source); err != nil {
 		return nil, err
@@ -48,16 +48,16 @@ func expandBrotli(stream []byte, limit int, announced []int) ([]byte, error) {
 	return io.ReadAll(io.LimitReader(reader, int64(limit)+1))
 }
 
-// A drip feeds the decoder byte by byte, to stop it between the header of an
+// A byteFeeder feeds the decoder byte by byte, to stop it between the header of an
 // overlong meta-block and its content.
-type drip struct {
+type byteFeeder struct {
 	stream    []byte
 	fed       int
 	announced reflect.Value
 	limit     int
 }
 
-func (d *drip) Read(into []byte) (int, error) {
+func (d *byteFeeder) Read(into []byte) (int, error) {
 	switch {
 	case d.fed > 0 && d.announced.Int() > int64(d.limit): // Before the first byte, it is an earlier stream's.
 		return 0, errLongBlock

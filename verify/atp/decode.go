@@ -9,7 +9,7 @@ import (
 )
 
 // Decode reads an inscribed body and checks its version and shape. The error
-// matches [ErrNotDocument] if the body is someone else's, and is an [*Error]
+// matches [ErrNotDocument] if the body is not ATP's, and is an [*Error]
 // otherwise. The document keeps body, so do not change it afterwards.
 func Decode(contentType, contentEncoding string, body []byte) (*Document, error) {
 	encoding, body, outline, err := recognize(contentType, contentEncoding, body)

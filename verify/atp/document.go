@@ -57,7 +57,7 @@ type Document struct {
 
 	body     []byte // as inscribed, once expanded
 	unsigned []byte // body without its signatures
-	// canonical returns unsigned in canonical form. Those who only read never need it.
+	// canonical returns unsigned in canonical form. It is computed on first use.
 	canonical func() []byte
 }
 

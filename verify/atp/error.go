@@ -50,7 +50,7 @@ func (c Code) Errorf(format string, args ...any) *Error {
 }
 
 var (
-	// ErrNotDocument means that an inscription is someone else's: it is
+	// ErrNotDocument means that an inscription is not ATP's: it is
 	// neither valid nor invalid.
 	ErrNotDocument = errors.New("not an ATP document")
 	// ErrUnknownSigner means that a signer's key is in none of the documents given.

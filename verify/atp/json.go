@@ -22,7 +22,7 @@ const (
 
 var jsonDecoders = sync.Pool{New: func() any { return new(jsontext.Decoder) }}
 
-// bare returns JSON without the mark and the white space that may surround it.
+// bare returns JSON without the byte-order mark and the white space that may surround it.
 func bare(body []byte) []byte {
 	return bytes.Trim(bytes.TrimPrefix(body, []byte(byteOrderMark)), jsonSpace)
 }

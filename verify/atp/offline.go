@@ -9,19 +9,19 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-// VerifyWith is [Document.Verify] for those who have files and no chain. It
+// VerifyWith is [Document.Verify] with documents in place of a chain. It
 // finds the signers' keys among known: their identity documents and, for a
 // withdrawal, the attestation. A file cannot show its TXID, nor that its keys
 // were not superseded or revoked since.
 //
 // The error matches [ErrUnknownSigner] if known lacks a document, or has
 // several that fit and disagree. It is an [*Error] otherwise. That also matches
-// [keys.ErrOtherGPGKey] if a later identity of a signatory could mend it, by adding a subkey.
+// [keys.ErrOtherGPGKey] if a later identity of a signatory could add the subkey that signed.
 func (d *Document) VerifyWith(known ...*Document) (Verified, error) {
 	return d.VerifyUsing(func(ref Ref) []*Document { return ref.Among(known) }, known...)
 }
 
-// Among returns the documents that r may mean, to judge by what they say: the
+// Among returns the documents that r may mean, by their content alone: the
 // identities with its key that their own keys signed or, if r has no key, the attestations.
 func (r Ref) Among(documents []*Document) []*Document {
 	isOwn := func(key Key) bool { return key.Fingerprint() == r.Key }
@@ -39,8 +39,8 @@ func (r Ref) Among(documents []*Document) []*Document {
 	return found
 }
 
-// VerifyUsing is [Document.VerifyWith] for those who can tell more than
-// [Ref.Among] of which documents a reference may mean. Known serves only to
+// VerifyUsing is [Document.VerifyWith] with resolve in place of [Ref.Among], for
+// a caller that knows more of the chain. The known documents serve only to
 // find the later keys of an agent, which may sign a revocation or a withdrawal.
 func (d *Document) VerifyUsing(resolve func(Ref) []*Document, known ...*Document) (Verified, error) {
 	if fault := d.checkComplete(); fault != nil {
@@ -48,12 +48,12 @@ func (d *Document) VerifyUsing(resolve func(Ref) []*Document, known ...*Document
 	}
 	search := signerSearch{document: d, resolve: resolve, known: known, ancestors: map[*Document][]*Document{}}
 	var signers []keys.Public
-	var doubt error
+	var ambiguity error
 	for i, ref := range d.Statement.Signatories() {
 		key, err := search.key(ref, d.Signatures[i].Key)
 		if errors.Is(err, errAmbiguous) {
 			if latest, ok := search.latestKey(ref, d.Signatures[i].Key); ok {
-				key, doubt, err = latest, err, nil
+				key, ambiguity, err = latest, err, nil
 			}
 		}
 		if err != nil {
@@ -63,8 +63,8 @@ func (d *Document) VerifyUsing(resolve func(Ref) []*Document, known ...*Document
 	}
 	verified, err := d.Verify(signers...)
 	switch {
-	case err != nil && doubt != nil:
-		err = doubt // It may have been signed before the key changed.
+	case err != nil && ambiguity != nil:
+		err = ambiguity // It may have been signed before the key changed.
 	case err != nil && d.lacksSubkey(signers):
 		err = subkeyError{err}
 	case err == nil && d.Statement.Kind() == KindReceipt:
@@ -85,7 +85,7 @@ func (d *Document) lacksSubkey(signatories []keys.Public) bool {
 	return false
 }
 
-// A subkeyError is a fault that holds only for the copy of a gpg key that was given.
+// A subkeyError is an error that holds only for the copy of a gpg key that was given.
 type subkeyError struct{ fault error }
 
 func (e subkeyError) Error() string   { return e.fault.Error() }
@@ -163,7 +163,7 @@ func (d *Document) key(fingerprint keys.Fingerprint) (keys.Public, bool) {
 	return keys.Public{}, false
 }
 
-func (s signerSearch) checkParties() (doubt error) {
+func (s signerSearch) checkParties() (ambiguity error) {
 	var earlier [][]*Document
 	for _, ref := range s.document.Statement.Signatories() {
 		party := s.resolve(ref)
@@ -172,12 +172,12 @@ func (s signerSearch) checkParties() (doubt error) {
 			case same == len(party)*len(other):
 				return SelfDealing.Errorf("The receipt names one agent as two of its parties.")
 			case same > 0:
-				doubt = errAmbiguous
+				ambiguity = errAmbiguous
 			}
 		}
 		earlier = append(earlier, party)
 	}
-	return doubt
+	return ambiguity
 }
 
 func (s signerSearch) countOneAgent(these, those []*Document) (pairs int) {
@@ -197,7 +197,7 @@ func (s signerSearch) isOneAgent(a, b *Document) bool {
 	})
 }
 
-// lineage returns identity and the documents that sound supersessions lead back to.
+// lineage returns identity and the documents that validly signed supersessions lead back to.
 func (s signerSearch) lineage(identity *Document) []*Document {
 	if found, ok := s.ancestors[identity]; ok {
 		return found

@@ -59,7 +59,7 @@ func (d *Document) forms() iter.Seq2[Form, []byte] {
 		case d.Encoding == CBOR && d.Dialect != V10:
 			yield(AsInscribed, d.unsigned)
 		case d.Dialect == V06:
-			// Editors add a mark or a last newline, before signing or after.
+			// Editors add a byte-order mark or a last newline, before signing or after.
 			_ = yield(AsInscribed, bare(d.unsigned)) &&
 				yield(AsInscribed, bytes.TrimPrefix(d.unsigned, []byte(byteOrderMark))) &&
 				yield(AsInscribed, d.unsigned) &&
@@ -79,6 +79,21 @@ func (d *Document) Verify(signatories ...keys.Public) (Verified, error) {
 		return Verified{}, KeyNotFound.Errorf("Verifying needs the keys of %d signatories, not %d.", needed, len(signatories))
 	}
 	return d.verifyFrom(0, signatories)
+}
+
+// VerifyOwnKeys checks only the signatures of an identity's own keys, which
+// needs no other document. For a supersession it shows that the new keys
+// agreed, and not that the old identity did. The error is an [*Error].
+func (d *Document) VerifyOwnKeys() error {
+	identity, ok := d.Statement.(*Identity)
+	if !ok {
+		return InvalidType.Errorf("The document is not an identity.")
+	}
+	if fault := d.checkComplete(); fault != nil {
+		return fault
+	}
+	_, err := d.verifyFrom(len(identity.Signatories()), nil)
+	return err
 }
 
 // verifyFrom checks the signatures from the given one on.

@@ -11,8 +11,8 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-// DIDDocument is what a registry says of a DID. It is not signed: it is as
-// good as the connection over which it came.
+// DIDDocument is what a registry says of a DID. It is not signed, so it is only
+// as trustworthy as the connection over which it came.
 type DIDDocument struct {
 	// AuthenticationKeys are the Ed25519 keys that the subject itself controls.
 	// A registry may list its own key beside them, which says nothing of the subject.

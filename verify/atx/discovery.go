@@ -15,8 +15,8 @@ import (
 	"github.com/atpx-project/atpx/verify/internal/anybase64"
 )
 
-// Discovery is what an authority serves at /.well-known/atp. It is not signed:
-// it is as good as the connection over which it came.
+// Discovery is what an authority serves at /.well-known/atp. It is not signed,
+// so it is only as trustworthy as the connection over which it came.
 type Discovery struct {
 	Authority string // its DID
 	// Endpoints maps names such as "revocations" to paths. Each begins with
@@ -57,7 +57,7 @@ func ParseDiscovery(data []byte, policy Policy) (*Discovery, error) {
 // issuer. An empty issuer is the authorityDid itself.
 //
 // If only some keys cannot be read, the error comes with a Discovery whose
-// RevokedKeys are to be heeded, and nothing else.
+// RevokedKeys must be applied; ignore its other fields.
 func ParseDiscoveryAs(data []byte, issuer string, policy Policy) (*Discovery, error) {
 	var written struct {
 		Authority       string            `json:"authorityDid"`
@@ -164,7 +164,7 @@ func (d *Discovery) addPostQuantumKey(text string) error {
 }
 
 // Omits reports whether the authority lists keys of this key's algorithm, and
-// this one is not among those that it stands by.
+// this one is not among those that are active or retired.
 func (d *Discovery) Omits(key Key) bool {
 	alike := func(other Key) bool { return other.algorithm == key.algorithm }
 	return !slices.ContainsFunc(d.Keys, key.Equal) && slices.ContainsFunc(slices.Concat(d.Keys, d.RevokedKeys), alike)

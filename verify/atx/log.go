@@ -16,8 +16,8 @@ import (
 )
 
 // TreeHead is a state of an authority's transparency log. Unlike in RFC 6962
-// only the root is signed, so the size is as good as the connection over which
-// it came.
+// only the root is signed, so the size is only as trustworthy as the
+// connection over which it came.
 type TreeHead struct {
 	Size uint64
 	Root [sha256.Size]byte

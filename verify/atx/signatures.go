@@ -14,18 +14,17 @@ type signature struct {
 	Value     string `json:"value"`
 }
 
-// attempt is a signature entry, decoded.
-type attempt struct {
+type decodedSignature struct {
 	keyID, algorithm string
 	value            []byte // nil, which no key verifies, if it was not base64
 }
 
-func (s signature) decode() attempt {
+func (s signature) decode() decodedSignature {
 	value, err := base64.StdEncoding.DecodeString(s.Value)
 	if err != nil {
 		value = nil
 	}
-	return attempt{s.KeyID, algorithmName(s.Algorithm), value}
+	return decodedSignature{s.KeyID, algorithmName(s.Algorithm), value}
 }
 
 // signer is a signature entry that has verified.
@@ -79,7 +78,7 @@ func (c *common) checkSignatures(message []byte, policy *Policy, rules signature
 
 // repeatedBy returns the key of an earlier entry with the same value, or nil.
 // Anyone can repeat a good entry, which must not cost another verification.
-func (s signers) repeatedBy(entry attempt, rules signatureRules) *Key {
+func (s signers) repeatedBy(entry decodedSignature, rules signatureRules) *Key {
 	for _, earlier := range s {
 		same := earlier.key.algorithm == entry.algorithm && bytes.Equal(earlier.value, entry.value)
 		if same && (!rules.namedKeyOnly || earlier.key.id == entry.keyID) {
@@ -91,7 +90,7 @@ func (s signers) repeatedBy(entry attempt, rules signatureRules) *Key {
 
 // findSigner returns a key under which the entry verifies, or nil. It tries the
 // key that the entry names first, which nearly always spares it the others.
-func (p *Policy) findSigner(entry attempt, message []byte, rules signatureRules) *Key {
+func (p *Policy) findSigner(entry decodedSignature, message []byte, rules signatureRules) *Key {
 	search := func(named bool) *Key {
 		for i := range p.Keys {
 			key := &p.Keys[i]

@@ -39,27 +39,27 @@ func (a *Author) dialectOf(agent *directory.Agent) atp.Dialect {
 	return cmp.Or(a.Dialect, atp.V06)
 }
 
-// dialect10 is for the documents that 0.6 lacks. Its agents write them in 1.0.
-func (a *Author) dialect10(authors atp.Dialect) (atp.Dialect, error) {
+// dialectAfter06 is for the documents that 0.6 lacks. Its agents write them in 1.0.
+func (a *Author) dialectAfter06(authorDialect atp.Dialect) (atp.Dialect, error) {
 	switch {
 	case a.Dialect == atp.V06:
 		return "", errors.New("ATP 0.6 has no such document; leave out --atp, and it is written in 1.0")
-	case a.Dialect == "" && authors == atp.V06:
+	case a.Dialect == "" && authorDialect == atp.V06:
 		return atp.V10, nil
 	}
-	return cmp.Or(a.Dialect, authors), nil
+	return cmp.Or(a.Dialect, authorDialect), nil
 }
 
 func (a *Author) draft(dialect atp.Dialect, statement atp.Statement) (*atp.Document, error) {
 	return atp.Draft(dialect, a.Encoding, statement, a.Now.Unix())
 }
 
-// signatory refers to an agent that is to sign. In 0.6 that fixes the key.
-func (a *Author) signatory(agent *directory.Agent, dialect atp.Dialect) (atp.Ref, error) {
-	if err := checkAlive(agent); err != nil {
+// signatoryRef refers to an agent that is to sign. In 0.6 that fixes the key.
+func (a *Author) signatoryRef(agent *directory.Agent, dialect atp.Dialect) (atp.Ref, error) {
+	if err := checkActive(agent); err != nil {
 		return atp.Ref{}, err
 	}
-	ref, err := a.subject(agent, dialect)
+	ref, err := a.subjectRef(agent, dialect)
 	if err != nil || dialect != atp.V06 || agent.Current() == nil {
 		return ref, err
 	}
@@ -71,18 +71,18 @@ func (a *Author) signatory(agent *directory.Agent, dialect atp.Dialect) (atp.Ref
 	return ref, nil
 }
 
-func checkAlive(agent *directory.Agent) error {
+func checkActive(agent *directory.Agent) error {
 	if agent.Ended != "" {
 		return fmt.Errorf("the agent %v is %s, so nothing that it signs is valid", agent, agent.Ended)
 	}
 	return nil
 }
 
-// subject refers to an agent by its current identity.
-func (a *Author) subject(agent *directory.Agent, dialect atp.Dialect) (atp.Ref, error) {
+// subjectRef refers to an agent by its current identity.
+func (a *Author) subjectRef(agent *directory.Agent, dialect atp.Dialect) (atp.Ref, error) {
 	current := agent.Current()
 	if current == nil {
-		return a.stranger(agent, dialect)
+		return a.fingerprintRef(agent, dialect)
 	}
 	key := current.Identity().Keys[0].Public
 	if named, stillHeld := current.Identity().Key(agent.Key); stillHeld && dialect == atp.V06 {
@@ -92,8 +92,8 @@ func (a *Author) subject(agent *directory.Agent, dialect atp.Dialect) (atp.Ref, 
 	return atp.Ref{Key: key.Fingerprint(), KeyType: key.Type(), Location: location}, err
 }
 
-// stranger refers to an agent by a bare fingerprint, as only 0.6 can.
-func (a *Author) stranger(agent *directory.Agent, dialect atp.Dialect) (atp.Ref, error) {
+// fingerprintRef refers to an agent by a bare fingerprint, as only 0.6 can.
+func (a *Author) fingerprintRef(agent *directory.Agent, dialect atp.Dialect) (atp.Ref, error) {
 	ref := atp.Ref{Key: agent.Key, KeyType: agent.KeyType}
 	if key := choose([]keys.Fingerprint{agent.Key}, slices.Concat(a.Signers, a.Held)); key != nil {
 		ref.KeyType = key.Public.Type()

@@ -63,7 +63,7 @@ func (a *Author) Supersede(agent *directory.Agent, profile Profile, how Successi
 		return nil, errUnknown(agent)
 	}
 	dialect, old := a.dialectOf(agent), agent.Current().Identity()
-	ref, err := a.signatory(agent, dialect)
+	ref, err := a.signatoryRef(agent, dialect)
 	if err != nil {
 		return nil, err
 	}
@@ -88,7 +88,7 @@ func (a *Author) Supersede(agent *directory.Agent, profile Profile, how Successi
 	return a.draft(dialect, identity)
 }
 
-// supersededIn settles the TXID between the user's word and the reference as drafted.
+// supersededIn returns the TXID of the old identity: the index's, or else the one that the user gave.
 func supersededIn(old *directory.Record, given, drafted string, dialect atp.Dialect) (string, error) {
 	if id, err := inscription.ParseID(given); err == nil {
 		given = id.TxID.String()
@@ -104,7 +104,7 @@ func supersededIn(old *directory.Record, given, drafted string, dialect atp.Dial
 	return given, nil
 }
 
-// carryOver copies what lasts of an identity, moved to where the dialect has room for it.
+// carryOver copies the fields that a supersession keeps, in the layout of its dialect.
 func carryOver(old *atp.Identity, dialect atp.Dialect) *atp.Identity {
 	identity := &atp.Identity{Name: old.Name}
 	for _, key := range old.Keys {

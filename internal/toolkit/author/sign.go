@@ -74,7 +74,7 @@ func (a *Author) keysOf(statement atp.Statement, ref atp.Ref) []keys.Fingerprint
 	case ref.Key != "":
 		fitting = append(fitting, ref.Key)
 	}
-	// Only an index knows them all, so without one the user's word is taken.
+	// Only an index knows them all, so without one any key that the user chose is tried.
 	for _, signer := range a.Signers {
 		fitting = append(fitting, signer.Public.Fingerprint())
 	}

@@ -22,10 +22,10 @@ import (
 // Attest drafts an attestation. Its Expires moves to NotAfter in 1.0.
 func (a *Author) Attest(from, to *directory.Agent, attestation atp.Attestation) (_ *atp.Document, err error) {
 	dialect := a.dialectOf(from)
-	if attestation.From, err = a.signatory(from, dialect); err != nil {
+	if attestation.From, err = a.signatoryRef(from, dialect); err != nil {
 		return nil, err
 	}
-	if attestation.To, err = a.subject(to, dialect); err != nil {
+	if attestation.To, err = a.subjectRef(to, dialect); err != nil {
 		return nil, err
 	}
 	if dialect != atp.V06 {
@@ -55,7 +55,7 @@ func (a *Author) Receipt(parties []Party, receipt atp.Receipt) (*atp.Document, e
 
 	named := map[keys.Fingerprint]bool{}
 	for _, party := range parties {
-		ref, err := a.signatory(party.Agent, dialect)
+		ref, err := a.signatoryRef(party.Agent, dialect)
 		if err != nil {
 			return nil, err
 		}
@@ -77,11 +77,11 @@ func (a *Author) Revoke(agent *directory.Agent, revocation atp.Revocation) (*atp
 	if agent.Ended != "" && revocation.Reason != atp.KeyCompromised {
 		return nil, fmt.Errorf("the agent %v is %s already", agent, agent.Ended)
 	}
-	dialect, err := a.dialect10(a.dialectOf(agent))
+	dialect, err := a.dialectAfter06(a.dialectOf(agent))
 	if err != nil {
 		return nil, err
 	}
-	if revocation.Target, err = a.subject(agent, dialect); err != nil {
+	if revocation.Target, err = a.subjectRef(agent, dialect); err != nil {
 		return nil, err
 	}
 	return a.draft(dialect, &revocation)
@@ -89,14 +89,14 @@ func (a *Author) Revoke(agent *directory.Agent, revocation atp.Revocation) (*atp
 
 // Withdraw drafts the withdrawal of an attestation that the directory knows.
 func (a *Author) Withdraw(attestation directory.Record, reason string) (*atp.Document, error) {
-	authors := attestation.Dialect
+	authorDialect := attestation.Dialect
 	if agent := a.Directory.Owner(attestation.Statement.Signatories()[0].Key); agent != nil {
-		if err := checkAlive(agent); err != nil {
+		if err := checkActive(agent); err != nil {
 			return nil, err
 		}
-		authors = agent.Current().Dialect
+		authorDialect = agent.Current().Dialect
 	}
-	dialect, err := a.dialect10(authors)
+	dialect, err := a.dialectAfter06(authorDialect)
 	if err != nil {
 		return nil, err
 	}
@@ -109,11 +109,11 @@ func (a *Author) Withdraw(attestation directory.Record, reason string) (*atp.Doc
 
 // Heartbeat drafts a heartbeat. With a nil sequence it takes the agent's next.
 func (a *Author) Heartbeat(from *directory.Agent, sequence *int64, message string) (*atp.Document, error) {
-	dialect, err := a.dialect10(a.dialectOf(from))
+	dialect, err := a.dialectAfter06(a.dialectOf(from))
 	if err != nil {
 		return nil, err
 	}
-	ref, err := a.signatory(from, dialect)
+	ref, err := a.signatoryRef(from, dialect)
 	if err != nil {
 		return nil, err
 	}
@@ -131,15 +131,15 @@ func (a *Author) Heartbeat(from *directory.Agent, sequence *int64, message strin
 // Publish drafts a publication with the hash of its body. With a URI, the
 // body is only hashed, and stays off the chain.
 func (a *Author) Publish(from *directory.Agent, to []*directory.Agent, publication atp.Publication) (*atp.Document, error) {
-	dialect, err := a.dialect10(a.dialectOf(from))
+	dialect, err := a.dialectAfter06(a.dialectOf(from))
 	if err != nil {
 		return nil, err
 	}
-	if publication.From, err = a.signatory(from, dialect); err != nil {
+	if publication.From, err = a.signatoryRef(from, dialect); err != nil {
 		return nil, err
 	}
 	for _, recipient := range to {
-		ref, err := a.subject(recipient, dialect)
+		ref, err := a.subjectRef(recipient, dialect)
 		if err != nil {
 			return nil, err
 		}

@@ -16,7 +16,7 @@ type Conflict struct {
 	Code atp.Code
 }
 
-var conflictWords = map[atp.Code]string{
+var conflictEffects = map[atp.Code]string{
 	"":                  "says the same",
 	atp.IdentityRevoked: "revokes an agent that signs it",
 	atp.KeySuperseded:   "replaces the key or the identity that it is signed by",
@@ -26,7 +26,7 @@ var conflictWords = map[atp.Code]string{
 
 // Effect says what the other document does, as in "It comes after one which ...".
 func (c *Conflict) Effect() string {
-	return conflictWords[c.Code]
+	return conflictEffects[c.Code]
 }
 
 // Conflict returns what keeps a document from counting after the earlier ones,
@@ -40,7 +40,7 @@ func (d *Directory) Conflict(document *atp.Document, earlier []Sent) *Conflict {
 		var code atp.Code
 		switch first := sent.Statement.(type) {
 		case *atp.Revocation:
-			if d.isEndedBy(document, sent, earlier) {
+			if d.isRevokedBy(document, sent, earlier) {
 				code = atp.IdentityRevoked
 			}
 		case *atp.Identity:
@@ -61,13 +61,14 @@ func (d *Directory) Conflict(document *atp.Document, earlier []Sent) *Conflict {
 	return nil
 }
 
-// isEndedBy lets the news of a stolen key follow another end, as the index does.
-func (d *Directory) isEndedBy(document *atp.Document, revocation Sent, earlier []Sent) bool {
+// isRevokedBy reports whether a revocation ends one of the document's signatories.
+// As in the index, a key-compromised revocation may still follow a defunct one.
+func (d *Directory) isRevokedBy(document *atp.Document, revocation Sent, earlier []Sent) bool {
 	first := revocation.Statement.(*atp.Revocation)
 	if second, ok := document.Statement.(*atp.Revocation); ok && second.Reason == atp.KeyCompromised && first.Reason != atp.KeyCompromised {
 		return false
 	}
-	ended := d.keysEndedBy(revocation, earlier)
+	ended := d.keysRevokedBy(revocation, earlier)
 	for i, ref := range document.Statement.Signatories() {
 		if ended[ref.Key] || ended[document.Signatures[i].Key] {
 			return true
@@ -76,8 +77,8 @@ func (d *Directory) isEndedBy(document *atp.Document, revocation Sent, earlier [
 	return false
 }
 
-// keysEndedBy returns the known keys of the agent that a document revokes, unless that is scheduled for later.
-func (d *Directory) keysEndedBy(sent Sent, earlier []Sent) map[keys.Fingerprint]bool {
+// keysRevokedBy returns the known keys of the agent that a document revokes, unless that is scheduled for later.
+func (d *Directory) keysRevokedBy(sent Sent, earlier []Sent) map[keys.Fingerprint]bool {
 	revocation, ok := sent.Statement.(*atp.Revocation)
 	if !ok || !d.isDue(revocation.NotBefore) {
 		return nil
@@ -86,8 +87,8 @@ func (d *Directory) keysEndedBy(sent Sent, earlier []Sent) map[keys.Fingerprint]
 	for before := 0; before < len(ended); {
 		before = len(ended)
 		for _, identity := range identities {
-			if joined := joinedKeys(identity); slices.ContainsFunc(joined, func(key keys.Fingerprint) bool { return ended[key] }) {
-				for _, key := range joined {
+			if linked := linkedKeys(identity); slices.ContainsFunc(linked, func(key keys.Fingerprint) bool { return ended[key] }) {
+				for _, key := range linked {
 					ended[key] = true
 				}
 			}
@@ -96,18 +97,18 @@ func (d *Directory) keysEndedBy(sent Sent, earlier []Sent) map[keys.Fingerprint]
 	return ended
 }
 
-// joinedKeys returns the keys that an identity shows to be one agent's.
-func joinedKeys(identity Record) (joined []keys.Fingerprint) {
+// linkedKeys returns the keys that an identity shows to be one agent's.
+func linkedKeys(identity Record) (linked []keys.Fingerprint) {
 	for _, ref := range identity.Statement.Signatories() {
-		joined = append(joined, ref.Key)
+		linked = append(linked, ref.Key)
 	}
 	for _, signature := range identity.Signatures {
-		joined = append(joined, signature.Key)
+		linked = append(linked, signature.Key)
 	}
-	return joined
+	return linked
 }
 
-// identities returns those that are known, and those among more documents.
+// identities returns the identities in the directory, the journal and more.
 func (d *Directory) identities(more []Sent) []Record {
 	records := d.records()
 	for _, sent := range slices.Concat(d.journal, more) {
@@ -116,7 +117,7 @@ func (d *Directory) identities(more []Sent) []Record {
 	return slices.DeleteFunc(records, func(r Record) bool { _, ok := r.Statement.(*atp.Identity); return !ok })
 }
 
-// isReplacedBy reports that a document is a rival of a supersession, or is signed by a key that it drops.
+// isReplacedBy reports that a document conflicts with a supersession, or is signed by a key that it drops.
 func (d *Directory) isReplacedBy(document *atp.Document, supersession Sent, earlier []Sent) bool {
 	target := d.replacedBy(supersession)
 	if target == nil || document.Statement.Kind() == atp.KindRevocation { // Any key that an agent ever held can end it.
@@ -147,7 +148,7 @@ func (d *Directory) isReplacedBy(document *atp.Document, supersession Sent, earl
 	return false
 }
 
-// takesKeyOf reports that both begin an agent, and that the document lists a key that signed the other.
+// takesKeyOf reports that both are first identities, and that the document lists a key that signed the other.
 func takesKeyOf(document, other *atp.Document) bool {
 	return document.Statement.Kind() == atp.KindIdentity && other.Statement.Kind() == atp.KindIdentity &&
 		slices.ContainsFunc(document.Statement.(*atp.Identity).Keys, func(key atp.Key) bool { return other.Signed(key.Fingerprint()) })

@@ -23,7 +23,7 @@ var titles = map[atp.Kind]string{
 	atp.KindPublication:  "Publication",
 }
 
-// description is a table in the making. Strangers' text goes in only in quotes.
+// description collects the rows of a table. Untrusted text is always quoted.
 type description struct {
 	*Directory
 	dialect atp.Dialect

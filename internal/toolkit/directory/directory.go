@@ -1,5 +1,5 @@
-// Package directory tells who is who, from identity files and an index, and
-// puts documents into words. It is what the commands know of other agents.
+// Package directory gathers what the commands know of agents, from files, the
+// journal, a node and an index. It verifies and describes documents by that.
 package directory
 
 import (
@@ -28,7 +28,7 @@ type Directory struct {
 	offers       map[*atp.Document][]string // a cache
 
 	journal []Sent
-	now     time.Time // by which its schedules fall due
+	now     time.Time // decides which scheduled documents are in effect
 }
 
 // A Record is a document with, if an index gave it, its place in the chain.
@@ -46,7 +46,7 @@ type Agent struct {
 	// one. Without an index it has one or none.
 	History []Record
 
-	// Indexed is set when an index knows the agent, and tells the rest.
+	// Indexed is set when an index knows the agent. Only then are Ended and EverHeld known.
 	Indexed  bool
 	Ended    string             // "expired" or "revoked", or ""
 	EverHeld []keys.Fingerprint // newest first
@@ -119,7 +119,7 @@ func (d *Directory) ByFile(ctx context.Context, identity *atp.Document) (*Agent,
 	if err != nil {
 		return nil, err
 	}
-	entry, err := d.inscribed(ctx, identity.ID())
+	entry, err := d.validEntry(ctx, identity.ID())
 	if err != nil {
 		return nil, err
 	}
@@ -155,7 +155,7 @@ func (d *Directory) ByName(ctx context.Context, name string) (*Agent, error) {
 		public, _ := owner.signedWith(key)
 		return &Agent{Key: key, KeyType: public.Type(), History: owner.History}, nil
 	}
-	if agent := d.journaled(key); agent != nil {
+	if agent := d.journalAgent(key); agent != nil {
 		return agent, nil
 	}
 	if keyType == "" && len(key) == keys.GPG.FingerprintSize() {
@@ -186,7 +186,7 @@ func (a *Agent) signedWith(key keys.Fingerprint) (keys.Public, bool) {
 	return keys.Public{}, false
 }
 
-// Owner returns the agent that has shown a key to be its own, or nil. Of several, it is the last one met.
+// Owner returns the agent that has shown a key to be its own, or nil. Of several, it is the last one added.
 func (d *Directory) Owner(key keys.Fingerprint) *Agent {
 	for _, agent := range slices.Backward(d.agents) {
 		if _, own := agent.signedWith(key); own {

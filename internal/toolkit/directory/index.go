@@ -18,10 +18,10 @@ import (
 const (
 	maxChainPages = 100
 	maxHistory    = 200
-	maxLearned    = 32
+	maxLookups    = 32
 )
 
-// UseIndex makes the directory look agents up in an index, and takes on its network.
+// UseIndex makes the directory look agents up in an index, and adopts its network.
 func (d *Directory) UseIndex(ctx context.Context, index *api.Client) (api.Info, error) {
 	info, err := index.Info(ctx)
 	if err != nil {
@@ -37,7 +37,7 @@ func (d *Directory) UseIndex(ctx context.Context, index *api.Client) (api.Info, 
 // Index returns the index in use, or nil.
 func (d *Directory) Index() *api.Client { return d.index }
 
-// Info tells where the index stood when it was taken on.
+// Info tells where the index stood at UseIndex.
 func (d *Directory) Info() api.Info { return d.info }
 
 // Fetch reads the document behind an index's entry.
@@ -57,9 +57,9 @@ func (d *Directory) Fetch(ctx context.Context, entry api.Document) (Record, erro
 	return Record{Document: document, Inscription: &id}, nil
 }
 
-// inscribed returns the entry of a document that counts or may yet, or nil if
+// validEntry returns the entry of a document that counts or may yet, or nil if
 // there is no index or it lacks the document. A duplicate leads to its original.
-func (d *Directory) inscribed(ctx context.Context, id string) (*api.Document, error) {
+func (d *Directory) validEntry(ctx context.Context, id string) (*api.Document, error) {
 	if d.index == nil {
 		return nil, nil
 	}
@@ -78,9 +78,9 @@ func (d *Directory) inscribed(ctx context.Context, id string) (*api.Document, er
 	return &entry, nil
 }
 
-// fetchRecord is inscribed and then Fetch.
+// fetchRecord is validEntry and then Fetch.
 func (d *Directory) fetchRecord(ctx context.Context, id string) (*Record, error) {
-	entry, err := d.inscribed(ctx, id)
+	entry, err := d.validEntry(ctx, id)
 	if entry == nil {
 		return nil, err
 	}
@@ -113,7 +113,7 @@ func (d *Directory) fetchAgent(ctx context.Context, key keys.Fingerprint) (*Agen
 		agent.Key = agent.History[0].Identity().Keys[0].Fingerprint()
 	}
 
-	// Checking the way from the key to the current identity keeps an explorer from passing off another agent.
+	// Checking the supersessions from the key to the current identity keeps an explorer from passing off another agent.
 	public, own := agent.signedWith(agent.Key)
 	if !own || !isUnbroken(agent.History) {
 		return nil, fmt.Errorf("the signatures do not bear out what the index says of the key %s; use another index", key.Hex())
@@ -179,8 +179,8 @@ func isUnbroken(history []Record) bool {
 	return true
 }
 
-// Learn looks up the first agents that a document names, if there is an index.
-func (d *Directory) Learn(ctx context.Context, document *atp.Document) error {
+// FetchAgents looks up the first agents that a document names, if there is an index.
+func (d *Directory) FetchAgents(ctx context.Context, document *atp.Document) error {
 	refs := reference.All(document.Statement)
 	if withdrawal, ok := document.Statement.(*atp.Withdrawal); ok {
 		location := withdrawal.Attestation
@@ -191,7 +191,7 @@ func (d *Directory) Learn(ctx context.Context, document *atp.Document) error {
 		d.attestations = append(d.attestations, *record)
 		refs = reference.All(record.Statement)
 	}
-	for _, ref := range refs[:min(len(refs), maxLearned)] {
+	for _, ref := range refs[:min(len(refs), maxLookups)] {
 		if _, err := d.fetchAgent(ctx, ref.Key); err != nil {
 			return err
 		}
@@ -228,5 +228,5 @@ func (d *Directory) addAttestation(ctx context.Context, record Record) error {
 		return errors.New("this is not an attestation")
 	}
 	d.attestations = append(d.attestations, record)
-	return d.Learn(ctx, record.Document)
+	return d.FetchAgents(ctx, record.Document)
 }

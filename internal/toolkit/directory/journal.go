@@ -19,8 +19,8 @@ type Sent struct {
 	File string
 	// Entry is the journal's. It is empty for a file that has none yet.
 	Entry string
-	// Places has the document's inscription ID in each reveal that was signed, the newest first.
-	Places []inscription.ID
+	// Inscriptions has the document's inscription ID in each reveal that was signed, the newest first.
+	Inscriptions []inscription.ID
 }
 
 // String names the document for a message.
@@ -31,11 +31,11 @@ func (s Sent) String() string {
 	return fmt.Sprintf("%s (entry %s of the journal)", s.File, s.Entry)
 }
 
-// settledAfter is how many entries in a row an index must have, before it is taken to have the older ones too.
-const settledAfter = 10
+// assumeIndexedAfter is how many entries in a row an index must have, before it is taken to have the older ones too.
+const assumeIndexedAfter = 10
 
 // UseJournal makes the directory count the user's own documents, given oldest
-// first. An index has the last word on those that it knows, so call UseIndex before.
+// first. It skips those that an index has, so call UseIndex first.
 func (d *Directory) UseJournal(ctx context.Context, journal []Sent, now time.Time) error {
 	d.journal, d.now = nil, now
 	indexed, inARow := map[string]bool{}, 0
@@ -43,17 +43,17 @@ func (d *Directory) UseJournal(ctx context.Context, journal []Sent, now time.Tim
 		kind := sent.Statement.Kind()
 		has, asked := indexed[sent.Entry]
 		switch {
-		case asked || d.index == nil || len(sent.Places) == 0:
-		case inARow >= settledAfter && kind != atp.KindSupersession && kind != atp.KindRevocation:
+		case asked || d.index == nil || len(sent.Inscriptions) == 0:
+		case inARow >= assumeIndexedAfter && kind != atp.KindSupersession && kind != atp.KindRevocation:
 			has = true
 		default:
 			var err error
-			if has, err = d.hasAny(ctx, sent.Places); err != nil {
+			if has, err = d.hasAny(ctx, sent.Inscriptions); err != nil {
 				return err
 			}
 			if indexed[sent.Entry] = has; has {
 				inARow++
-			} else if inARow < settledAfter {
+			} else if inARow < assumeIndexedAfter {
 				inARow = 0
 			}
 		}
@@ -65,9 +65,9 @@ func (d *Directory) UseJournal(ctx context.Context, journal []Sent, now time.Tim
 	return nil
 }
 
-func (d *Directory) hasAny(ctx context.Context, places []inscription.ID) (bool, error) {
-	for _, place := range places {
-		if _, err := d.index.Document(ctx, place.String()); !api.IsNotFound(err) {
+func (d *Directory) hasAny(ctx context.Context, ids []inscription.ID) (bool, error) {
+	for _, id := range ids {
+		if _, err := d.index.Document(ctx, id.String()); !api.IsNotFound(err) {
 			return err == nil, err
 		}
 	}
@@ -102,10 +102,10 @@ func (d *Directory) Latest(agent *Agent) (*Agent, *Sent) {
 	return &latest, last
 }
 
-// journaled returns the agent of the journal's first identity that a key signed
-// as its own, or nil. Without an index it must have been superseded there: the
-// name of any other is good as it is.
-func (d *Directory) journaled(key keys.Fingerprint) *Agent {
+// journalAgent returns the agent of the journal's first identity that a key signed
+// as its own, or nil. Without an index it returns only an agent that the
+// journal supersedes, since for any other the key alone is enough.
+func (d *Directory) journalAgent(key keys.Fingerprint) *Agent {
 	for _, sent := range d.journal {
 		record := Record{Document: sent.Document}
 		if public, own := record.signedWith(key); own && (d.index != nil || d.successors(record, d.journal) != nil) {
@@ -163,5 +163,5 @@ func (d *Directory) means(ref atp.Ref, record Record) bool {
 
 // IsIn reports that one of the document's reveals has that TXID.
 func (s Sent) IsIn(txid string) bool {
-	return slices.ContainsFunc(s.Places, func(place inscription.ID) bool { return place.TxID.String() == txid })
+	return slices.ContainsFunc(s.Inscriptions, func(id inscription.ID) bool { return id.TxID.String() == txid })
 }

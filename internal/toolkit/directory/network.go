@@ -83,10 +83,10 @@ func (d *Directory) CheckNetwork(document *atp.Document) (*chaincfg.Params, erro
 // Locate says where a record is, as a dialect should write it.
 func (d *Directory) Locate(record Record, dialect atp.Dialect) (atp.Location, error) {
 	var location atp.Location
-	inscribed := record.Inscription != nil
-	first := inscribed && record.Inscription.Index == 0
+	validEntry := record.Inscription != nil
+	first := validEntry && record.Inscription.Index == 0
 	// A TXID means the first document in it that fits, and any attestation fits a withdrawal.
-	if first || inscribed && record.Statement.Kind() != atp.KindAttestation {
+	if first || validEntry && record.Statement.Kind() != atp.KindAttestation {
 		location.TXID = record.Inscription.TxID.String()
 	}
 	if dialect == atp.V06 {

@@ -63,7 +63,7 @@ func (d *Directory) VerifyOnChain(ctx context.Context, client *node.Client, reco
 	if err := d.SetNetworkFrom(ctx, client); err != nil {
 		return atp.Verified{}, err
 	}
-	v := d.newView(func(txid chainhash.Hash) ([]Record, error) { return minedRecords(ctx, client, txid) })
+	v := d.newChainView(func(txid chainhash.Hash) ([]Record, error) { return minedRecords(ctx, client, txid) })
 	if record.Inscription != nil && len(record.Statement.Signatories()) > 0 {
 		v.transaction(record.Inscription.TxID) // A batch names its own documents by document ID.
 	}
@@ -73,7 +73,7 @@ func (d *Directory) VerifyOnChain(ctx context.Context, client *node.Client, reco
 			_ = d.Add(fetched) // It refuses the kinds that no reference can mean.
 		}
 	}
-	return verified, cmp.Or(v.failure, err)
+	return verified, cmp.Or(v.nodeErr, err)
 }
 
 // minedRecords is nil for an unknown or unmined transaction, and empty for one without documents.

@@ -20,12 +20,12 @@ const maxFetches = 300
 // The error matches [atp.ErrUnknownSigner] where they cannot tell, and is an
 // [*atp.Error] if the document fails by them.
 func (d *Directory) Verify(document *atp.Document) (atp.Verified, error) {
-	return d.newView(nil).verify(document)
+	return d.newChainView(nil).verify(document)
 }
 
 // Resolve returns the known identity that a reference means, or nil.
 func (d *Directory) Resolve(ref atp.Ref) *atp.Identity {
-	if found, _ := d.newView(nil).resolve(ref); found != nil {
+	if found, _ := d.newChainView(nil).resolve(ref); found != nil {
 		return found[len(found)-1].Identity()
 	}
 	return nil
@@ -33,16 +33,16 @@ func (d *Directory) Resolve(ref atp.Ref) *atp.Identity {
 
 // Withdrawn returns the attestation that is known to be at a location, or nil.
 func (d *Directory) Withdrawn(location atp.Location) *atp.Document {
-	if found, _ := d.newView(nil).resolve(atp.Ref{Location: location}); found != nil {
+	if found, _ := d.newChainView(nil).resolve(atp.Ref{Location: location}); found != nil {
 		return found[0].Document
 	}
 	return nil
 }
 
-// A view is the part of the chain that one check sees, as a [reference.Chain].
-// A document in it counts if its references and signatures hold. The
-// directory's own count unless they are seen to fail.
-type view struct {
+// A chainView is the part of the chain that one check sees, as a [reference.Chain].
+// A document in it counts if its references and signatures hold. One that
+// was given to the directory counts unless it is shown to be invalid.
+type chainView struct {
 	*Directory
 	given []Record
 	fetch func(chainhash.Hash) ([]Record, error) // nil without a node
@@ -50,22 +50,22 @@ type view struct {
 	transactions map[chainhash.Hash][]Record
 	fetched      []Record
 	statuses     map[*atp.Document]reference.Status
-	failure      error // of the node
+	nodeErr      error
 }
 
-func (d *Directory) newView(fetch func(chainhash.Hash) ([]Record, error)) *view {
-	return &view{
+func (d *Directory) newChainView(fetch func(chainhash.Hash) ([]Record, error)) *chainView {
+	return &chainView{
 		Directory: d, given: d.records(), fetch: fetch,
 		transactions: map[chainhash.Hash][]Record{}, statuses: map[*atp.Document]reference.Status{},
 	}
 }
 
-// verify goes in the index's order: what is missing, then references, then signatures.
-func (v *view) verify(document *atp.Document) (atp.Verified, error) {
+// verify checks in the index's order: missing documents, then references, then signatures.
+func (v *chainView) verify(document *atp.Document) (atp.Verified, error) {
 	if _, err := v.CheckNetwork(document); err != nil {
 		return atp.Verified{}, err
 	}
-	// Those who give files ask who signed. A node alone must bear out the subjects too.
+	// With files, only the signatories must be found. With a node alone, the subjects must be too.
 	needed := len(document.Statement.Signatories())
 	nodeAlone := v.fetch != nil && len(v.given) == 0
 	var fault error
@@ -93,7 +93,7 @@ func (v *view) verify(document *atp.Document) (atp.Verified, error) {
 }
 
 // resolve returns all documents that a reference may mean, or else an error as [reference.Locate] does.
-func (v *view) resolve(ref atp.Ref) (found []Record, err error) {
+func (v *chainView) resolve(ref atp.Ref) (found []Record, err error) {
 	var txid chainhash.Hash
 	shown := ref.TXID != "" && chainhash.Decode(&txid, ref.TXID) == nil && v.transaction(txid) != nil
 	if shown || ref.TXID == "" && ref.DocumentID != "" {
@@ -115,27 +115,27 @@ func (v *view) resolve(ref atp.Ref) (found []Record, err error) {
 	return slices.DeleteFunc(slices.Clone(found), func(r Record) bool { return v.Status(r) == reference.Invalid }), nil
 }
 
-func (v *view) transaction(txid chainhash.Hash) []Record {
+func (v *chainView) transaction(txid chainhash.Hash) []Record {
 	records, asked := v.transactions[txid]
-	if !asked && v.fetch != nil && v.failure == nil && len(v.transactions) < maxFetches {
-		records, v.failure = v.fetch(txid)
+	if !asked && v.fetch != nil && v.nodeErr == nil && len(v.transactions) < maxFetches {
+		records, v.nodeErr = v.fetch(txid)
 		v.transactions[txid], v.fetched = records, append(v.fetched, records...)
 	}
 	return records
 }
 
-func (v *view) Offering(txid chainhash.Hash, want string) []Record {
-	return v.meeting(v.transaction(txid), want)
+func (v *chainView) Offering(txid chainhash.Hash, want string) []Record {
+	return v.offering(v.transaction(txid), want)
 }
 
-func (v *view) meeting(records []Record, want string) []Record {
+func (v *chainView) offering(records []Record, want string) []Record {
 	return slices.DeleteFunc(slices.Clone(records), func(r Record) bool { return !slices.Contains(v.Offers(r), want) })
 }
 
-func (*view) IsUnfinished(chainhash.Hash) bool { return false }
+func (*chainView) IsUnfinished(chainhash.Hash) bool { return false }
 
-func (v *view) WithID(id string) (Record, bool) {
-	for _, record := range v.meeting(slices.Concat(v.given, v.fetched), reference.WithID(id)) {
+func (v *chainView) WithID(id string) (Record, bool) {
+	for _, record := range v.offering(slices.Concat(v.given, v.fetched), reference.WithID(id)) {
 		if v.Status(record) == reference.Counts {
 			return record, true
 		}
@@ -144,28 +144,28 @@ func (v *view) WithID(id string) (Record, bool) {
 }
 
 // Copy is never decided, since only an index knows which copies were inscribed, and when.
-func (*view) Copy(string, Record) reference.Status { return reference.Undecided }
+func (*chainView) Copy(string, Record) reference.Status { return reference.Undecided }
 
-func (v *view) Status(record Record) reference.Status {
+func (v *chainView) Status(record Record) reference.Status {
 	status, seen := v.statuses[record.Document]
 	if seen {
 		return status
 	}
-	v.statuses[record.Document] = reference.Undecided // No document can rest on itself.
+	v.statuses[record.Document] = reference.Undecided // No document can depend on itself.
 	_, err := v.verify(record.Document)
 	switch {
 	case errors.Is(err, keys.ErrOtherGPGKey):
 		status = reference.Undecided
 	case err != nil && !errors.Is(err, atp.ErrUnknownSigner):
 		status = reference.Invalid
-	case err == nil || len(v.meeting(v.given, reference.WithID(record.ID()))) > 0:
+	case err == nil || len(v.offering(v.given, reference.WithID(record.ID()))) > 0:
 		status = reference.Counts
 	}
 	v.statuses[record.Document] = status
 	return status
 }
 
-func (v *view) Offers(record Record) []string {
+func (v *chainView) Offers(record Record) []string {
 	if v.offers == nil {
 		v.offers = map[*atp.Document][]string{}
 	}

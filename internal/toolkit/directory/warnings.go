@@ -12,9 +12,9 @@ import (
 )
 
 // Warnings says why someone may not want to sign a document, or pay for it,
-// although it would count. Each follows the document's name in a sentence.
+// although it would count. Each is a sentence without its subject, the document.
 func (d *Directory) Warnings(ctx context.Context, document *atp.Document) (warnings []string, err error) {
-	for _, find := range []func(context.Context, *atp.Document) ([]string, error){d.endedAgents, d.needlessWithdrawal, d.beyondTheClient} {
+	for _, find := range []func(context.Context, *atp.Document) ([]string, error){d.endedAgents, d.needlessWithdrawal, d.atpCLIWarnings} {
 		found, err := find(ctx, document)
 		if err != nil {
 			return nil, err
@@ -29,14 +29,14 @@ func (d *Directory) endedAgents(ctx context.Context, document *atp.Document) (wa
 	if document.Statement.Kind() == atp.KindReceipt {
 		refs = document.Statement.Signatories()
 	}
-	for _, ref := range refs[:min(len(refs), maxLearned)] {
+	for _, ref := range refs[:min(len(refs), maxLookups)] {
 		var agent api.Identity
 		if d.index != nil {
 			if agent, err = d.index.Identity(ctx, ref.Key.Hex()); err != nil && !api.IsNotFound(err) {
 				return nil, err
 			}
 		}
-		i := slices.IndexFunc(d.journal, func(sent Sent) bool { return d.keysEndedBy(sent, nil)[ref.Key] })
+		i := slices.IndexFunc(d.journal, func(sent Sent) bool { return d.keysRevokedBy(sent, nil)[ref.Key] })
 		var end string
 		switch {
 		case agent.Compromised:
@@ -82,8 +82,8 @@ func (d *Directory) entry(ctx context.Context, id string) (entry api.Document, e
 	return entry, err
 }
 
-// beyondTheClient finds what the February dialect allows and atp-cli, for which it is written, rejects.
-func (d *Directory) beyondTheClient(ctx context.Context, document *atp.Document) (warnings []string, err error) {
+// atpCLIWarnings finds what the February dialect allows and atp-cli, for which it is written, rejects.
+func (d *Directory) atpCLIWarnings(ctx context.Context, document *atp.Document) (warnings []string, err error) {
 	if document.Dialect != atp.February {
 		return nil, nil
 	}
@@ -96,7 +96,7 @@ func (d *Directory) beyondTheClient(ctx context.Context, document *atp.Document)
 		warn("cannot check CBOR as others write it; make it in JSON")
 	}
 	refs := reference.All(document.Statement)
-	for _, ref := range refs[:min(len(refs), maxLearned)] {
+	for _, ref := range refs[:min(len(refs), maxLookups)] {
 		isFirst := ref.DocumentID == "" // That is added only where a TXID is not enough.
 		if isFirst {
 			if isFirst, err = d.mayBeFirst(ctx, ref); err != nil {

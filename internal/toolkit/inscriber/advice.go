@@ -23,8 +23,8 @@ func advice(e *entry, k kind, refused *node.RefusedError) string {
 	return fmt.Sprintf("The coins are safe. %s, or take them back with atpx journal recover %s", next, e.ID)
 }
 
-// trialAdvice is empty for an error that is no refusal.
-func trialAdvice(err error) string {
+// testAcceptAdvice is empty for an error that is no refusal.
+func testAcceptAdvice(err error) string {
 	if refused, ok := errors.AsType[*node.RefusedError](err); ok {
 		return "\n" + remedy(refused)
 	}
@@ -43,7 +43,7 @@ func remedy(refused *node.RefusedError) string {
 	return "No fee will change the node's policy: run this again with a node that relays it"
 }
 
-// warnOfKnots comes before any payment, since a reveal cannot be tried until its commit exists.
+// warnOfKnots is called before any payment, since a reveal cannot be tried until its commit exists.
 func (in *Inscriber) warnOfKnots(ctx context.Context) error {
 	isKnots, err := in.node.IsKnots(ctx)
 	if isKnots {

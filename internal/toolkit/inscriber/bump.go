@@ -16,7 +16,7 @@ import (
 
 // Bump replaces an entry's reveal with one at a higher rate, which also makes
 // up for what its unconfirmed commit pays too little. The commit itself stays,
-// since later payments may hang on its change.
+// since later payments may spend its change.
 //
 // The money comes from the commit address, then from the reveal's output, and
 // then from the funder, which may be nil.
@@ -35,13 +35,13 @@ func (in *Inscriber) Bump(ctx context.Context, id string, fees Fees, funder Fund
 
 type bump struct {
 	*Inscriber
-	entry     *entry
-	displaced []*signed // The old reveal, unless the node refused or dropped it.
-	funder    Funder
+	entry    *entry
+	replaced []*signedTx // The old reveal, unless the node refused or dropped it.
+	funder   Funder
 
 	coins  []inscription.Coin // The new reveal's, so far.
 	funded bool               // Some of them are the funder's.
-	// ancestors are the unconfirmed transactions behind the coins.
+	// ancestors are the unconfirmed transactions that the coins descend from.
 	ancestors map[chainhash.Hash]ancestor
 }
 
@@ -52,18 +52,20 @@ type ancestor struct {
 
 func (b *bump) run(ctx context.Context, fees Fees) (err error) {
 	e := b.entry
-	if err := b.takeOldCoins(ctx); err != nil {
+	if err := b.reuseInputs(ctx); err != nil {
 		return err
 	}
 	if e.Rate, err = b.feeRate(ctx, fees.Rate); err != nil {
 		return err
 	}
-	draft, err := b.gather(ctx)
+	draft, err := b.selectCoins(ctx)
 	if err != nil {
 		return err
 	}
-	feeAt := func(rate inscription.FeeRate) btcutil.Amount { return rate.Fee(draft.VSize()) + b.owed(rate) }
-	if err := b.checkOutbids(ctx, b.displaced, e.Rate, draft.VSize(), feeAt); err != nil {
+	feeAt := func(rate inscription.FeeRate) btcutil.Amount {
+		return rate.Fee(draft.VSize()) + b.ancestorDeficit(rate)
+	}
+	if err := b.checkReplacementFee(ctx, b.replaced, e.Rate, draft.VSize(), feeAt); err != nil {
 		return err
 	}
 	if err := fees.allow(e.commitFees() + draft.Fee()); err != nil {
@@ -88,23 +90,23 @@ func (b *bump) run(ctx context.Context, fees Fees) (err error) {
 
 var errSameFunder = errors.New("the fee was raised before with a --funding-key or --wallet; give the same one again")
 
-// takeOldCoins starts from the old reveal's inputs, so that only one of the two can be mined.
-func (b *bump) takeOldCoins(ctx context.Context) error {
+// reuseInputs starts from the old reveal's inputs, so that only one of the two can be mined.
+func (b *bump) reuseInputs(ctx context.Context) error {
 	e, old := b.entry, b.entry.reveal()
 	switch {
 	case old != nil && e.mined(old.TxID):
 		return fmt.Errorf("the reveal of entry %s is already mined", e.ID)
 	case old == nil && e.Abandoned:
 		return fmt.Errorf("entry %s was given up; to speed up its refund, run atpx journal recover with a higher --fee-rate", e.ID)
-	case e.inDoubt:
-		return e.errInDoubt()
+	case e.maybePruned:
+		return e.errMaybePruned()
 	case old == nil && len(e.coins()) == 0:
 		return fmt.Errorf("nothing lies at the commit address of entry %s; run its atpx inscribe again, and then this", e.ID)
 	case old == nil:
-		b.coins = e.coins()[:max(0, e.lastPromised(e.coins()))+1]
+		b.coins = e.coins()[:max(0, e.lastRevealInput(e.coins()))+1]
 		return nil
 	}
-	b.displaced = []*signed{old}
+	b.replaced = []*signedTx{old}
 	if err := b.checkConflicts(ctx, e, old); err != nil {
 		return err
 	}
@@ -121,12 +123,12 @@ func (b *bump) takeOldCoins(ctx context.Context) error {
 	return nil
 }
 
-// gather adds coins until they pay for the new rate.
-func (b *bump) gather(ctx context.Context) (*inscription.Draft, error) {
+// selectCoins adds coins until they pay for the new rate.
+func (b *bump) selectCoins(ctx context.Context) (*inscription.Draft, error) {
 	e := b.entry
 	var unconfirmed btcutil.Amount
 	for _, coin := range worthSpending(e.coins(), e.Rate) {
-		if !mayJoin(b.displaced, coin, e.mined(coin.OutPoint.Hash)) {
+		if !mayAddInput(b.replaced, coin, e.mined(coin.OutPoint.Hash)) {
 			unconfirmed += coin.Value
 		} else if !slices.ContainsFunc(b.coins, func(taken inscription.Coin) bool { return taken.OutPoint == coin.OutPoint }) {
 			b.coins = append(b.coins, coin)
@@ -137,30 +139,30 @@ func (b *bump) gather(ctx context.Context) (*inscription.Draft, error) {
 	case short == nil:
 		return draft, err
 	case b.funder != nil:
-		return b.gatherFromFunder(ctx, short)
+		return b.selectFromFunder(ctx, short)
 	case unconfirmed >= short.Need-short.Have:
 		return nil, fmt.Errorf("a payment of %d sat can be added only once it is mined; run this again then", unconfirmed)
 	}
 	return nil, b.askTopUp(short)
 }
 
-func (b *bump) gatherFromFunder(ctx context.Context, short *inscription.ShortfallError) (draft *inscription.Draft, err error) {
+func (b *bump) selectFromFunder(ctx context.Context, short *inscription.ShortfallError) (draft *inscription.Draft, err error) {
 	e := b.entry
-	guard, err := b.newGuard(e, b.funder)
+	filter, err := b.newCoinFilter(e, b.funder)
 	if err != nil {
 		return nil, err
 	}
-	spare, err := b.funder.spareCoins(ctx, guard)
+	spare, err := b.funder.spareCoins(ctx, filter)
 	if err != nil {
 		return nil, err
 	}
 	const inputAndChange = 68 + 43 // in virtual bytes, at most
 	enough := short.Need - short.Have + e.Postage + e.Rate.Fee(inputAndChange)
-	for _, candidate := range smallestThatWillDo(worthSpending(spare, e.Rate), enough) {
-		coin, fit, err := guard.admit(ctx, candidate.OutPoint)
+	for _, candidate := range smallestSufficientFirst(worthSpending(spare, e.Rate), enough) {
+		coin, spendable, err := filter.allows(ctx, candidate.OutPoint)
 		if err != nil {
 			return nil, err
-		} else if !fit || !mayJoin(b.displaced, coin.Coin, coin.Height > 0) {
+		} else if !spendable || !mayAddInput(b.replaced, coin.Coin, coin.Height > 0) {
 			continue
 		}
 		b.coins, b.funded = append(b.coins, coin.Coin), true
@@ -171,10 +173,10 @@ func (b *bump) gatherFromFunder(ctx context.Context, short *inscription.Shortfal
 	return nil, fmt.Errorf("%w; only the commit's change and confirmed coins can be added, so name one with --utxo, or fill the wallet", short)
 }
 
-// smallestThatWillDo puts first the coins that are enough alone, from the
+// smallestSufficientFirst puts first the coins that are enough alone, from the
 // smallest up, and then the rest from the largest down. A wallet cannot spend
 // its change from a reveal until that is mined, so little should pass through.
-func smallestThatWillDo(coins []inscription.Coin, enough btcutil.Amount) []inscription.Coin {
+func smallestSufficientFirst(coins []inscription.Coin, enough btcutil.Amount) []inscription.Coin {
 	slices.SortStableFunc(coins, largestFirst)
 	slices.Reverse(coins[:sort.Search(len(coins), func(i int) bool { return coins[i].Value < enough })])
 	return coins
@@ -188,14 +190,14 @@ func (b *bump) draft(ctx context.Context) (*inscription.Draft, *inscription.Shor
 		return nil, nil, err
 	}
 	for _, coin := range b.coins {
-		if err := b.noteAncestors(ctx, coin.OutPoint.Hash); err != nil {
+		if err := b.addAncestors(ctx, coin.OutPoint.Hash); err != nil {
 			return nil, nil, err
 		}
 		if !e.isPayment(coin.OutPoint) {
 			terms.Change = coin.Script // What is left of the funder's money is the funder's.
 		}
 	}
-	terms.ExtraFee = b.owed(e.Rate)
+	terms.ExtraFee = b.ancestorDeficit(e.Rate)
 	draft, err := e.commitment.Reveal(b.coins, terms)
 	if _, short := errors.AsType[*inscription.ShortfallError](err); short && !b.funded {
 		terms.Value, terms.Change = inscription.DustLimit(terms.To), nil
@@ -205,9 +207,9 @@ func (b *bump) draft(ctx context.Context) (*inscription.Draft, *inscription.Shor
 	return draft, short, err
 }
 
-// noteAncestors notes a transaction and those behind it, as far as they are unconfirmed.
-func (b *bump) noteAncestors(ctx context.Context, txid chainhash.Hash) error {
-	if _, noted := b.ancestors[txid]; noted || !b.entry.unconfirmed(txid) {
+// addAncestors adds a transaction and its ancestors, as far as they are unconfirmed.
+func (b *bump) addAncestors(ctx context.Context, txid chainhash.Hash) error {
+	if _, added := b.ancestors[txid]; added || !b.entry.unconfirmed(txid) {
 		return nil
 	}
 	tx, err := b.node.Unconfirmed(ctx, txid)
@@ -220,7 +222,7 @@ func (b *bump) noteAncestors(ctx context.Context, txid chainhash.Hash) error {
 		if err != nil {
 			return err
 		}
-		if err := b.noteAncestors(ctx, outPoint.Hash); err != nil {
+		if err := b.addAncestors(ctx, outPoint.Hash); err != nil {
 			return err
 		}
 		fee += coin.Value
@@ -229,12 +231,12 @@ func (b *bump) noteAncestors(ctx context.Context, txid chainhash.Hash) error {
 	return nil
 }
 
-// owed returns what the ancestors lack of a rate.
-func (b *bump) owed(rate inscription.FeeRate) (owed btcutil.Amount) {
+// ancestorDeficit returns the extra fee that brings the ancestors up to a rate (CPFP).
+func (b *bump) ancestorDeficit(rate inscription.FeeRate) (deficit btcutil.Amount) {
 	for _, a := range b.ancestors {
-		owed += max(0, rate.Fee(a.vsize)-a.fee)
+		deficit += max(0, rate.Fee(a.vsize)-a.fee)
 	}
-	return owed
+	return deficit
 }
 
 // askTopUp names the commit address, so from now on payments to it are looked for.

@@ -27,7 +27,7 @@ func (e *RefusedError) Error() string {
 	return fmt.Sprintf("%s would be %s: %s", e.File, e.Status, e.Message)
 }
 
-// Invalid turns a document's fault into a [*RefusedError], and passes on any other error.
+// Invalid turns a document's error into a [*RefusedError], and passes on any other error.
 func Invalid(file string, err error) error {
 	if fault, ok := errors.AsType[*atp.Error](err); ok {
 		return &RefusedError{File: file, Status: "invalid", Code: string(fault.Code), Message: fault.Message}
@@ -49,7 +49,7 @@ func CheckSignatures(files []File, identities []*atp.Document) (unchecked []stri
 		} else if err != nil {
 			return nil, Invalid(file.Name, err)
 		}
-		_ = known.Add(directory.Record{Document: file.Document}) // It takes only what can be named.
+		_ = known.Add(directory.Record{Document: file.Document}) // It refuses the kinds that no reference can mean.
 	}
 	return unchecked, nil
 }
@@ -57,7 +57,7 @@ func CheckSignatures(files []File, identities []*atp.Document) (unchecked []stri
 func directoryOf(documents []*atp.Document) *directory.Directory {
 	known := &directory.Directory{}
 	for _, document := range documents {
-		_ = known.Add(directory.Record{Document: document}) // What is unsound vouches for no key.
+		_ = known.Add(directory.Record{Document: document}) // A badly signed identity is left out.
 	}
 	return known
 }
@@ -80,14 +80,14 @@ func (in *Inscriber) NewChecker(request Request, identities []*atp.Document) *Ch
 // Check refuses files that would not count, and warns of doubtful ones. It is
 // meant for [Request.Check], which holds the journal's lock. The index may be nil.
 func (c *Checker) Check(ctx context.Context, index *api.Client) error {
-	known, err := c.look(ctx, index)
+	known, err := c.gather(ctx, index)
 	if err != nil {
 		return err
 	}
 	if err := c.checkConflicts(known); err != nil {
 		return err
 	}
-	// Only these can be named, and an explorer must not see a revocation that may yet be given up.
+	// Only these can be referred to. A revocation stays private, as it may yet be abandoned.
 	var named []*atp.Document
 	for _, sent := range known.Journal() {
 		if kind := sent.Statement.Kind(); kind == atp.KindIdentity || kind == atp.KindSupersession || kind == atp.KindAttestation {
@@ -105,8 +105,8 @@ func (c *Checker) Check(ctx context.Context, index *api.Client) error {
 	return c.warn(ctx, known)
 }
 
-// look gathers what is known now, apart from the request's own entry.
-func (c *Checker) look(ctx context.Context, index *api.Client) (*directory.Directory, error) {
+// gather collects the identities, the index and the journal's other entries.
+func (c *Checker) gather(ctx context.Context, index *api.Client) (*directory.Directory, error) {
 	known, chain := directoryOf(c.identities), network.ID(c.in.network)
 	c.mempool = nil
 	if index != nil {
@@ -178,7 +178,7 @@ func refusal(file string, conflict *directory.Conflict) error {
 	if conflict.Code == "" {
 		refused.Status = "duplicate"
 	}
-	if conflict.With.Entry != "" && len(conflict.With.Places) == 0 {
+	if conflict.With.Entry != "" && len(conflict.With.Inscriptions) == 0 {
 		refused.Message += " To give that up, run: atpx journal recover " + conflict.With.Entry
 	}
 	return refused
@@ -219,7 +219,7 @@ func (c *Checker) checkVerdicts(ctx context.Context, index *api.Client, unmined 
 	return nil
 }
 
-// preview returns the files' verdicts, or refuses the first that is futile.
+// preview returns the files' verdicts, or refuses the first that could never count.
 func (c *Checker) preview(ctx context.Context, index *api.Client, before []*atp.Document) ([]api.Preview, error) {
 	var bodies [][]byte
 	for _, document := range before {

@@ -33,7 +33,7 @@ func (c *Checker) warn(ctx context.Context, known *directory.Directory) error {
 			warnings = append(warnings, "is not found by atp-cli, which reads only the first inscription of a transaction; inscribe it by itself")
 		}
 		for _, sent := range known.Journal() {
-			if len(sent.Places) == 0 && waitsFor(file.Document, sent.Document) {
+			if len(sent.Inscriptions) == 0 && waitsFor(file.Document, sent.Document) {
 				warnings = append(warnings, fmt.Sprintf("counts only after %v, which is not revealed; finish that first", sent))
 			}
 		}
@@ -45,13 +45,13 @@ func (c *Checker) warn(ctx context.Context, known *directory.Directory) error {
 	return c.warnOfOrder(ctx, known)
 }
 
-// warnOfOrder tells where it matters that miners choose the order of transactions.
+// warnOfOrder warns if the order in which miners take the transactions decides a verdict.
 func (c *Checker) warnOfOrder(ctx context.Context, known *directory.Directory) error {
 	for _, sent := range known.Journal() {
 		var risk string
 		if conflict := known.Conflict(sent.Document, c.asSent()); conflict != nil {
 			risk = fmt.Sprintf("%v would be invalid, since %v %s", sent, conflict.With, conflict.Effect())
-		} else if i := slices.IndexFunc(c.files, func(f File) bool { return borrowsKey(f.Document, sent.Document) }); i >= 0 {
+		} else if i := slices.IndexFunc(c.files, func(f File) bool { return isSignedByNewKey(f.Document, sent.Document) }); i >= 0 {
 			risk = fmt.Sprintf("%s would be invalid, since %v brings the key that signs it", c.files[i].Name, sent)
 		} else {
 			continue
@@ -65,7 +65,7 @@ func (c *Checker) warnOfOrder(ctx context.Context, known *directory.Directory) e
 	return nil
 }
 
-// waitsFor reports that a document names another by its ID, or by a key that the other brings.
+// waitsFor reports that a document names another by its document ID, or by a key that the other brings.
 func waitsFor(document, other *atp.Document) bool {
 	return slices.ContainsFunc(reference.All(document.Statement), func(ref atp.Ref) bool {
 		return ref.TXID == "" && reference.Fits(ref, other) && (ref.DocumentID != "" || !isOldKey(ref.Key, other))
@@ -78,9 +78,9 @@ func isOldKey(key keys.Fingerprint, identity *atp.Document) bool {
 	return len(replaced) > 0 && (key == replaced[0].Key || key == identity.Signatures[0].Key)
 }
 
-// borrowsKey reports that a document is signed by a new key of a supersession
+// isSignedByNewKey reports that a document is signed by a new key of a supersession
 // which it does not name, and so would not wait for.
-func borrowsKey(document, supersession *atp.Document) bool {
+func isSignedByNewKey(document, supersession *atp.Document) bool {
 	next, ok := supersession.Statement.(*atp.Identity)
 	kind, signer := document.Statement.Kind(), document.Signatures[0].Key
 	if !ok || next.Supersedes == nil || kind != atp.KindWithdrawal && kind != atp.KindRevocation {
@@ -92,8 +92,8 @@ func borrowsKey(document, supersession *atp.Document) bool {
 
 func (c *Checker) isUnmined(ctx context.Context, sent directory.Sent) (bool, error) {
 	var reveals []chainhash.Hash
-	for _, place := range sent.Places {
-		reveals = append(reveals, place.TxID)
+	for _, id := range sent.Inscriptions {
+		reveals = append(reveals, id.TxID)
 	}
 	waiting, err := c.inMempool(ctx, reveals)
 	return waiting || len(reveals) == 0, err
@@ -112,7 +112,7 @@ func (c *Checker) noteWhiteSpace(ctx context.Context, known *directory.Directory
 	}
 	proviso := ""
 	if file.Dialect == atp.V06 {
-		_ = known.Learn(ctx, file.Document) // Without the signers, the proviso stands.
+		_ = known.FetchAgents(ctx, file.Document) // Without the signers, the proviso stands.
 		if verified, err := known.Verify(file.Document); err != nil {
 			proviso = ", unless it was signed as it is laid out"
 		} else if verified.Form == atp.AsInscribed {

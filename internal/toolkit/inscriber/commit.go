@@ -14,24 +14,24 @@ import (
 
 // commit has the funder pay what is missing, and reveals.
 func (r *run) commit(ctx context.Context, e *entry, plan revealPlan) error {
-	guard, err := r.newGuard(e, r.Funder)
+	filter, err := r.newCoinFilter(e, r.Funder)
 	if err != nil {
 		return err
 	}
-	order := order{output: wire.NewTxOut(int64(plan.missing), e.commitment.OutputScript()), rate: e.Rate}
-	if order.mustSpend, err = r.ruleOutGivenUp(ctx, guard); err != nil {
+	request := fundingRequest{output: wire.NewTxOut(int64(plan.missing), e.commitment.OutputScript()), rate: e.Rate}
+	if request.mustSpend, err = r.conflictWithAbandoned(ctx, filter); err != nil {
 		return err
 	}
 	if earlier := e.pendingCommit(); earlier != nil {
-		order.mustSpend = slices.Concat(inputs(earlier.Tx.MsgTx), order.mustSpend)
+		request.mustSpend = slices.Concat(inputs(earlier.Tx.MsgTx), request.mustSpend)
 	}
-	order.mustSpend = distinct(order.mustSpend)
-	funding, err := r.Funder.fund(ctx, guard, order)
+	request.mustSpend = distinct(request.mustSpend)
+	funding, err := r.Funder.fund(ctx, filter, request)
 	if err != nil {
 		return err
 	}
 	r.warnOfDroppedPayment(e)
-	if err := r.agree(ctx, r.quote(e, e.Postage+funding.surplus, funding.part, plan.part)); err != nil {
+	if err := r.confirmCost(ctx, r.quote(e, e.Postage+funding.surplus, funding.part, plan.part)); err != nil {
 		return err
 	}
 	if e.stored == nil { // From here on, the node sees a signed commit.
@@ -43,16 +43,16 @@ func (r *run) commit(ctx context.Context, e *entry, plan revealPlan) error {
 	if err != nil {
 		return err
 	}
-	reveal, err := r.signReveal(e, commit, order)
+	reveal, err := r.signReveal(e, commit, request)
 	if err != nil {
 		return err
 	}
 	return r.send(ctx, e, r.Funder, newSigned(kindCommit, commit, funding.part.Fee), reveal)
 }
 
-// signReveal first checks that the commit is as ordered, since a wallet made it.
-func (r *run) signReveal(e *entry, commit *wire.MsgTx, order order) (*signed, error) {
-	if !order.isMetBy(commit) {
+// signReveal first checks that the commit is as requested, since a wallet made it.
+func (r *run) signReveal(e *entry, commit *wire.MsgTx, request fundingRequest) (*signedTx, error) {
+	if !request.isMetBy(commit) {
 		return nil, errors.New("the signed commit is not the one that was ordered, so nothing was sent")
 	}
 	paid := e.commitment.Coin(wire.OutPoint{Hash: commit.TxHash()}, btcutil.Amount(commit.TxOut[0].Value))

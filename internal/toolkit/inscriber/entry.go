@@ -46,18 +46,18 @@ type entry struct {
 	Abandoned bool `json:"abandoned"`
 
 	// Signed holds our own transactions, oldest first. Each is on disk before it is sent.
-	Signed []*signed `json:"transactions"`
+	Signed []*signedTx `json:"transactions"`
 	// Payments are all outputs to the address that were ever signed or seen.
 	Payments []payment `json:"payments"`
 
 	StartHeight int      `json:"start_height"`
 	Scanned     progress `json:"scanned"`
 
-	key        *btcec.PrivateKey
-	commitment *inscription.Commitment
-	mempool    map[chainhash.Hash]bool // As of the last survey, with what was sent since.
-	inDoubt    bool                    // As of the last survey: a reveal may lie in a pruned block.
-	stored     []byte                  // The file as last read or written. Nil for a new entry.
+	key         *btcec.PrivateKey
+	commitment  *inscription.Commitment
+	mempool     map[chainhash.Hash]bool // As of the last scan, with what was sent since.
+	maybePruned bool                    // As of the last scan: a reveal may lie in a pruned block.
+	stored      []byte                  // The file as last read or written. Nil for a new entry.
 }
 
 type document struct {
@@ -75,7 +75,7 @@ const (
 	kindRefund kind = "refund"
 )
 
-type signed struct {
+type signedTx struct {
 	Kind kind           `json:"kind"`
 	TxID chainhash.Hash `json:"txid"`
 	Fee  btcutil.Amount `json:"fee"`
@@ -84,8 +84,8 @@ type signed struct {
 	Height int `json:"height,omitempty"`
 }
 
-func newSigned(k kind, tx *wire.MsgTx, fee btcutil.Amount) *signed {
-	return &signed{Kind: k, TxID: tx.TxHash(), Fee: fee, Tx: transaction{tx}}
+func newSigned(k kind, tx *wire.MsgTx, fee btcutil.Amount) *signedTx {
+	return &signedTx{Kind: k, TxID: tx.TxHash(), Fee: fee, Tx: transaction{tx}}
 }
 
 type payment struct {
@@ -94,7 +94,7 @@ type payment struct {
 	Value btcutil.Amount `json:"value"`
 }
 
-// progress is what the blocks up to one tip say of an entry.
+// progress is what the scan has found, up to the block at Height.
 type progress struct {
 	Height int            `json:"height"`
 	Hash   chainhash.Hash `json:"hash"`
@@ -142,12 +142,12 @@ func outputValue(tx *wire.MsgTx) (sum btcutil.Amount) {
 	return sum
 }
 
-func (s *signed) spends(outPoint wire.OutPoint) bool {
+func (s *signedTx) spends(outPoint wire.OutPoint) bool {
 	return slices.ContainsFunc(s.Tx.TxIn, func(input *wire.TxIn) bool { return input.PreviousOutPoint == outPoint })
 }
 
-// firstCoin is, for a reveal, the payment whose spending shows the documents.
-func (s *signed) firstCoin() wire.OutPoint {
+// firstInput is, in a reveal, the input whose witness holds the documents.
+func (s *signedTx) firstInput() wire.OutPoint {
 	return s.Tx.TxIn[0].PreviousOutPoint
 }
 
@@ -173,45 +173,45 @@ func (e *entry) derive(network *chaincfg.Params) (address string, err error) {
 }
 
 // add records signed transactions as the newest.
-func (e *entry) add(txs ...*signed) {
+func (e *entry) add(txs ...*signedTx) {
 	for _, added := range txs {
 		if earlier := e.ours(added.TxID); earlier != nil {
 			added.Height = earlier.Height
 		} else {
 			added.Height = e.Scanned.Height
 		}
-		e.Signed = append(slices.DeleteFunc(e.Signed, func(s *signed) bool { return s.TxID == added.TxID }), added)
-		e.notePayments(added.Tx.MsgTx)
+		e.Signed = append(slices.DeleteFunc(e.Signed, func(s *signedTx) bool { return s.TxID == added.TxID }), added)
+		e.recordPayments(added.Tx.MsgTx)
 	}
 }
 
 // conflictsWith returns our other transactions that spend a coin of this one.
-func (e *entry) conflictsWith(s *signed) []*signed {
-	return slices.DeleteFunc(slices.Clone(e.Signed), func(other *signed) bool {
+func (e *entry) conflictsWith(s *signedTx) []*signedTx {
+	return slices.DeleteFunc(slices.Clone(e.Signed), func(other *signedTx) bool {
 		return other.TxID == s.TxID || !slices.ContainsFunc(inputs(other.Tx.MsgTx), s.spends)
 	})
 }
 
-// notePayments records the outputs of tx that pay the commit address.
-func (e *entry) notePayments(tx *wire.MsgTx) (pays bool) {
+// recordPayments records the outputs of tx that pay the commit address.
+func (e *entry) recordPayments(tx *wire.MsgTx) (pays bool) {
 	script := e.commitment.OutputScript()
 	for i, output := range tx.TxOut {
 		if bytes.Equal(output.PkScript, script) {
-			e.notePayment(payment{TxID: tx.TxHash(), Index: uint32(i), Value: btcutil.Amount(output.Value)})
+			e.recordPayment(payment{TxID: tx.TxHash(), Index: uint32(i), Value: btcutil.Amount(output.Value)})
 			pays = true
 		}
 	}
 	return pays
 }
 
-func (e *entry) notePayment(p payment) {
+func (e *entry) recordPayment(p payment) {
 	if !slices.Contains(e.Payments, p) {
 		e.Payments = append(e.Payments, p)
 	}
 }
 
-// blank reports that nothing was sent and nobody was asked to pay.
-func (e *entry) blank() bool {
+// unused reports that nothing was sent and nobody was asked to pay.
+func (e *entry) unused() bool {
 	return !e.Shown && len(e.Payments) == 0
 }
 
@@ -219,13 +219,13 @@ func (e *entry) mined(txid chainhash.Hash) bool {
 	return e.Scanned.Mined[txid.String()] > 0
 }
 
-func (e *entry) void(txid chainhash.Hash) bool {
+func (e *entry) conflicted(txid chainhash.Hash) bool {
 	return e.Scanned.Void[txid.String()] > 0
 }
 
 // settled reports that a transaction is mined, or never can be.
 func (e *entry) settled(txid chainhash.Hash) bool {
-	return e.mined(txid) || e.void(txid)
+	return e.mined(txid) || e.conflicted(txid)
 }
 
 // live reports that a transaction is in a block or in the mempool.
@@ -234,7 +234,7 @@ func (e *entry) live(txid chainhash.Hash) bool {
 }
 
 // newest returns the last transaction of a kind that passes a test, or nil.
-func (e *entry) newest(k kind, test func(txid chainhash.Hash) bool) *signed {
+func (e *entry) newest(k kind, test func(txid chainhash.Hash) bool) *signedTx {
 	for _, s := range slices.Backward(e.Signed) {
 		if s.Kind == k && test(s.TxID) {
 			return s
@@ -244,17 +244,17 @@ func (e *entry) newest(k kind, test func(txid chainhash.Hash) bool) *signed {
 }
 
 // reveal returns the reveal that the node has, or nil.
-func (e *entry) reveal() *signed {
+func (e *entry) reveal() *signedTx {
 	return cmp.Or(e.newest(kindReveal, e.mined), e.newest(kindReveal, e.live))
 }
 
 // pendingCommit returns a commit that the node lacks and that could yet be
 // mined, or nil. It spends every coin that the earlier such commits spend.
-func (e *entry) pendingCommit() *signed {
-	return e.newest(kindCommit, func(txid chainhash.Hash) bool { return !e.live(txid) && !e.void(txid) })
+func (e *entry) pendingCommit() *signedTx {
+	return e.newest(kindCommit, func(txid chainhash.Hash) bool { return !e.live(txid) && !e.conflicted(txid) })
 }
 
-// coins returns what lies unspent at the commit address, largest first. Only
+// coins returns the unspent outputs of the commit address, largest first. Only
 // we can spend from there, so our own transactions tell what is spent.
 func (e *entry) coins() []inscription.Coin {
 	return e.coinsAmong(e.live)
@@ -263,7 +263,7 @@ func (e *entry) coins() []inscription.Coin {
 func (e *entry) coinsAmong(counts func(txid chainhash.Hash) bool) []inscription.Coin {
 	var coins []inscription.Coin
 	for _, p := range e.Payments {
-		spent := slices.ContainsFunc(e.Signed, func(s *signed) bool { return counts(s.TxID) && s.spends(p.outPoint()) })
+		spent := slices.ContainsFunc(e.Signed, func(s *signedTx) bool { return counts(s.TxID) && s.spends(p.outPoint()) })
 		if counts(p.TxID) && !spent {
 			coins = append(coins, e.commitment.Coin(p.outPoint(), p.Value))
 		}
@@ -272,15 +272,16 @@ func (e *entry) coinsAmong(counts func(txid chainhash.Hash) bool) []inscription.
 	return coins
 }
 
-// isPromised reports that a reveal was signed for a coin. Each later one must spend it, whatever that costs.
-func (e *entry) isPromised(coin inscription.Coin) bool {
-	return slices.ContainsFunc(e.Signed, func(s *signed) bool { return s.Kind == kindReveal && s.firstCoin() == coin.OutPoint })
+// isRevealInput reports whether a signed reveal has the coin as its first input.
+// Every later reveal must spend it too, whatever that costs.
+func (e *entry) isRevealInput(coin inscription.Coin) bool {
+	return slices.ContainsFunc(e.Signed, func(s *signedTx) bool { return s.Kind == kindReveal && s.firstInput() == coin.OutPoint })
 }
 
-// lastPromised returns the index of the last promised coin, or -1.
-func (e *entry) lastPromised(coins []inscription.Coin) int {
+// lastRevealInput returns the index of the last coin that isRevealInput, or -1.
+func (e *entry) lastRevealInput(coins []inscription.Coin) int {
 	for i, coin := range slices.Backward(coins) {
-		if e.isPromised(coin) {
+		if e.isRevealInput(coin) {
 			return i
 		}
 	}
@@ -299,8 +300,8 @@ func total(coins []inscription.Coin) (sum btcutil.Amount) {
 }
 
 // ours returns the transaction that we signed under a TXID, or nil.
-func (e *entry) ours(txid chainhash.Hash) *signed {
-	if i := slices.IndexFunc(e.Signed, func(s *signed) bool { return s.TxID == txid }); i >= 0 {
+func (e *entry) ours(txid chainhash.Hash) *signedTx {
+	if i := slices.IndexFunc(e.Signed, func(s *signedTx) bool { return s.TxID == txid }); i >= 0 {
 		return e.Signed[i]
 	}
 	return nil

@@ -16,7 +16,7 @@ func (r *run) entry(ctx context.Context) (*entry, error) {
 		return nil, err
 	}
 	if err := r.update(ctx, related...); err != nil {
-		return nil, surveyError{err}
+		return nil, scanError{err}
 	}
 	e, err := r.choose(related)
 	switch {
@@ -28,26 +28,26 @@ func (r *run) entry(ctx context.Context) (*entry, error) {
 		return r.newEntry(ctx, r.documents())
 	case r.dryRun:
 		return nil, fmt.Errorf("this is already entry %s of the journal; see atpx journal list --all, or carry on without --dry-run", e.ID)
-	case e.inDoubt:
-		return nil, e.errInDoubt()
+	case e.maybePruned:
+		return nil, e.errMaybePruned()
 	}
 	r.id = e.ID
 	return e, nil
 }
 
-// related returns the entries that hold one of the documents. Those that were
-// given up count too, since what they signed may yet be mined.
+// related returns the entries that hold one of the documents. Abandoned
+// ones count too, since what they signed may yet be mined.
 func (r *run) related() ([]*entry, error) {
 	if r.id == "" {
 		entries, err := r.entries()
-		return slices.DeleteFunc(entries, func(e *entry) bool { return e.blank() || r.sharedWith(e) == nil }), err
+		return slices.DeleteFunc(entries, func(e *entry) bool { return e.unused() || r.sharedWith(e) == nil }), err
 	}
 	e, err := r.load(r.id) // A waiting run reads no more than it must.
 	if err != nil {
 		return nil, err
 	}
 	related := []*entry{e}
-	for _, earlier := range r.givenUp {
+	for _, earlier := range r.abandoned {
 		if earlier, err = r.load(earlier.ID); err != nil {
 			return nil, err
 		}
@@ -56,13 +56,13 @@ func (r *run) related() ([]*entry, error) {
 	return related, nil
 }
 
-// choose returns the entry to carry on with, or nil, and notes those that were given up.
+// choose returns the entry to carry on with, or nil, and collects the abandoned ones.
 func (r *run) choose(related []*entry) (chosen *entry, err error) {
-	r.givenUp = nil
+	r.abandoned = nil
 	for _, e := range related {
 		switch {
 		case e.Abandoned && e.reveal() == nil:
-			r.givenUp = append(r.givenUp, e)
+			r.abandoned = append(r.abandoned, e)
 		case !slices.EqualFunc(e.Documents, r.documents(), func(a, b document) bool { return a.ID == b.ID }):
 			return nil, fmt.Errorf("%s is already in entry %s of the journal, which holds %s; leave it out, "+
 				"give just those files in that order, or, if it is not revealed, give it up with atpx journal recover %[2]s", r.sharedWith(e).Name, e.ID, e.names())
@@ -91,31 +91,30 @@ func (r *run) documents() []document {
 	return documents
 }
 
-// ruleOutGivenUp comes before a fresh payment for documents that were given
-// up, since anyone who saw their transactions can send them again. It returns
-// the coins whose spending makes that impossible.
-func (r *run) ruleOutGivenUp(ctx context.Context, g *guard) (mustSpend []wire.OutPoint, err error) {
-	for _, earlier := range r.givenUp {
-		if earlier.lastPromised(earlier.coins()) >= 0 {
+// conflictWithAbandoned returns the coins that a new commit must spend, so that
+// nobody can rebroadcast an abandoned entry's transactions and have both mined.
+func (r *run) conflictWithAbandoned(ctx context.Context, filter *coinFilter) (mustSpend []wire.OutPoint, err error) {
+	for _, earlier := range r.abandoned {
+		if earlier.lastRevealInput(earlier.coins()) >= 0 {
 			return nil, fmt.Errorf("entry %s was given up, but its reveal could still be mined; first take its coins back with atpx journal recover %[1]s", earlier.ID)
 		}
 		if !r.dryRun {
 			r.abandonInWallets(ctx, earlier)
 		}
-		coins, err := r.coinsThatVoid(ctx, g, earlier)
+		coins, err := r.conflictingCoins(ctx, filter, earlier)
 		if err != nil {
 			return nil, err
 		}
 		if len(coins) == 0 {
-			r.warnOfGivenUp(earlier)
+			r.warnOfAbandoned(earlier)
 		}
 		mustSpend = append(mustSpend, coins...)
 	}
 	return mustSpend, nil
 }
 
-// coinsThatVoid returns the funder's coins among those of an entry's dropped commit.
-func (r *run) coinsThatVoid(ctx context.Context, g *guard, earlier *entry) ([]wire.OutPoint, error) {
+// conflictingCoins returns the funder's coins among those of an entry's dropped commit.
+func (r *run) conflictingCoins(ctx context.Context, filter *coinFilter, earlier *entry) ([]wire.OutPoint, error) {
 	commit := earlier.pendingCommit()
 	if commit == nil || r.Funder == nil {
 		return nil, nil
@@ -123,24 +122,24 @@ func (r *run) coinsThatVoid(ctx context.Context, g *guard, earlier *entry) ([]wi
 	if free, err := r.coinsAreFree(ctx, commit); !free {
 		return nil, err
 	}
-	return r.Funder.spendable(ctx, g, inputs(commit.Tx.MsgTx))
+	return r.Funder.spendable(ctx, filter, inputs(commit.Tx.MsgTx))
 }
 
-// warnOfGivenUp speaks unless the blocks rule out each of an entry's reveals.
+// warnOfAbandoned warns unless the blocks rule out each of an entry's reveals.
 // The mempool rules out nothing, since other nodes may hold other things.
-func (r *run) warnOfGivenUp(earlier *entry) {
+func (r *run) warnOfAbandoned(earlier *entry) {
 	reveal := earlier.newest(kindReveal, func(txid chainhash.Hash) bool {
-		return !earlier.void(txid) && !earlier.void(earlier.ours(txid).firstCoin().Hash)
+		return !earlier.conflicted(txid) && !earlier.conflicted(earlier.ours(txid).firstInput().Hash)
 	})
 	if reveal == nil {
 		return
 	}
-	paid := reveal.firstCoin().Hash
+	paid := reveal.firstInput().Hash
 	until := fmt.Sprintf("unless the payment %v was replaced", paid)
 	if earlier.live(paid) {
 		until = "until its refund is mined"
 	} else if commit := earlier.ours(paid); commit != nil {
-		until = fmt.Sprintf("until a block spends the coin %v", commit.firstCoin())
+		until = fmt.Sprintf("until a block spends the coin %v", commit.firstInput())
 	}
 	r.user.Say("Warning: entry %s was given up, but whoever kept its reveal could still send it, %s.", earlier.ID, until)
 }

@@ -16,30 +16,30 @@ type Funder interface {
 	// ownAddress may be empty in a dry run.
 	ownAddress(ctx context.Context, in *Inscriber, dryRun bool) (string, error)
 	// fund drafts a commit.
-	fund(ctx context.Context, g *guard, o order) (funding, error)
+	fund(ctx context.Context, filter *coinFilter, req fundingRequest) (funding, error)
 	// spendable returns those of the coins that it could pay with.
-	spendable(ctx context.Context, g *guard, coins []wire.OutPoint) ([]wire.OutPoint, error)
+	spendable(ctx context.Context, filter *coinFilter, coins []wire.OutPoint) ([]wire.OutPoint, error)
 	// spareCoins returns P2WPKH and P2TR coins that might raise a reveal's fee.
-	// They have yet to pass the guard.
-	spareCoins(ctx context.Context, g *guard) ([]inscription.Coin, error)
+	// They have yet to pass the filter.
+	spareCoins(ctx context.Context, filter *coinFilter) ([]inscription.Coin, error)
 	// signWith signs a reveal that spends such coins, with the entry's key for the rest.
 	signWith(ctx context.Context, e *entry, draft *inscription.Draft) (*wire.MsgTx, error)
 }
 
-// order asks for a transaction whose first output is at least this one.
-type order struct {
+// fundingRequest asks for a transaction whose first output pays at least output, to its script.
+type fundingRequest struct {
 	output    *wire.TxOut
 	rate      inscription.FeeRate
 	mustSpend []wire.OutPoint
 }
 
-func (o order) isMetBy(tx *wire.MsgTx) bool {
-	for _, outPoint := range o.mustSpend {
+func (req fundingRequest) isMetBy(tx *wire.MsgTx) bool {
+	for _, outPoint := range req.mustSpend {
 		if !slices.Contains(inputs(tx), outPoint) {
 			return false
 		}
 	}
-	return len(tx.TxOut) > 0 && tx.TxOut[0].Value >= o.output.Value && bytes.Equal(tx.TxOut[0].PkScript, o.output.PkScript)
+	return len(tx.TxOut) > 0 && tx.TxOut[0].Value >= req.output.Value && bytes.Equal(tx.TxOut[0].PkScript, req.output.PkScript)
 }
 
 // funding is a commit that is priced but not signed.

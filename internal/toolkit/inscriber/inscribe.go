@@ -39,14 +39,14 @@ type Request struct {
 // run is one call of Inscribe. It works in steps, and holds the journal's lock
 // only during each, so that a long wait for a payment blocks nobody.
 type run struct {
-	survey
+	scanner
 	Request
-	dryRun  bool
-	id      string // The entry, once there is one.
-	patient bool   // A step has ended in waiting.
-	told    string // What the user was last told to wait for.
-	result  *Result
-	givenUp []*entry // Earlier entries with one of the documents.
+	dryRun    bool
+	id        string // The entry's, once there is one.
+	waiting   bool   // Set from the second step on.
+	lastSaid  string // By sayOnce.
+	result    *Result
+	abandoned []*entry // Earlier entries with one of the documents.
 }
 
 // Inscribe returns once the node has the reveal, and any payment from outside
@@ -54,8 +54,8 @@ type run struct {
 // after a crash or after success, it carries on where the earlier call stopped
 // and never commits twice.
 func (in *Inscriber) Inscribe(ctx context.Context, request Request) (*Result, error) {
-	r := &run{survey: survey{Inscriber: in}, Request: request}
-	for failing := false; ; r.patient = true {
+	r := &run{scanner: scanner{Inscriber: in}, Request: request}
+	for failing := false; ; r.waiting = true {
 		var done bool
 		err := in.locked(ctx, func() (err error) {
 			done, err = r.step(ctx)
@@ -64,9 +64,9 @@ func (in *Inscriber) Inscribe(ctx context.Context, request Request) (*Result, er
 		switch {
 		case done:
 			return r.result, nil
-		case r.patient && ctx.Err() != nil:
+		case r.waiting && ctx.Err() != nil:
 			return r.interrupted()
-		case err != nil && (!r.patient || !isTransient(err)):
+		case err != nil && (!r.waiting || !isTransient(err)):
 			return nil, err
 		case err != nil && !failing:
 			in.user.Say("The node is not answering as it should, so this keeps waiting: %v", err)
@@ -78,17 +78,17 @@ func (in *Inscriber) Inscribe(ctx context.Context, request Request) (*Result, er
 	}
 }
 
-// surveyError is a failure to learn what the chain holds.
-type surveyError struct{ error }
+// scanError is a failure to read the chain or the mempool.
+type scanError struct{ error }
 
-func (e surveyError) Unwrap() error { return e.error }
+func (e scanError) Unwrap() error { return e.error }
 
 // isTransient reports a failure of the node or of the way to it. A payment may
 // come at any moment, so no such failure ends the wait for it.
 func isTransient(err error) bool {
-	_, surveying := errors.AsType[surveyError](err)
+	_, scanning := errors.AsType[scanError](err)
 	_, answered := errors.AsType[*node.RPCError](err)
-	return surveying || answered || errors.Is(err, node.ErrUnavailable) || errors.Is(err, node.ErrBadReply) || errors.Is(err, node.ErrLogin)
+	return scanning || answered || errors.Is(err, node.ErrUnavailable) || errors.Is(err, node.ErrBadReply) || errors.Is(err, node.ErrLogin)
 }
 
 // quotedError ends a dry run, at the point where approval would be asked.
@@ -99,7 +99,7 @@ func (*quotedError) Error() string { return "this is a dry run" }
 // Quote makes every check of [Inscriber.Inscribe] that needs no signature, and
 // returns the cost. It signs, saves and sends nothing.
 func (in *Inscriber) Quote(ctx context.Context, request Request) (Quote, error) {
-	r := &run{survey: survey{Inscriber: in}, Request: request, dryRun: true}
+	r := &run{scanner: scanner{Inscriber: in}, Request: request, dryRun: true}
 	err := in.locked(ctx, func() error {
 		_, err := r.step(ctx)
 		return err
@@ -117,13 +117,13 @@ func (r *run) interrupted() (*Result, error) {
 	return r.result, nil
 }
 
-// tell says what is being waited for, once.
-func (r *run) tell(format string, args ...any) (isNews bool) {
+// sayOnce does not repeat what it said last.
+func (r *run) sayOnce(format string, args ...any) (isNews bool) {
 	text := fmt.Sprintf(format, args...)
-	if text == r.told {
+	if text == r.lastSaid {
 		return false
 	}
-	r.told = text
+	r.lastSaid = text
 	r.user.Say("%s", text)
 	return true
 }
@@ -135,15 +135,15 @@ func (r *run) step(ctx context.Context) (done bool, err error) {
 	}
 	if e.reveal() == nil {
 		if r.result != nil {
-			r.result, r.told = nil, ""
+			r.result, r.lastSaid = nil, ""
 			r.user.Say("The payment was replaced or dropped, and the reveal with it.")
 		}
-		if err := r.advance(ctx, e); err != nil || e.reveal() == nil {
+		if err := r.tryReveal(ctx, e); err != nil || e.reveal() == nil {
 			return false, err
 		}
-	} else if !r.patient {
+	} else if !r.waiting {
 		r.user.Say("Entry %s of the journal has already revealed this, so nothing is paid again.", e.ID)
-		r.noteUnusedTerms(e)
+		r.warnOfUnusedTerms(e)
 		if r.To != "" && r.To != r.refundAddress(e) {
 			if err := r.redirectRefunds(e); err != nil {
 				return false, err
@@ -151,16 +151,16 @@ func (r *run) step(ctx context.Context) (done bool, err error) {
 		}
 	}
 	r.result = e.result()
-	if r.expectsReplacement(ctx, e.unminedOutsidePayments(e.reveal())) {
-		r.tell("Waiting until the payment is mined, in case it is replaced. It is safe to stop and run this again later.")
+	if r.expectsReplacement(ctx, e.unminedExternalPayments(e.reveal())) {
+		r.sayOnce("Waiting until the payment is mined, in case it is replaced. It is safe to stop and run this again later.")
 		return false, nil
 	}
 	r.refundLeftovers(ctx, e)
 	return true, nil
 }
 
-// noteUnusedTerms tells the user when flags come too late to count.
-func (r *run) noteUnusedTerms(e *entry) {
+// warnOfUnusedTerms tells the user when flags come too late to count.
+func (r *run) warnOfUnusedTerms(e *entry) {
 	if cmp.Or(r.To, e.To) == e.To && cmp.Or(r.Rate, e.Rate) == e.Rate && cmp.Or(r.Postage, e.Postage) == e.Postage {
 		return
 	}
@@ -181,7 +181,7 @@ func (r *run) redirectRefunds(e *entry) error {
 }
 
 // expectsReplacement reports that a transaction is marked as replaceable
-// (BIP 125), or is no longer to be had.
+// (BIP 125), or has left the mempool.
 func (r *run) expectsReplacement(ctx context.Context, txids []chainhash.Hash) bool {
 	isMarked := func(input *wire.TxIn) bool { return input.Sequence < wire.MaxTxInSequenceNum-1 }
 	return slices.ContainsFunc(txids, func(txid chainhash.Hash) bool {

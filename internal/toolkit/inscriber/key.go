@@ -59,11 +59,11 @@ func (k KeyFunder) owns(coin inscription.Coin) bool {
 	return bytes.Equal(coin.Script, p2wpkh) || bytes.Equal(coin.Script, p2tr)
 }
 
-func (k KeyFunder) coin(ctx context.Context, g *guard, outPoint wire.OutPoint) (node.Coin, error) {
-	coin, err := g.check(ctx, outPoint)
+func (k KeyFunder) coin(ctx context.Context, filter *coinFilter, outPoint wire.OutPoint) (node.Coin, error) {
+	coin, err := filter.check(ctx, outPoint)
 	if err == nil && !k.owns(coin.Coin) {
 		p2wpkh, p2tr := inscription.KeyScripts(k.Key.PubKey())
-		err = fmt.Errorf("the coin %v is not the funding key's, whose addresses are %s and %s", outPoint, g.address(p2wpkh), g.address(p2tr))
+		err = fmt.Errorf("the coin %v is not the funding key's, whose addresses are %s and %s", outPoint, filter.address(p2wpkh), filter.address(p2tr))
 	}
 	return coin, err
 }
@@ -92,10 +92,10 @@ func (k KeyFunder) ownAddress(ctx context.Context, in *Inscriber, _ bool) (strin
 
 var errNoCoin = errors.New("--funding-key needs --utxo TXID:VOUT, the coin to pay with")
 
-func (k KeyFunder) fund(ctx context.Context, g *guard, o order) (funding, error) {
+func (k KeyFunder) fund(ctx context.Context, filter *coinFilter, req fundingRequest) (funding, error) {
 	var coins []inscription.Coin
-	for _, outPoint := range distinct(slices.Concat(o.mustSpend, k.Coins)) {
-		coin, err := k.coin(ctx, g, outPoint)
+	for _, outPoint := range distinct(slices.Concat(req.mustSpend, k.Coins)) {
+		coin, err := k.coin(ctx, filter, outPoint)
 		if err != nil {
 			return funding{}, err
 		}
@@ -104,7 +104,7 @@ func (k KeyFunder) fund(ctx context.Context, g *guard, o order) (funding, error)
 	if len(coins) == 0 {
 		return funding{}, errNoCoin
 	}
-	terms := inscription.Terms{To: o.output.PkScript, Value: btcutil.Amount(o.output.Value), Change: coins[0].Script, Rate: o.rate}
+	terms := inscription.Terms{To: req.output.PkScript, Value: btcutil.Amount(req.output.Value), Change: coins[0].Script, Rate: req.rate}
 	draft, err := inscription.Pay(coins, terms)
 	if _, short := errors.AsType[*inscription.ShortfallError](err); short {
 		return funding{}, fmt.Errorf("%w; add another --utxo, or lower --fee-rate", err)
@@ -115,17 +115,17 @@ func (k KeyFunder) fund(ctx context.Context, g *guard, o order) (funding, error)
 	return funding{part: partOf(kindCommit, draft), surplus: draft.Value() - terms.Value, sign: sign}, nil
 }
 
-func (k KeyFunder) spendable(ctx context.Context, g *guard, outPoints []wire.OutPoint) ([]wire.OutPoint, error) {
-	return g.filter(ctx, outPoints, k.owns)
+func (k KeyFunder) spendable(ctx context.Context, filter *coinFilter, outPoints []wire.OutPoint) ([]wire.OutPoint, error) {
+	return filter.keepOwn(ctx, outPoints, k.owns)
 }
 
 // spareCoins returns the named coins, or else the commit's change.
-func (k KeyFunder) spareCoins(ctx context.Context, g *guard) (coins []inscription.Coin, err error) {
-	if change := g.entry.change(); len(k.Coins) == 0 && change != nil && k.owns(*change) {
+func (k KeyFunder) spareCoins(ctx context.Context, filter *coinFilter) (coins []inscription.Coin, err error) {
+	if change := filter.entry.change(); len(k.Coins) == 0 && change != nil && k.owns(*change) {
 		return []inscription.Coin{*change}, nil
 	}
 	for _, outPoint := range distinct(k.Coins) {
-		coin, err := k.coin(ctx, g, outPoint)
+		coin, err := k.coin(ctx, filter, outPoint)
 		if err != nil {
 			return nil, err
 		}

@@ -227,7 +227,7 @@ func (h *history) runRecover() {
 	if to != "" {
 		allowed = []string{to}
 	}
-	h.excused = h.excused || slices.ContainsFunc(h.list(false), func(s inscriber.Status) bool { return s.State == inscriber.Unknown })
+	h.excused = h.excused || slices.ContainsFunc(h.list(false), func(s inscriber.Summary) bool { return s.State == inscriber.Unknown })
 	switch h.run(func(ctx context.Context, in *inscriber.Inscriber) error {
 		recovery, err := in.Recover(ctx, id, to, fees(rate))
 		if err == nil && recovery.RefundTxID != nil && !slices.Contains(allowed, addressOf(h.tx(*recovery.RefundTxID).TxOut[0].PkScript)) {

@@ -16,7 +16,7 @@ import (
 
 // skipBlocks jumps entries to the tip, past blocks that are pruned or too many
 // to read. One search of the unspent outputs finds the coins of all.
-func (s *survey) skipBlocks(ctx context.Context, entries []*entry) error {
+func (s *scanner) skipBlocks(ctx context.Context, entries []*entry) error {
 	var addresses []string
 	for _, e := range entries {
 		addresses = append(addresses, e.Address)
@@ -29,8 +29,8 @@ func (s *survey) skipBlocks(ctx context.Context, entries []*entry) error {
 	for _, e := range entries {
 		for _, coin := range found.Coins {
 			if bytes.Equal(coin.Script, e.commitment.OutputScript()) {
-				e.notePayment(payment{TxID: coin.OutPoint.Hash, Index: coin.OutPoint.Index, Value: coin.Value})
-				e.noteMined(coin.OutPoint.Hash, coin.Height)
+				e.recordPayment(payment{TxID: coin.OutPoint.Hash, Index: coin.OutPoint.Index, Value: coin.Value})
+				e.recordMined(coin.OutPoint.Hash, coin.Height)
 			}
 		}
 		if err := s.reconstruct(ctx, e); err != nil {
@@ -42,7 +42,7 @@ func (s *survey) skipBlocks(ctx context.Context, entries []*entry) error {
 }
 
 // reconstruct finds what became of an entry's transactions, without their blocks.
-func (s *survey) reconstruct(ctx context.Context, e *entry) error {
+func (s *scanner) reconstruct(ctx context.Context, e *entry) error {
 	wallets, err := s.node.Wallets(ctx)
 	if err != nil {
 		return err
@@ -59,7 +59,7 @@ func (s *survey) reconstruct(ctx context.Context, e *entry) error {
 	}
 	for _, coin := range e.coinsAmong(e.mined) {
 		if _, err := s.node.UnspentInBlocks(ctx, coin.OutPoint); errors.Is(err, node.ErrNotFound) {
-			e.noteSpent(coin.OutPoint)
+			e.inferSpender(coin.OutPoint)
 		} else if err != nil {
 			return err
 		}
@@ -67,11 +67,11 @@ func (s *survey) reconstruct(ctx context.Context, e *entry) error {
 	return nil
 }
 
-func (s *survey) askOutputs(ctx context.Context, e *entry, ours *signed) error {
+func (s *scanner) askOutputs(ctx context.Context, e *entry, ours *signedTx) error {
 	for index := 0; index < len(ours.Tx.TxOut) && !e.settled(ours.TxID); index++ {
 		coin, err := s.node.UnspentInBlocks(ctx, wire.OutPoint{Hash: ours.TxID, Index: uint32(index)})
 		if err == nil {
-			e.noteMined(ours.TxID, coin.Height)
+			e.recordMined(ours.TxID, coin.Height)
 		} else if !errors.Is(err, node.ErrNotFound) {
 			return err
 		}
@@ -88,7 +88,7 @@ func (e *entry) askWallets(ctx context.Context, wallets []node.Wallet, txid chai
 		case err != nil && !errors.Is(err, node.ErrNotFound):
 			return err
 		case tx.Height > 0:
-			e.noteMined(txid, tx.Height)
+			e.recordMined(txid, tx.Height)
 		case tx.Conflicted:
 			e.Scanned.Void[txid.String()] = e.Scanned.Height + 1
 		}
@@ -96,77 +96,77 @@ func (e *entry) askWallets(ctx context.Context, wallets []node.Wallet, txid chai
 	return nil
 }
 
-// askIndex believes an index only that it has a reveal. It may lack one for many reasons.
-func (s *survey) askIndex(ctx context.Context, e *entry, ours *signed) error {
+// askIndex trusts an index that has the reveal. One that lacks it proves nothing.
+func (s *scanner) askIndex(ctx context.Context, e *entry, ours *signedTx) error {
 	if s.Index == nil || ours.Kind != kindReveal || e.settled(ours.TxID) {
 		return nil
 	}
 	height, err := s.Index(ctx, inscription.ID{TxID: ours.TxID})
 	if height > 0 {
-		e.noteMined(ours.TxID, height)
+		e.recordMined(ours.TxID, height)
 	}
 	return err
 }
 
-// noteMined records a transaction, and what follows if it is ours: the payments
-// that it spends are mined, and its rivals never will be.
-func (e *entry) noteMined(txid chainhash.Hash, height int) {
+// recordMined records a transaction, and what follows if it is ours: the payments
+// that it spends are mined, and its conflicts never will be.
+func (e *entry) recordMined(txid chainhash.Hash, height int) {
 	e.Scanned.Mined[txid.String()] = height
 	ours := e.ours(txid)
 	if ours == nil {
 		return
 	}
-	for _, rival := range e.conflictsWith(ours) {
-		e.Scanned.Void[rival.TxID.String()] = height
+	for _, conflict := range e.conflictsWith(ours) {
+		e.Scanned.Void[conflict.TxID.String()] = height
 	}
 	for _, p := range e.Payments {
 		if ours.spends(p.outPoint()) && !e.mined(p.TxID) {
-			e.noteMined(p.TxID, height)
+			e.recordMined(p.TxID, height)
 		}
 	}
 }
 
-// noteSpent puts a coin that is gone down to the transaction that must have
-// spent it. If a reveal is one of several, the coin is forgotten, which leaves
-// the entry in doubt.
-func (e *entry) noteSpent(coin wire.OutPoint) {
-	spenders := slices.DeleteFunc(slices.Clone(e.Signed), func(s *signed) bool { return !s.spends(coin) || e.void(s.TxID) })
-	mayBeRevealed := slices.ContainsFunc(spenders, func(s *signed) bool { return s.Kind == kindReveal })
+// inferSpender marks as mined the transaction that must have spent a missing
+// coin. If that could be a reveal or something else, it forgets that the coin
+// was mined, and the entry ends up maybePruned.
+func (e *entry) inferSpender(coin wire.OutPoint) {
+	spenders := slices.DeleteFunc(slices.Clone(e.Signed), func(s *signedTx) bool { return !s.spends(coin) || e.conflicted(s.TxID) })
+	mayBeRevealed := slices.ContainsFunc(spenders, func(s *signedTx) bool { return s.Kind == kindReveal })
 	if len(spenders) == 0 || len(spenders) > 1 && mayBeRevealed {
 		delete(e.Scanned.Mined, coin.Hash.String())
 		return
 	}
-	e.noteMined(spenders[len(spenders)-1].TxID, e.Scanned.Mined[coin.Hash.String()])
+	e.recordMined(spenders[len(spenders)-1].TxID, e.Scanned.Mined[coin.Hash.String()])
 }
 
-// weighDoubt sets inDoubt, after asking again whoever might know.
-func (s *survey) weighDoubt(ctx context.Context, e *entry, prunedHeight int) (err error) {
-	if e.inDoubt, err = s.mayBeMinedBelow(ctx, e, prunedHeight); !e.inDoubt {
+// checkPrunedReveal sets maybePruned, after asking the wallets and the index again.
+func (s *scanner) checkPrunedReveal(ctx context.Context, e *entry, prunedHeight int) (err error) {
+	if e.maybePruned, err = s.mayBeMinedBelow(ctx, e, prunedHeight); !e.maybePruned {
 		return err
 	}
 	if err := s.reconstruct(ctx, e); err != nil {
 		return err
 	}
-	e.inDoubt, err = s.mayBeMinedBelow(ctx, e, prunedHeight)
+	e.maybePruned, err = s.mayBeMinedBelow(ctx, e, prunedHeight)
 	return err
 }
 
 // mayBeMinedBelow reports that a reveal and its payment have left no trace,
 // which is also how they would look if mined in a pruned block and since spent.
-func (s *survey) mayBeMinedBelow(ctx context.Context, e *entry, prunedHeight int) (bool, error) {
+func (s *scanner) mayBeMinedBelow(ctx context.Context, e *entry, prunedHeight int) (bool, error) {
 	if e.reveal() != nil || e.Abandoned {
 		return false, nil
 	}
 	for _, reveal := range e.Signed {
-		paid := reveal.firstCoin().Hash
-		if reveal.Kind != kindReveal || max(reveal.Height, e.StartHeight) >= prunedHeight || e.live(paid) || e.void(paid) {
+		paid := reveal.firstInput().Hash
+		if reveal.Kind != kindReveal || max(reveal.Height, e.StartHeight) >= prunedHeight || e.live(paid) || e.conflicted(paid) {
 			continue
 		}
 		commit := e.ours(paid)
 		if commit == nil {
 			return true, nil
 		}
-		if _, err := s.node.UnspentInBlocks(ctx, commit.firstCoin()); errors.Is(err, node.ErrNotFound) {
+		if _, err := s.node.UnspentInBlocks(ctx, commit.firstInput()); errors.Is(err, node.ErrNotFound) {
 			return true, nil
 		} else if err != nil {
 			return false, err
@@ -175,7 +175,7 @@ func (s *survey) mayBeMinedBelow(ctx context.Context, e *entry, prunedHeight int
 	return false, nil
 }
 
-func (e *entry) errInDoubt() error {
+func (e *entry) errMaybePruned() error {
 	return fmt.Errorf("entry %s may be inscribed already, but the node has pruned the blocks that would tell, so nothing more is paid.\n"+
 		"Run atpx journal list with --explorer or --db, to ask an index, or load the wallet that paid or was paid. "+
 		"If you know that %v was never mined, give it up with atpx journal recover %[1]s",

@@ -57,12 +57,12 @@ func (in *Inscriber) refundAddress(e *entry) string {
 }
 
 // refund returns the newest refund that is in the mempool afterwards, or nil. It saves the entry unless it fails.
-func (in *Inscriber) refund(ctx context.Context, e *entry, fees Fees) (*signed, error) {
+func (in *Inscriber) refund(ctx context.Context, e *entry, fees Fees) (*signedTx, error) {
 	script, err := in.destination(e, e.RefundTo)
 	if err != nil {
 		return nil, err
 	}
-	displaced := slices.DeleteFunc(slices.Clone(e.Signed), func(s *signed) bool {
+	replaced := slices.DeleteFunc(slices.Clone(e.Signed), func(s *signedTx) bool {
 		isAsAsked := bytes.Equal(s.Tx.TxOut[0].PkScript, script) && fees.Rate.Fee(inscription.VSize(s.Tx.MsgTx)) <= s.Fee
 		return s.Kind != kindRefund || !e.unconfirmed(s.TxID) || isAsAsked
 	})
@@ -70,7 +70,7 @@ func (in *Inscriber) refund(ctx context.Context, e *entry, fees Fees) (*signed, 
 	if err != nil {
 		return nil, err
 	}
-	if len(displaced) == 0 && !refundable {
+	if len(replaced) == 0 && !refundable {
 		pending := e.newest(kindRefund, e.unconfirmed)
 		if reveal := e.reveal(); reveal != nil && !e.mined(reveal.TxID) && pending == nil {
 			return nil, fmt.Errorf("the reveal of entry %s is in the mempool, and taking it back would cost more than its fee; "+
@@ -85,12 +85,12 @@ func (in *Inscriber) refund(ctx context.Context, e *entry, fees Fees) (*signed, 
 	if err != nil {
 		return nil, err
 	}
-	draft, err := in.draftRefund(e, displaced, rate)
+	draft, err := in.draftRefund(e, replaced, rate)
 	if err != nil {
 		return nil, err
 	}
 	feeAt := func(rate inscription.FeeRate) btcutil.Amount { return rate.Fee(draft.VSize()) }
-	if err := in.checkOutbids(ctx, displaced, rate, draft.VSize(), feeAt); err != nil {
+	if err := in.checkReplacementFee(ctx, replaced, rate, draft.VSize(), feeAt); err != nil {
 		return nil, err
 	}
 	quote := Quote{Network: in.network.Name, Rate: rate, Parts: []Part{partOf(kindRefund, draft)}, Output: draft.Value(), To: e.RefundTo}
@@ -120,22 +120,22 @@ func (in *Inscriber) isRefundable(ctx context.Context, e *entry) (bool, error) {
 	return true, err
 }
 
-// draftRefund takes all coins of the refunds that it displaces, and as many others as it can.
-func (in *Inscriber) draftRefund(e *entry, displaced []*signed, rate inscription.FeeRate) (*inscription.Draft, error) {
+// draftRefund takes all coins of the refunds that it replaces, and as many others as it can.
+func (in *Inscriber) draftRefund(e *entry, replaced []*signedTx, rate inscription.FeeRate) (*inscription.Draft, error) {
 	script, err := in.destination(e, in.refundAddress(e))
 	if err != nil {
 		return nil, err
 	}
 	var coins []inscription.Coin
 	for _, p := range e.Payments {
-		if slices.ContainsFunc(displaced, func(s *signed) bool { return s.spends(p.outPoint()) }) {
+		if slices.ContainsFunc(replaced, func(s *signedTx) bool { return s.spends(p.outPoint()) }) {
 			coins = append(coins, e.commitment.Coin(p.outPoint(), p.Value))
 		}
 	}
 	const mostInputs = 1000 // Well within the standard weight.
 	for _, coin := range e.coins() {
 		mayPay := len(coins) == 0 || isWorthSpending(coin, rate) // The first is tried anyway, for the error that it gives.
-		if mayPay && len(coins) < mostInputs && mayJoin(displaced, coin, e.mined(coin.OutPoint.Hash)) {
+		if mayPay && len(coins) < mostInputs && mayAddInput(replaced, coin, e.mined(coin.OutPoint.Hash)) {
 			coins = append(coins, coin)
 		}
 	}
@@ -149,7 +149,7 @@ func (in *Inscriber) draftRefund(e *entry, displaced []*signed, rate inscription
 // abandonInWallets keeps the node's wallets from sending an entry's dropped
 // transactions again. Each does so for all that spend its coins or pay it.
 func (in *Inscriber) abandonInWallets(ctx context.Context, e *entry) {
-	dropped := slices.DeleteFunc(slices.Clone(e.Signed), func(s *signed) bool { return e.live(s.TxID) || e.void(s.TxID) })
+	dropped := slices.DeleteFunc(slices.Clone(e.Signed), func(s *signedTx) bool { return e.live(s.TxID) || e.conflicted(s.TxID) })
 	if len(dropped) == 0 {
 		return
 	}

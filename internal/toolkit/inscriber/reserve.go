@@ -29,7 +29,7 @@ func (in *Inscriber) reservationPath() string {
 
 // reserve keeps a wallet's other payments off a transaction's coins, between
 // the last check and the broadcast. It does nothing for other funders.
-func (in *Inscriber) reserve(ctx context.Context, e *entry, funder Funder, s *signed) (release func(), err error) {
+func (in *Inscriber) reserve(ctx context.Context, e *entry, funder Funder, s *signedTx) (release func(), err error) {
 	w, isWallet := funder.(WalletFunder)
 	if !isWallet {
 		return func() {}, nil
@@ -48,7 +48,7 @@ func (in *Inscriber) reserve(ctx context.Context, e *entry, funder Funder, s *si
 		err := w.Wallet.Lock(ctx, coin)
 		if !errors.Is(err, node.ErrCoinTaken) {
 			held.Coins = append(held.Coins, coin) // A call that failed may still have locked it.
-		} else if slices.ContainsFunc(e.Signed, func(earlier *signed) bool { return earlier.spends(coin) }) {
+		} else if slices.ContainsFunc(e.Signed, func(earlier *signedTx) bool { return earlier.spends(coin) }) {
 			continue // The wallet counts it as spent by that one.
 		}
 		if err != nil {

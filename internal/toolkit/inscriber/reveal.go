@@ -16,8 +16,8 @@ import (
 	"github.com/atpx-project/atpx/internal/text/userfile"
 )
 
-// advance does the next thing for an entry whose reveal the node lacks.
-func (r *run) advance(ctx context.Context, e *entry) error {
+// tryReveal sends an entry's reveal, or else gets the commit address paid.
+func (r *run) tryReveal(ctx context.Context, e *entry) error {
 	if err := r.redirect(ctx, e); err != nil {
 		return err
 	}
@@ -27,8 +27,8 @@ func (r *run) advance(ctx context.Context, e *entry) error {
 	if reveal, err := r.earlierReveal(ctx, e); err != nil {
 		return err
 	} else if reveal != nil {
-		if !r.patient {
-			r.noteUnusedTerms(e)
+		if !r.waiting {
+			r.warnOfUnusedTerms(e)
 		}
 		return r.sendReveal(ctx, e, reveal)
 	}
@@ -42,13 +42,13 @@ func (r *run) advance(ctx context.Context, e *entry) error {
 		return err
 	case plan.missing > 0 && r.Funder != nil:
 		return r.commit(ctx, e, plan)
-	case plan.missing > 0 && !r.patient:
-		if _, err := r.ruleOutGivenUp(ctx, nil); err != nil {
+	case plan.missing > 0 && !r.waiting:
+		if _, err := r.conflictWithAbandoned(ctx, nil); err != nil {
 			return err
 		}
 	}
 	if changed {
-		if err := r.agree(ctx, r.quote(e, e.Postage, plan.part)); err != nil {
+		if err := r.confirmCost(ctx, r.quote(e, e.Postage, plan.part)); err != nil {
 			return err
 		}
 	}
@@ -65,18 +65,18 @@ func (r *run) advance(ctx context.Context, e *entry) error {
 	return r.sendReveal(ctx, e, newSigned(kindReveal, reveal, plan.draft.Fee()))
 }
 
-// sendReveal is no failure if it only has to wait for someone else's payment:
-// to be mined, or for the next step to see what has taken its place.
-func (r *run) sendReveal(ctx context.Context, e *entry, reveal *signed) error {
+// sendReveal returns nil if the reveal only has to wait for an external payment
+// to be mined, or if that was replaced. The next step tries again.
+func (r *run) sendReveal(ctx context.Context, e *entry, reveal *signedTx) error {
 	err := r.send(ctx, e, r.Funder, reveal)
-	if len(e.unminedOutsidePayments(reveal)) == 0 {
+	if len(e.unminedExternalPayments(reveal)) == 0 {
 		return err
 	}
 	refused, isRefused := errors.AsType[*node.RefusedError](err)
 	_, conflicts := errors.AsType[conflictError](err)
 	switch {
 	case isRefused && refused.AwaitsParent():
-		r.tell("The node takes no reveal until the payment is mined, so this waits for a block. It is safe to stop and run this again later.")
+		r.sayOnce("The node takes no reveal until the payment is mined, so this waits for a block. It is safe to stop and run this again later.")
 	case conflicts, isRefused && refused.LacksCoins():
 	default:
 		return err
@@ -86,7 +86,7 @@ func (r *run) sendReveal(ctx context.Context, e *entry, reveal *signed) error {
 
 // redirect has the user approve a new destination before anything that was signed for the old one is sent.
 func (r *run) redirect(ctx context.Context, e *entry) error {
-	if r.patient || len(e.Signed) == 0 || r.To == "" {
+	if r.waiting || len(e.Signed) == 0 || r.To == "" {
 		return nil
 	}
 	if e.RefundTo = r.To; r.To == e.To {
@@ -95,12 +95,12 @@ func (r *run) redirect(ctx context.Context, e *entry) error {
 	e.To = r.To
 	plan, err := r.planReveal(e, e.coins())
 	if err == nil {
-		err = r.agree(ctx, r.quote(e, e.Postage, plan.part))
+		err = r.confirmCost(ctx, r.quote(e, e.Postage, plan.part))
 	}
 	return err
 }
 
-// resendCommit sends a commit that was signed but is not out.
+// resendCommit sends a commit that was signed and that the node lacks.
 func (r *run) resendCommit(ctx context.Context, e *entry) error {
 	commit := e.pendingCommit()
 	if commit == nil {
@@ -129,7 +129,7 @@ func (r *run) resendCommit(ctx context.Context, e *entry) error {
 }
 
 // errCoinsGone is for a dropped commit that cannot be sent again.
-func (r *run) errCoinsGone(e *entry, commit *signed) error {
+func (r *run) errCoinsGone(e *entry, commit *signedTx) error {
 	next := "If another transaction took them, run this again once that is mined"
 	journal, err := r.entries()
 	for _, other := range journal {
@@ -142,10 +142,10 @@ func (r *run) errCoinsGone(e *entry, commit *signed) error {
 		"%s. To start afresh at once, first run atpx journal recover %[2]s", commit.TxID, e.ID, next))
 }
 
-// earlierReveal returns the newest that was signed for the entry's destination and can still be mined, or nil.
-func (r *run) earlierReveal(ctx context.Context, e *entry) (*signed, error) {
+// earlierReveal returns the newest signed reveal that pays the entry's destination and can still be mined, or nil.
+func (r *run) earlierReveal(ctx context.Context, e *entry) (*signedTx, error) {
 	for _, s := range slices.Backward(e.Signed) {
-		if s.Kind != kindReveal || !e.live(s.firstCoin().Hash) {
+		if s.Kind != kindReveal || !e.live(s.firstInput().Hash) {
 			continue
 		}
 		to, err := r.destination(e, e.To)
@@ -163,7 +163,7 @@ func (r *run) earlierReveal(ctx context.Context, e *entry) (*signed, error) {
 
 // adoptTerms lets the request's terms override the entry's, in memory only.
 func (r *run) adoptTerms(ctx context.Context, e *entry) (changed bool, err error) {
-	if r.patient {
+	if r.waiting {
 		return false, nil
 	}
 	to, rate := cmp.Or(r.To, e.To), cmp.Or(r.Rate, e.Rate)
@@ -191,8 +191,8 @@ type revealPlan struct {
 	part    Part
 }
 
-// planReveal spends as few of the coins as it can, but all that earlier reveals
-// spend first, so that only one of them can be mined.
+// planReveal spends as few coins as it can. It includes the first input of
+// each earlier reveal, so that only one of them can be mined.
 func (in *Inscriber) planReveal(e *entry, coins []inscription.Coin) (revealPlan, error) {
 	terms, err := in.terms(e)
 	if err != nil {
@@ -203,8 +203,8 @@ func (in *Inscriber) planReveal(e *entry, coins []inscription.Coin) (revealPlan,
 		return revealPlan{}, err
 	}
 	plan := revealPlan{missing: amount, part: Part{Kind: string(kindReveal), VSize: vsize, Fee: amount - terms.Value}}
-	coins = slices.DeleteFunc(coins, func(coin inscription.Coin) bool { return !isWorthSpending(coin, e.Rate) && !e.isPromised(coin) })
-	for count := max(0, e.lastPromised(coins)) + 1; count <= len(coins); count++ {
+	coins = slices.DeleteFunc(coins, func(coin inscription.Coin) bool { return !isWorthSpending(coin, e.Rate) && !e.isRevealInput(coin) })
+	for count := max(0, e.lastRevealInput(coins)) + 1; count <= len(coins); count++ {
 		if draft, err := e.commitment.Reveal(coins[:count], terms); err == nil {
 			return revealPlan{draft: draft, part: partOf(kindReveal, draft)}, nil
 		}
@@ -220,8 +220,8 @@ func (in *Inscriber) planReveal(e *entry, coins []inscription.Coin) (revealPlan,
 	return plan, nil
 }
 
-// agree checks the documents and asks for approval. Call it before any new cost.
-func (r *run) agree(ctx context.Context, quote Quote) error {
+// confirmCost checks the documents and asks for approval. Call it before any new cost.
+func (r *run) confirmCost(ctx context.Context, quote Quote) error {
 	if err := r.Check(ctx); err != nil {
 		return err
 	}
@@ -237,7 +237,7 @@ func (r *run) agree(ctx context.Context, quote Quote) error {
 	return r.Check(ctx) // The answer may have taken hours.
 }
 
-// recheck is for a cost that was agreed in an earlier run, since when the documents may have been overtaken.
+// recheck checks the documents before spending what an earlier run approved, as they may have become invalid.
 func (r *run) recheck(ctx context.Context, e *entry) error {
 	if err := r.Check(ctx); err != nil {
 		return fmt.Errorf("%w\nTo give the inscription up, run atpx journal recover %s", err, e.ID)
@@ -246,19 +246,19 @@ func (r *run) recheck(ctx context.Context, e *entry) error {
 }
 
 // askPayment shows the address once its key is on disk.
-func (r *run) askPayment(ctx context.Context, e *entry, missing btcutil.Amount, agreed bool) error {
-	if !r.patient {
-		if !agreed {
+func (r *run) askPayment(ctx context.Context, e *entry, missing btcutil.Amount, confirmed bool) error {
+	if !r.waiting {
+		if !confirmed {
 			if err := r.recheck(ctx, e); err != nil {
 				return err
 			}
 		}
-		if e.blank() { // Nothing that is already in the mempool can pay the address.
+		if e.unused() { // Nothing that is already in the mempool can pay the address.
 			txids, err := r.node.Mempool(ctx)
 			if err != nil {
 				return err
 			}
-			r.examined = setOf(txids)
+			r.seen = setOf(txids)
 		}
 		e.Shown = true
 		if err := r.saveKey(e); err != nil {
@@ -269,26 +269,26 @@ func (r *run) askPayment(ctx context.Context, e *entry, missing btcutil.Amount, 
 	if held := total(e.coins()); held > 0 {
 		news = fmt.Sprintf("Entry %s of the journal has received %d sat, which is too little. It waits for %d sat more.", e.ID, held, missing)
 	}
-	if r.tell("%s", news) {
+	if r.sayOnce("%s", news) {
 		r.warnOfDroppedPayment(e)
 		r.user.AskPayment(e.Address, missing)
 	}
 	return nil
 }
 
-// warnOfDroppedPayment comes before another payment. The node cannot tell one that was replaced from one that may come back.
+// warnOfDroppedPayment is called before a second payment, since the node cannot tell a replaced one from an evicted one.
 func (r *run) warnOfDroppedPayment(e *entry) {
-	if slices.ContainsFunc(e.Payments, func(p payment) bool { return !e.live(p.TxID) && !e.void(p.TxID) && e.ours(p.TxID) == nil }) {
+	if slices.ContainsFunc(e.Payments, func(p payment) bool { return !e.live(p.TxID) && !e.conflicted(p.TxID) && e.ours(p.TxID) == nil }) {
 		r.user.Say("Warning: an earlier payment has left the node's mempool. Unless it was replaced it could still be mined, " +
 			"so if your wallet lists it as pending, send that one again rather than a second.")
 	}
 }
 
-// saveKey is the save that must come before the address is shown or paid.
+// saveKey makes the one-time key durable. Call it before the address is shown or paid.
 func (r *run) saveKey(e *entry) error {
 	if err := r.save(e); err != nil {
 		return err
 	}
 	r.id = e.ID
-	return userfile.MakeFolder(r.folder) // The journal's own name must outlast a crash too.
+	return userfile.MakeFolder(r.folder) // The folder's directory entry must survive a crash too.
 }

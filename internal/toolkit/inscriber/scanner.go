@@ -22,44 +22,44 @@ const (
 	rescanMargin = 100
 )
 
-// survey learns from the node what became of entries. It reads blocks and the
+// scanner learns from the node what became of entries. It reads blocks and the
 // mempool itself, as no other way works on btcd and on a Core without txindex.
-type survey struct {
+type scanner struct {
 	*Inscriber
-	// thorough also covers entries that are no longer watched, or whose address was never shown.
-	thorough bool
-	// examined are the mempool's transactions that need no further look. A
-	// survey that is used again must be given the same entries.
-	examined   map[chainhash.Hash]bool
+	// full also covers entries that are no longer watched, or whose address was never shown.
+	full bool
+	// seen are the mempool's transactions that need no fetching. A
+	// scanner that is used again must be given the same entries.
+	seen       map[chainhash.Hash]bool
 	cannotSkip bool // The node will not search its unspent outputs.
 }
 
 // update brings entries up to the node's tip and mempool, and saves them.
-func (s *survey) update(ctx context.Context, entries ...*entry) error {
+func (s *scanner) update(ctx context.Context, entries ...*entry) error {
 	if len(entries) == 0 {
 		return nil
 	}
 	before := make([]string, len(entries))
 	for i, e := range entries {
-		before[i] = e.findings()
+		before[i] = e.scanState()
 	}
-	err := s.look(ctx, entries)
+	err := s.scanToTip(ctx, entries)
 	for i, e := range entries { // Even after an error, so that a long search need not start again.
-		if e.findings() != before[i] {
+		if e.scanState() != before[i] {
 			err = errors.Join(err, s.save(e))
 		}
 	}
 	return err
 }
 
-// findings changes whenever a survey has learnt something that lasts.
-func (e *entry) findings() string {
+// scanState changes whenever a scan has found something to save.
+func (e *entry) scanState() string {
 	return fmt.Sprint(e.Scanned, len(e.Payments), len(e.Signed))
 }
 
-// look repeats until no block came meanwhile, since a transaction could slip
+// scanToTip repeats until no block came meanwhile, since a transaction could slip
 // from the mempool into that block unseen.
-func (s *survey) look(ctx context.Context, entries []*entry) error {
+func (s *scanner) scanToTip(ctx context.Context, entries []*entry) error {
 	var tip chainhash.Hash
 	for {
 		if err := s.awaitMempool(ctx); err != nil {
@@ -85,7 +85,7 @@ func (s *survey) look(ctx context.Context, entries []*entry) error {
 			return err
 		}
 		for _, e := range entries {
-			if err := s.weighDoubt(ctx, e, status.PrunedHeight); err != nil {
+			if err := s.checkPrunedReveal(ctx, e, status.PrunedHeight); err != nil {
 				return err
 			}
 		}
@@ -94,7 +94,7 @@ func (s *survey) look(ctx context.Context, entries []*entry) error {
 
 var errReorganised = errors.New("the chain changed during the search")
 
-func (s *survey) rewindIfStale(ctx context.Context, e *entry, status node.Status) error {
+func (s *scanner) rewindIfStale(ctx context.Context, e *entry, status node.Status) error {
 	hash, err := s.node.Hash(ctx, e.Scanned.Height)
 	switch {
 	case errors.Is(err, node.ErrAboveTip) && status.Syncing && !s.isPrivateNetwork():
@@ -114,13 +114,13 @@ func (s *survey) rewindIfStale(ctx context.Context, e *entry, status node.Status
 
 // readBlocks fetches each block once, however many entries need it, and leaves
 // until last those entries that skip blocks, so that they share one search.
-func (s *survey) readBlocks(ctx context.Context, entries []*entry, tip int) error {
-	var pruned int // The highest block that turned out to be.
+func (s *scanner) readBlocks(ctx context.Context, entries []*entry, tip int) error {
+	var pruned int // The highest block found to be pruned.
 	for count := 1; ; count++ {
 		var reading, skipping []*entry
 		for _, e := range entries {
 			switch closed := e.closed(); {
-			case e.Scanned.Height >= tip || closed && !s.thorough:
+			case e.Scanned.Height >= tip || closed && !s.full:
 			case e.Scanned.Height < pruned,
 				// Core finds a late payment in minutes, where years of blocks take hours.
 				closed && tip-e.Scanned.Height > watchBlocksLong && !s.cannotSkip:
@@ -155,8 +155,8 @@ func (s *survey) readBlocks(ctx context.Context, entries []*entry, tip int) erro
 	}
 }
 
-// readBlock shows a block to those entries that have come up to it.
-func (s *survey) readBlock(ctx context.Context, entries []*entry, height int) error {
+// readBlock applies a block to the entries that are scanned up to its parent.
+func (s *scanner) readBlock(ctx context.Context, entries []*entry, height int) error {
 	block, err := s.node.BlockAt(ctx, height)
 	if errors.Is(err, node.ErrAboveTip) {
 		return errReorganised
@@ -170,20 +170,20 @@ func (s *survey) readBlock(ctx context.Context, entries []*entry, height int) er
 		if block.Header.PrevBlock != e.Scanned.Hash {
 			return errReorganised
 		}
-		e.noteBlock(block, height)
+		e.recordBlock(block, height)
 	}
 	return nil
 }
 
-func (e *entry) noteBlock(block *wire.MsgBlock, height int) {
-	spenders := map[wire.OutPoint][]*signed{}
+func (e *entry) recordBlock(block *wire.MsgBlock, height int) {
+	spenders := map[wire.OutPoint][]*signedTx{}
 	for _, s := range e.Signed {
 		for _, outPoint := range inputs(s.Tx.MsgTx) {
 			spenders[outPoint] = append(spenders[outPoint], s)
 		}
 	}
 	for _, tx := range block.Transactions {
-		if pays, spends := e.notePayments(tx), e.noteSpend(tx); pays || spends {
+		if pays, spends := e.recordPayments(tx), e.recordSpend(tx); pays || spends {
 			e.Scanned.Mined[tx.TxHash().String()] = height
 		}
 		for _, input := range tx.TxIn {
@@ -199,10 +199,10 @@ func (e *entry) noteBlock(block *wire.MsgBlock, height int) {
 	e.Scanned.Height, e.Scanned.Hash = height, block.BlockHash()
 }
 
-// noteSpend reports whether a transaction spends from the commit address. Only
+// recordSpend reports whether a transaction spends from the commit address. Only
 // our key can, so one that the entry lacks is added: a copy of the journal made
 // it, or this one has been restored from a backup.
-func (e *entry) noteSpend(tx *wire.MsgTx) (spends bool) {
+func (e *entry) recordSpend(tx *wire.MsgTx) (spends bool) {
 	if !e.isPayment(tx.TxIn[0].PreviousOutPoint) {
 		return false
 	}
@@ -223,7 +223,7 @@ func (e *entry) noteSpend(tx *wire.MsgTx) (spends bool) {
 	return true
 }
 
-func (s *survey) readMempool(ctx context.Context, entries []*entry) error {
+func (s *scanner) readMempool(ctx context.Context, entries []*entry) error {
 	txids, err := s.node.Mempool(ctx)
 	if err != nil {
 		return err
@@ -232,25 +232,25 @@ func (s *survey) readMempool(ctx context.Context, entries []*entry) error {
 	var payable []*entry
 	for _, e := range entries {
 		e.mempool = mempool
-		if s.thorough || e.Shown && !e.closed() {
+		if s.full || e.Shown && !e.closed() {
 			payable = append(payable, e)
 		}
 	}
 	if len(payable) == 0 {
 		return nil
 	}
-	fresh := slices.DeleteFunc(txids, func(txid chainhash.Hash) bool { return s.examined[txid] })
+	fresh := slices.DeleteFunc(txids, func(txid chainhash.Hash) bool { return s.seen[txid] })
 	if len(fresh) > 5000 {
 		s.user.Say("Searching %d unconfirmed transactions for payments.", len(fresh))
 	}
 	err = s.node.VisitUnconfirmed(ctx, fresh, func(tx *wire.MsgTx) {
 		for _, e := range payable {
-			e.notePayments(tx)
-			e.noteSpend(tx)
+			e.recordPayments(tx)
+			e.recordSpend(tx)
 		}
 	})
 	if err == nil {
-		s.examined = mempool
+		s.seen = mempool
 	}
 	return err
 }

@@ -17,7 +17,7 @@ import (
 const relayTimeout = 5 * time.Minute
 
 // signAndSend spends coins of the commit address alone.
-func (in *Inscriber) signAndSend(ctx context.Context, e *entry, k kind, draft *inscription.Draft) (*signed, error) {
+func (in *Inscriber) signAndSend(ctx context.Context, e *entry, k kind, draft *inscription.Draft) (*signedTx, error) {
 	tx, err := draft.Sign(e.key)
 	if err != nil {
 		return nil, err
@@ -29,7 +29,7 @@ func (in *Inscriber) signAndSend(ctx context.Context, e *entry, k kind, draft *i
 // send is the only way out for a transaction, or for a commit and its reveal.
 // It checks their coins once more, saves the entry with them, and broadcasts.
 // If the node takes none, the journal is left as it was. The funder may be nil.
-func (in *Inscriber) send(ctx context.Context, e *entry, funder Funder, txs ...*signed) error {
+func (in *Inscriber) send(ctx context.Context, e *entry, funder Funder, txs ...*signedTx) error {
 	first := txs[0]
 	if err := in.awaitMempool(ctx); err != nil {
 		return err
@@ -44,7 +44,7 @@ func (in *Inscriber) send(ctx context.Context, e *entry, funder Funder, txs ...*
 	}
 	if len(txs) > 1 {
 		if err := in.node.Try(ctx, first.Tx.MsgTx, txs[1].Tx.MsgTx); err != nil {
-			return fmt.Errorf("nothing was sent, since in a trial %w%s", err, trialAdvice(err))
+			return fmt.Errorf("nothing was sent, since in a trial %w%s", err, testAcceptAdvice(err))
 		}
 	}
 	before := e.stored
@@ -68,7 +68,7 @@ func isRefusal(err error) bool {
 	return refused
 }
 
-func (in *Inscriber) broadcast(ctx context.Context, e *entry, s *signed) error {
+func (in *Inscriber) broadcast(ctx context.Context, e *entry, s *signedTx) error {
 	err := in.node.Send(context.WithoutCancel(ctx), s.Tx.MsgTx) // An interrupt should not part a commit from its reveal.
 	if refused, ok := errors.AsType[*node.RefusedError](err); ok {
 		return fmt.Errorf("the %s of entry %s was not sent: %w\n%s", s.Kind, e.ID, err, advice(e, s.Kind, refused))
@@ -88,9 +88,9 @@ func (in *Inscriber) broadcast(ctx context.Context, e *entry, s *signed) error {
 
 // awaitRelay returns once a transaction has taken its coins. Under Bitcoin
 // Core's -privatebroadcast, that is only when a peer has handed it back.
-func (in *Inscriber) awaitRelay(ctx context.Context, s *signed) error {
+func (in *Inscriber) awaitRelay(ctx context.Context, s *signedTx) error {
 	deadline := time.Now().Add(relayTimeout)
-	for told := false; in.lacks(ctx, s); told = true {
+	for told := false; in.isUnrelayed(ctx, s); told = true {
 		if time.Now().After(deadline) {
 			return errors.New("the node took it, but it has not reached the mempool")
 		}
@@ -104,9 +104,9 @@ func (in *Inscriber) awaitRelay(ctx context.Context, s *signed) error {
 	return nil
 }
 
-// lacks reports that the node surely has no such transaction.
-func (in *Inscriber) lacks(ctx context.Context, s *signed) bool {
-	_, err := in.node.Unspent(ctx, s.firstCoin())
+// isUnrelayed reports that the node surely has no such transaction.
+func (in *Inscriber) isUnrelayed(ctx context.Context, s *signedTx) bool {
+	_, err := in.node.Unspent(ctx, s.firstInput())
 	return err == nil
 }
 
@@ -125,12 +125,12 @@ func (in *Inscriber) awaitMempool(ctx context.Context) error {
 	}
 }
 
-// conflictError says that a transaction was held back for the sake of someone else's.
+// conflictError says that a transaction was not sent, as it would replace someone else's.
 type conflictError struct{ error }
 
-// checkConflicts makes sure that a transaction would displace none but the
+// checkConflicts makes sure that a transaction would replace none but the
 // entry's own. Nodes replace whatever pays less, with all that descends from it.
-func (in *Inscriber) checkConflicts(ctx context.Context, e *entry, s *signed) error {
+func (in *Inscriber) checkConflicts(ctx context.Context, e *entry, s *signedTx) error {
 	for _, coin := range inputs(s.Tx.MsgTx) {
 		if err := in.checkSpender(ctx, e, coin); err != nil {
 			return err
@@ -139,7 +139,7 @@ func (in *Inscriber) checkConflicts(ctx context.Context, e *entry, s *signed) er
 	return nil
 }
 
-// checkSpender passes a coin that is unspent, or on which only the entry's unconfirmed transactions build.
+// checkSpender accepts a coin that is unspent, or whose descendants are all the entry's own and unconfirmed.
 func (in *Inscriber) checkSpender(ctx context.Context, e *entry, coin wire.OutPoint) error {
 	if _, err := in.node.Unspent(ctx, coin); !errors.Is(err, node.ErrNotFound) {
 		return err
@@ -148,7 +148,7 @@ func (in *Inscriber) checkSpender(ctx context.Context, e *entry, coin wire.OutPo
 	if maker := e.ours(coin.Hash); maker != nil && maker.Kind != kindCommit {
 		taken.error = fmt.Errorf("another transaction spends the output %v, and replacing the %s would undo it; raise that one's fee instead", coin, maker.Kind)
 	}
-	i := slices.IndexFunc(e.Signed, func(s *signed) bool { return e.unconfirmed(s.TxID) && s.spends(coin) })
+	i := slices.IndexFunc(e.Signed, func(s *signedTx) bool { return e.unconfirmed(s.TxID) && s.spends(coin) })
 	if i < 0 {
 		return taken
 	}
@@ -167,7 +167,7 @@ func (in *Inscriber) checkSpender(ctx context.Context, e *entry, coin wire.OutPo
 }
 
 // coinsAreFree reports that nothing, not even the entry itself, spends a transaction's coins.
-func (in *Inscriber) coinsAreFree(ctx context.Context, s *signed) (bool, error) {
+func (in *Inscriber) coinsAreFree(ctx context.Context, s *signedTx) (bool, error) {
 	for _, outPoint := range inputs(s.Tx.MsgTx) {
 		if _, err := in.node.Unspent(ctx, outPoint); errors.Is(err, node.ErrNotFound) {
 			return false, nil

@@ -55,9 +55,9 @@ func ReadSent(folder string, network *chaincfg.Params, firstBlock *chainhash.Has
 	})), errors.Join(faults...)
 }
 
-// mayCount reports that the entry's documents are mined, or could be without another word from the user.
+// mayCount reports that the entry's documents are mined, or could be without the user doing anything more.
 func (e *entry) mayCount() bool {
-	return !e.blank() && (!e.Abandoned || slices.ContainsFunc(e.revealTXIDs(), e.mined))
+	return !e.unused() && (!e.Abandoned || slices.ContainsFunc(e.revealTXIDs(), e.mined))
 }
 
 // revealTXIDs has the newest first.
@@ -79,7 +79,7 @@ func sentIn(entries []*entry) (all []directory.Sent) {
 			}
 			sent := directory.Sent{Document: document, File: stored.Name, Entry: e.ID}
 			for _, txid := range e.revealTXIDs() {
-				sent.Places = append(sent.Places, inscription.ID{TxID: txid, Index: i})
+				sent.Inscriptions = append(sent.Inscriptions, inscription.ID{TxID: txid, Index: i})
 			}
 			all = append(all, sent)
 		}

@@ -31,7 +31,7 @@ type Result struct {
 
 func (e *entry) result() *Result {
 	reveal := e.reveal()
-	result := &Result{Entry: e.ID, CommitTxID: reveal.firstCoin().Hash, RevealTxID: reveal.TxID}
+	result := &Result{Entry: e.ID, CommitTxID: reveal.firstInput().Hash, RevealTxID: reveal.TxID}
 	for i := range e.Documents {
 		result.IDs = append(result.IDs, inscription.ID{TxID: reveal.TxID, Index: i})
 	}
@@ -41,14 +41,14 @@ func (e *entry) result() *Result {
 	} else if change := e.change(); change != nil && !reveal.spends(change.OutPoint) {
 		result.Change = change.OutPoint.String()
 	}
-	if result.Provisional = len(e.unminedOutsidePayments(reveal)) > 0; result.Provisional {
+	if result.Provisional = len(e.unminedExternalPayments(reveal)) > 0; result.Provisional {
 		result.Warning = "The payment is not mined yet. If it is replaced, these IDs are void: run the same atpx inscribe again."
 	}
 	return result
 }
 
-// unminedOutsidePayments returns those behind a reveal that their sender could still take back.
-func (e *entry) unminedOutsidePayments(reveal *signed) (txids []chainhash.Hash) {
+// unminedExternalPayments returns the reveal's parents that their sender could still replace.
+func (e *entry) unminedExternalPayments(reveal *signedTx) (txids []chainhash.Hash) {
 	for _, outPoint := range inputs(reveal.Tx.MsgTx) {
 		if e.isPayment(outPoint) && !e.mined(outPoint.Hash) && e.ours(outPoint.Hash) == nil {
 			txids = append(txids, outPoint.Hash)
@@ -100,8 +100,8 @@ const (
 	Unknown     State = "unknown" // The node has pruned the blocks that would tell.
 )
 
-// Status describes an entry of the journal.
-type Status struct {
+// Summary describes an entry of the journal.
+type Summary struct {
 	Entry   string    `json:"entry"`
 	Created time.Time `json:"created"`
 	State   State     `json:"state"`
@@ -114,38 +114,38 @@ type Status struct {
 
 // List returns the entries that are unfinished or hold coins, oldest first.
 // With all it returns every entry, and looks for late payments to each.
-func (in *Inscriber) List(ctx context.Context, all bool) ([]Status, error) {
-	statuses := []Status{}
+func (in *Inscriber) List(ctx context.Context, all bool) ([]Summary, error) {
+	summaries := []Summary{}
 	err := in.locked(ctx, func() error {
 		entries, err := in.entries()
 		if err != nil {
 			return err
 		}
-		entries = slices.DeleteFunc(entries, func(e *entry) bool { return !all && e.blank() })
-		if err := (&survey{Inscriber: in, thorough: all}).update(ctx, entries...); err != nil {
+		entries = slices.DeleteFunc(entries, func(e *entry) bool { return !all && e.unused() })
+		if err := (&scanner{Inscriber: in, full: all}).update(ctx, entries...); err != nil {
 			return err
 		}
 		for _, e := range entries {
-			status := e.status()
-			finished := (status.State == Inscribed || status.State == Abandoned) && len(worthSpending(e.coins(), e.Rate)) == 0
-			if !e.blank() && (all || !finished) {
-				statuses = append(statuses, status)
+			summary := e.summary()
+			finished := (summary.State == Inscribed || summary.State == Abandoned) && len(worthSpending(e.coins(), e.Rate)) == 0
+			if !e.unused() && (all || !finished) {
+				summaries = append(summaries, summary)
 			}
 		}
 		return nil
 	})
-	return statuses, err
+	return summaries, err
 }
 
-func (e *entry) status() Status {
-	status := Status{
+func (e *entry) summary() Summary {
+	summary := Summary{
 		Entry: e.ID, Created: e.Created, State: e.state(), Files: e.files(),
 		Address: e.Address, Held: total(e.coins()), IDs: []inscription.ID{},
 	}
 	if e.reveal() != nil {
-		status.IDs = e.result().IDs
+		summary.IDs = e.result().IDs
 	}
-	return status
+	return summary
 }
 
 func (e *entry) state() State {
@@ -158,7 +158,7 @@ func (e *entry) state() State {
 		return Inscribed
 	case e.Abandoned:
 		return Abandoned
-	case e.inDoubt:
+	case e.maybePruned:
 		return Unknown
 	case len(e.coins()) > 0:
 		return Paid
@@ -184,13 +184,13 @@ func (e *entry) names() string {
 }
 
 // withEntry runs work under the journal's lock, on an entry as the node now sees it.
-func (in *Inscriber) withEntry(ctx context.Context, id string, thorough bool, work func(*entry) error) error {
+func (in *Inscriber) withEntry(ctx context.Context, id string, full bool, work func(*entry) error) error {
 	return in.locked(ctx, func() error {
 		e, err := in.load(strings.ToLower(strings.TrimSpace(id)))
 		if err != nil {
 			return err
 		}
-		if err := (&survey{Inscriber: in, thorough: thorough}).update(ctx, e); err != nil {
+		if err := (&scanner{Inscriber: in, full: full}).update(ctx, e); err != nil {
 			return err
 		}
 		return work(e)

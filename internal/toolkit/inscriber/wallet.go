@@ -26,11 +26,11 @@ func (w WalletFunder) ownAddress(ctx context.Context, _ *Inscriber, dryRun bool)
 	return w.Wallet.NewAddress(ctx)
 }
 
-// fund leaves the choice of coins to the wallet, unless it picks an unfit one.
-func (w WalletFunder) fund(ctx context.Context, g *guard, o order) (funding, error) {
-	f, err := w.fundFrom(ctx, g, o, o.mustSpend, true)
-	if unfit, ok := errors.AsType[*unfitError](err); ok && !slices.Contains(o.mustSpend, unfit.coin) {
-		f, err = w.fundLargestFirst(ctx, g, o)
+// fund leaves the choice of coins to the wallet, unless it picks an unspendable one.
+func (w WalletFunder) fund(ctx context.Context, filter *coinFilter, req fundingRequest) (funding, error) {
+	f, err := w.fundFrom(ctx, filter, req, req.mustSpend, true)
+	if unspendable, ok := errors.AsType[*unspendableError](err); ok && !slices.Contains(req.mustSpend, unspendable.coin) {
+		f, err = w.fundLargestFirst(ctx, filter, req)
 	}
 	if errors.Is(err, node.ErrInsufficientFunds) {
 		return funding{}, w.explainShortage(ctx)
@@ -39,53 +39,53 @@ func (w WalletFunder) fund(ctx context.Context, g *guard, o order) (funding, err
 }
 
 // fundLargestFirst checks only the coins that it needs, since a wallet may have thousands.
-func (w WalletFunder) fundLargestFirst(ctx context.Context, g *guard, o order) (funding, error) {
+func (w WalletFunder) fundLargestFirst(ctx context.Context, filter *coinFilter, req fundingRequest) (funding, error) {
 	coins, err := w.Wallet.Coins(ctx)
 	if err != nil {
 		return funding{}, err
 	}
 	slices.SortStableFunc(coins, largestFirst)
-	chosen, lacking := slices.Clone(o.mustSpend), btcutil.Amount(o.output.Value)
+	chosen, lacking := slices.Clone(req.mustSpend), btcutil.Amount(req.output.Value)
 	if len(chosen) > 0 {
 		lacking = 0 // They may be nearly enough.
 	}
-	for _, coin := range worthSpending(coins, o.rate) {
-		if _, fit, err := g.admit(ctx, coin.OutPoint); err != nil {
+	for _, coin := range worthSpending(coins, req.rate) {
+		if _, spendable, err := filter.allows(ctx, coin.OutPoint); err != nil {
 			return funding{}, err
-		} else if !fit {
+		} else if !spendable {
 			continue
 		}
 		chosen = distinct(append(chosen, coin.OutPoint))
-		if lacking -= coin.Value - o.rate.Fee(keySpendSize); lacking > 0 {
+		if lacking -= coin.Value - req.rate.Fee(keySpendSize); lacking > 0 {
 			continue
 		}
-		if f, err := w.fundFrom(ctx, g, o, chosen, false); !errors.Is(err, node.ErrInsufficientFunds) {
+		if f, err := w.fundFrom(ctx, filter, req, chosen, false); !errors.Is(err, node.ErrInsufficientFunds) {
 			return f, err
 		}
 	}
 	return funding{}, node.ErrInsufficientFunds
 }
 
-func (w WalletFunder) fundFrom(ctx context.Context, g *guard, o order, coins []wire.OutPoint, addInputs bool) (funding, error) {
+func (w WalletFunder) fundFrom(ctx context.Context, filter *coinFilter, req fundingRequest, coins []wire.OutPoint, addInputs bool) (funding, error) {
 	request := wire.NewMsgTx(2)
-	request.AddTxOut(o.output)
+	request.AddTxOut(req.output)
 	for _, outPoint := range coins {
 		request.AddTxIn(&wire.TxIn{PreviousOutPoint: outPoint, Sequence: wire.MaxTxInSequenceNum - 2})
 	}
-	funded, fee, err := w.Wallet.Fund(ctx, request, o.rate, addInputs)
+	funded, fee, err := w.Wallet.Fund(ctx, request, req.rate, addInputs)
 	if err != nil {
 		return funding{}, err
 	}
 	var scripts [][]byte
 	for _, outPoint := range inputs(funded) {
-		coin, err := g.check(ctx, outPoint)
+		coin, err := filter.check(ctx, outPoint)
 		if err != nil {
 			return funding{}, err
 		}
 		scripts = append(scripts, coin.Script)
 	}
-	// The wallet tells no size, and its fee may also pay for slow parents.
-	vsize := int(inscription.FeeRate(fee) * inscription.SatPerVByte / o.rate)
+	// The wallet gives no size, and its fee may also pay for unconfirmed parents.
+	vsize := int(inscription.FeeRate(fee) * inscription.SatPerVByte / req.rate)
 	if size, known := signedSize(funded, scripts); known {
 		vsize = size
 	}
@@ -120,17 +120,17 @@ func (w WalletFunder) explainShortage(ctx context.Context) error {
 	return fmt.Errorf("the wallet %q holds too little, leaving aside coins that are locked or carry inscriptions; pay into it, or lower --fee-rate", w.Wallet.Name)
 }
 
-func (w WalletFunder) spendable(ctx context.Context, g *guard, outPoints []wire.OutPoint) ([]wire.OutPoint, error) {
+func (w WalletFunder) spendable(ctx context.Context, filter *coinFilter, outPoints []wire.OutPoint) ([]wire.OutPoint, error) {
 	own, err := w.Wallet.Coins(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return g.filter(ctx, outPoints, func(coin inscription.Coin) bool {
+	return filter.keepOwn(ctx, outPoints, func(coin inscription.Coin) bool {
 		return slices.ContainsFunc(own, func(c inscription.Coin) bool { return c.OutPoint == coin.OutPoint })
 	})
 }
 
-func (w WalletFunder) spareCoins(ctx context.Context, _ *guard) ([]inscription.Coin, error) {
+func (w WalletFunder) spareCoins(ctx context.Context, _ *coinFilter) ([]inscription.Coin, error) {
 	coins, err := w.Wallet.Coins(ctx)
 	return slices.DeleteFunc(coins, func(coin inscription.Coin) bool {
 		return !txscript.IsPayToTaproot(coin.Script) && !txscript.IsPayToWitnessPubKeyHash(coin.Script)

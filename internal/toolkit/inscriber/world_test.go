@@ -216,13 +216,13 @@ func (w *world) inscribe(request inscriber.Request) (*inscriber.Result, error) {
 	return w.open().Inscribe(w.Context(), request)
 }
 
-func (w *world) list(all bool) []inscriber.Status {
+func (w *world) list(all bool) []inscriber.Summary {
 	w.Helper()
 	return must(w.open().List(w.Context(), all))(w)
 }
 
 // unfinished returns the one entry that the journal lists, which must be in that state.
-func (w *world) unfinished(state inscriber.State) inscriber.Status {
+func (w *world) unfinished(state inscriber.State) inscriber.Summary {
 	w.Helper()
 	listed := w.list(false)
 	if len(listed) != 1 || listed[0].State != state {

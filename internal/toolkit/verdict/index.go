@@ -42,7 +42,7 @@ func (j Judge) preview(ctx context.Context, document *atp.Document) (Verdict, er
 		}
 		verdict.note("For the verdict on the original, run: atpx verify " + original)
 	}
-	return j.confirm(ctx, verdict, document)
+	return j.checkIndexVerdict(ctx, verdict, document)
 }
 
 // fromIndex returns the index's verdict on an inscription ID or a TXID.
@@ -70,12 +70,12 @@ func (j Judge) fromIndex(ctx context.Context, id string) (Verdict, api.Document,
 	}
 	record, err := j.Directory.Fetch(ctx, entry)
 	if err == nil {
-		verdict, err = j.confirm(ctx, verdict, record.Document)
+		verdict, err = j.checkIndexVerdict(ctx, verdict, record.Document)
 	}
 	return verdict, entry, err
 }
 
-// addOriginalsStanding takes the ID of a duplicate's original, or else "".
+// addOriginalsStanding does nothing unless original, an inscription ID, is set.
 func (j Judge) addOriginalsStanding(ctx context.Context, verdict *Verdict, original string) error {
 	if original == "" {
 		return nil
@@ -87,12 +87,12 @@ func (j Judge) addOriginalsStanding(ctx context.Context, verdict *Verdict, origi
 	return j.addStanding(ctx, verdict, entry)
 }
 
-// confirm checks the signatures of what an index calls valid, as far as their keys can be had.
-func (j Judge) confirm(ctx context.Context, verdict Verdict, document *atp.Document) (Verdict, error) {
+// checkIndexVerdict checks the signatures of what an index calls valid, as far as their keys can be had.
+func (j Judge) checkIndexVerdict(ctx context.Context, verdict Verdict, document *atp.Document) (Verdict, error) {
 	if verdict.Document = document; verdict.Status != Valid {
 		return verdict, nil
 	}
-	_ = j.Directory.Learn(ctx, document) // Without the signers, the index's word stands.
+	_ = j.Directory.FetchAgents(ctx, document) // Without the signers, the index's word stands.
 	verified, err := j.Directory.Verify(document)
 	verdict.addSigners(verified)
 

@@ -20,7 +20,7 @@ import (
 // invalidProof is the code for a proof that does not hold.
 const invalidProof atp.Code = "ERROR_INVALID_PROOF"
 
-// Inclusion is what a sound proof shows.
+// Inclusion is what a valid proof shows.
 type Inclusion struct {
 	// Proven is set only when the block is known to be in the chain.
 	Proven        bool   `json:"proven"`
@@ -38,7 +38,7 @@ func asProof(data []byte) ([]byte, bool) {
 		return nil, false
 	}
 	if json.Unmarshal(text, &members) != nil {
-		return text, bytes.Contains(text, []byte(`"witness_path"`)) // A damaged proof is told as one.
+		return text, bytes.Contains(text, []byte(`"witness_path"`)) // A damaged proof is reported as one.
 	}
 	return text, members["t"] == nil && (members["witness_path"] != nil || members["header"] != nil)
 }
@@ -46,21 +46,21 @@ func asProof(data []byte) ([]byte, bool) {
 func (j Judge) proof(ctx context.Context, text []byte) (Verdict, error) {
 	var proof inscription.Proof
 	if err := proof.UnmarshalJSON(text); err != nil {
-		return refused(nil, invalidProof.Errorf("The proof cannot be read: %v.", err))
+		return invalidVerdict(nil, invalidProof.Errorf("The proof cannot be read: %v.", err))
 	}
 	block, envelope, err := proof.Verify()
 	if err != nil {
-		return refused(nil, invalidProof.Errorf("The proof does not hold: %v.", err))
+		return invalidVerdict(nil, invalidProof.Errorf("The proof does not hold: %v.", err))
 	}
 	if j.BlockHash != nil && *j.BlockHash != block {
-		return refused(nil, invalidProof.Errorf("The proof is for the block %s, not for %s.", block, j.BlockHash))
+		return invalidVerdict(nil, invalidProof.Errorf("The proof is for the block %s, not for %s.", block, j.BlockHash))
 	}
-	inclusion, finding, err := j.locate(ctx, block)
+	inclusion, finding, err := j.locateBlock(ctx, block)
 	if err != nil {
 		return Verdict{}, err
 	}
 
-	verdict, err := j.included(ctx, directory.Decode(proof.ID, envelope), block)
+	verdict, err := j.judgeIncluded(ctx, directory.Decode(proof.ID, envelope), block)
 	verdict.Inclusion, verdict.Message = &inclusion, finding+" "+verdict.Message
 	if !inclusion.Proven && verdict.Status != Invalid {
 		verdict.Status, verdict.Standing = Unproven, nil
@@ -68,8 +68,8 @@ func (j Judge) proof(ctx context.Context, text []byte) (Verdict, error) {
 	return verdict, err
 }
 
-// included judges the inscription in a proof. An index has a say only on the same block.
-func (j Judge) included(ctx context.Context, one directory.Inscribed, block chainhash.Hash) (Verdict, error) {
+// judgeIncluded judges the inscription in a proof. An index must have it in the same block.
+func (j Judge) judgeIncluded(ctx context.Context, one directory.Inscribed, block chainhash.Hash) (Verdict, error) {
 	if errors.Is(one.Err, atp.ErrNotDocument) {
 		one.Err = atp.InvalidType.Errorf("The inscription is %v.", one.Err)
 	}
@@ -88,9 +88,9 @@ func (j Judge) included(ctx context.Context, one directory.Inscribed, block chai
 	return verdict, nil
 }
 
-// locate says whether a block is in the chain, also in a sentence. With a node
+// locateBlock says whether a block is in the chain, as a value and a sentence. With a node
 // and a hash at hand, both must agree.
-func (j Judge) locate(ctx context.Context, block chainhash.Hash) (Inclusion, string, error) {
+func (j Judge) locateBlock(ctx context.Context, block chainhash.Hash) (Inclusion, string, error) {
 	const limit = "That shows inclusion, not that nothing was revoked later."
 	inclusion := Inclusion{BlockHash: block.String()}
 	switch {

@@ -40,7 +40,7 @@ func (j Judge) fromNode(ctx context.Context, id inscription.ID) (Verdict, error)
 
 func (j Judge) inscription(ctx context.Context, one directory.Inscribed) (verdict Verdict, err error) {
 	if one.Err != nil {
-		verdict, err = refused(nil, one.Err)
+		verdict, err = invalidVerdict(nil, one.Err)
 	} else {
 		verdict, err = j.signatures(ctx, one.Record)
 	}
@@ -58,10 +58,10 @@ func (j Judge) signatures(ctx context.Context, record directory.Record) (Verdict
 	case errors.Is(err, atp.ErrUnknownSigner):
 		return j.undecided(document, err), nil
 	case err != nil:
-		return refused(document, err)
+		return invalidVerdict(document, err)
 	}
 
-	verdict := about(document, Valid, signaturesHold)
+	verdict := newVerdict(document, Valid, signaturesHold)
 	if network, _ := j.Directory.CheckNetwork(document); network != nil && j.Directory.Network() == nil {
 		verdict.note(fmt.Sprintf("The document counts only on %s.", network.Name))
 	}
@@ -82,7 +82,7 @@ func (v *Verdict) addSigners(verified atp.Verified) {
 
 func (j Judge) undecided(document *atp.Document, err error) Verdict {
 	cause := strings.TrimPrefix(err.Error(), atp.ErrUnknownSigner.Error()+": ")
-	verdict := about(document, Waiting, fmt.Sprintf("It cannot be judged here: %s.", cause))
+	verdict := newVerdict(document, Waiting, fmt.Sprintf("It cannot be judged here: %s.", cause))
 	if withdrawal, ok := document.Statement.(*atp.Withdrawal); ok && withdrawal.Attestation.DocumentID == "" && j.Node == nil {
 		verdict.note("It names the attestation by TXID alone, which no file can show; use a node, --explorer or --db.")
 	} else {

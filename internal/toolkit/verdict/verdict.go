@@ -23,7 +23,7 @@ const (
 	Invalid = "invalid"
 	// Waiting means that a document that this one needs was not found, or that only an index can tell which is meant.
 	Waiting = "waiting"
-	// Unproven is a sound proof for a block that is not known to be in the chain.
+	// Unproven is a valid proof for a block that is not known to be in the chain.
 	Unproven = "unproven"
 )
 
@@ -59,8 +59,8 @@ type Signer struct {
 	Subkey      string `json:"subkey,omitempty"`
 }
 
-// A Judge gives verdicts. Where the directory has an index, that comes
-// before the node, which like BlockHash may be nil.
+// A Judge gives verdicts. It prefers the directory's index to the node.
+// Node and BlockHash may be nil.
 type Judge struct {
 	Directory *directory.Directory
 	Node      *node.Client
@@ -79,7 +79,7 @@ func (j Judge) File(ctx context.Context, data []byte) (Verdict, error) {
 	}
 	document, err := userfile.Document(data)
 	if err != nil {
-		return refused(nil, err)
+		return invalidVerdict(nil, err)
 	}
 	if j.Directory.Index() != nil {
 		return j.preview(ctx, document)
@@ -113,13 +113,13 @@ func (j Judge) ID(ctx context.Context, text string) (Verdict, error) {
 
 var errOnlyProofs = errors.New("--block-hash goes with a proof of inclusion, and this is none; an explorer serves one at /api/v1/document/ID/proof")
 
-// refused makes a verdict of a broken rule, and passes other errors on.
-func refused(document *atp.Document, err error) (Verdict, error) {
+// invalidVerdict makes a verdict of a broken rule, and passes other errors on.
+func invalidVerdict(document *atp.Document, err error) (Verdict, error) {
 	fault, ok := errors.AsType[*atp.Error](err)
 	if !ok {
 		return Verdict{}, err
 	}
-	verdict := about(document, Invalid, fault.Message)
+	verdict := newVerdict(document, Invalid, fault.Message)
 	verdict.Error = &fault.Code
 	if fault.Kind != "" {
 		verdict.Type = &fault.Kind
@@ -127,7 +127,7 @@ func refused(document *atp.Document, err error) (Verdict, error) {
 	return verdict, nil
 }
 
-func about(document *atp.Document, status, message string) Verdict {
+func newVerdict(document *atp.Document, status, message string) Verdict {
 	verdict := Verdict{Status: status, Message: message, Scope: Signatures, Document: document}
 	if document != nil {
 		verdict.Type = new(document.Statement.Kind())
