@@ -3,7 +3,8 @@
 //
 // To read, start with [Decode], then call [Document.Verify] with the signers'
 // keys or [Document.VerifyWith] with their identity documents. To write, start
-// with [Draft], then call [Document.Sign] and [Document.Bytes].
+// with [Draft], then call [Document.Sign] and [Document.Bytes]. What a document
+// says is its [Statement]. A broken rule is an [*Error] with a stable [Code].
 //
 // The package judges shapes and signatures. Whether a key still spoke for its
 // agent is a question about the chain, which an indexer answers.

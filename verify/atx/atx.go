@@ -2,10 +2,14 @@
 // trust proofs, and what authorities publish beside them: discovery documents,
 // revocation lists, DID documents, tree heads and log proofs.
 //
-// It follows the reference verifiers, and closes some of their gaps: a "|" in
-// a value that is joined with "|" is refused, and so is a date in the future;
-// one Ed25519 signature must be the issuer's own; a declared key set must be
-// met; and a revocation matches the agent's ID or its DID.
+// Start with a [Policy], which names the issuers to trust and their keys (see
+// [PublishedKey.Key]). Pass it to [Verify] or [VerifyTrustProof], which fetch
+// nothing. A valid credential may still block its subject: read its [Assessment].
+//
+// The package follows the reference verifiers, and closes some of their gaps:
+// a "|" in a value that is joined with "|" is refused, and so is a date in the
+// future; one Ed25519 signature must be the issuer's own; a declared key set
+// must be met; and a revocation matches the agent's ID or its DID.
 package atx
 
 import (
