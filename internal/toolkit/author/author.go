@@ -88,7 +88,7 @@ func (a *Author) subjectRef(agent *directory.Agent, dialect atp.Dialect) (atp.Re
 	if named, stillHeld := current.Identity().Key(agent.Key); stillHeld && dialect == atp.V06 {
 		key = named
 	}
-	location, err := a.Directory.Locate(*current, dialect)
+	location, err := a.Directory.LocationOf(*current, dialect)
 	return atp.Ref{Key: key.Fingerprint(), KeyType: key.Type(), Location: location}, err
 }
 

@@ -100,7 +100,7 @@ func (a *Author) Withdraw(attestation directory.Record, reason string) (*atp.Doc
 	if err != nil {
 		return nil, err
 	}
-	location, err := a.Directory.Locate(attestation, dialect)
+	location, err := a.Directory.LocationOf(attestation, dialect)
 	if err != nil {
 		return nil, err
 	}

@@ -119,7 +119,7 @@ func (d *Directory) ByFile(ctx context.Context, identity *atp.Document) (*Agent,
 	if err != nil {
 		return nil, err
 	}
-	entry, err := d.validEntry(ctx, identity.ID())
+	entry, err := d.originalEntry(ctx, identity.ID())
 	if err != nil {
 		return nil, err
 	}

@@ -57,9 +57,9 @@ func (d *Directory) Fetch(ctx context.Context, entry api.Document) (Record, erro
 	return Record{Document: document, Inscription: &id}, nil
 }
 
-// validEntry returns the entry of a document that counts or may yet, or nil if
+// originalEntry returns the entry of a document that counts or may yet, or nil if
 // there is no index or it lacks the document. A duplicate leads to its original.
-func (d *Directory) validEntry(ctx context.Context, id string) (*api.Document, error) {
+func (d *Directory) originalEntry(ctx context.Context, id string) (*api.Document, error) {
 	if d.index == nil {
 		return nil, nil
 	}
@@ -78,9 +78,9 @@ func (d *Directory) validEntry(ctx context.Context, id string) (*api.Document, e
 	return &entry, nil
 }
 
-// fetchRecord is validEntry and then Fetch.
+// fetchRecord is originalEntry and then Fetch.
 func (d *Directory) fetchRecord(ctx context.Context, id string) (*Record, error) {
-	entry, err := d.validEntry(ctx, id)
+	entry, err := d.originalEntry(ctx, id)
 	if entry == nil {
 		return nil, err
 	}
@@ -202,11 +202,8 @@ func (d *Directory) FetchAgents(ctx context.Context, document *atp.Document) err
 // AttestationByID looks an attestation up by its inscription ID or TXID, with its author.
 func (d *Directory) AttestationByID(ctx context.Context, id string) (Record, error) {
 	record, err := d.fetchRecord(ctx, id)
-	if err != nil {
-		return Record{}, err
-	}
 	if record == nil {
-		return Record{}, errors.New("there is no such file, and no --explorer or --db that has such an inscription")
+		return Record{}, cmp.Or(err, errors.New("there is no such file, and no --explorer or --db that has such an inscription"))
 	}
 	return *record, d.addAttestation(ctx, *record)
 }

@@ -80,13 +80,13 @@ func (d *Directory) CheckNetwork(document *atp.Document) (*chaincfg.Params, erro
 	return named, nil
 }
 
-// Locate says where a record is, as a dialect should write it.
-func (d *Directory) Locate(record Record, dialect atp.Dialect) (atp.Location, error) {
+// LocationOf says where a record is, as a dialect should write it.
+func (d *Directory) LocationOf(record Record, dialect atp.Dialect) (atp.Location, error) {
 	var location atp.Location
-	validEntry := record.Inscription != nil
-	first := validEntry && record.Inscription.Index == 0
+	originalEntry := record.Inscription != nil
+	first := originalEntry && record.Inscription.Index == 0
 	// A TXID means the first document in it that fits, and any attestation fits a withdrawal.
-	if first || validEntry && record.Statement.Kind() != atp.KindAttestation {
+	if first || originalEntry && record.Statement.Kind() != atp.KindAttestation {
 		location.TXID = record.Inscription.TxID.String()
 	}
 	if dialect == atp.V06 {

@@ -61,7 +61,10 @@ func (d *Directory) needlessWithdrawal(ctx context.Context, document *atp.Docume
 	location := withdrawal.Attestation
 	for _, sent := range d.journal {
 		other, ok := sent.Statement.(*atp.Withdrawal)
-		if ok && (other.Attestation == location || location.DocumentID != "" && other.Attestation.DocumentID == location.DocumentID) {
+		if !ok {
+			continue
+		}
+		if same, _ := reference.Same(atp.Ref{Location: location}, atp.Ref{Location: other.Attestation}); same {
 			return []string{fmt.Sprintf("adds nothing, since %v withdraws the same attestation", sent)}, nil
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
@@ -65,7 +66,7 @@ func (r *run) choose(related []*entry) (chosen *entry, err error) {
 			r.abandoned = append(r.abandoned, e)
 		case !slices.EqualFunc(e.Documents, r.documents(), func(a, b document) bool { return a.ID == b.ID }):
 			return nil, fmt.Errorf("%s is already in entry %s of the journal, which holds %s; leave it out, "+
-				"give just those files in that order, or, if it is not revealed, give it up with atpx journal recover %[2]s", r.sharedWith(e).Name, e.ID, e.names())
+				"give just those files in that order, or, if it is not revealed, give it up with atpx journal recover %[2]s", r.sharedWith(e).Name, e.ID, strings.Join(e.files(), ", "))
 		case chosen == nil || chosen.reveal() == nil && e.reveal() != nil:
 			chosen = e
 		}

@@ -54,18 +54,13 @@ func (in *Inscriber) send(ctx context.Context, e *entry, funder Funder, txs ...*
 	}
 	for _, s := range txs {
 		err := in.broadcast(ctx, e, s)
-		if isRefusal(err) && s == first {
+		if _, refused := errors.AsType[*node.RefusedError](err); refused && s == first {
 			return errors.Join(err, in.write(e, before))
 		} else if err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func isRefusal(err error) bool {
-	_, refused := errors.AsType[*node.RefusedError](err)
-	return refused
 }
 
 func (in *Inscriber) broadcast(ctx context.Context, e *entry, s *signedTx) error {

@@ -179,10 +179,6 @@ func (e *entry) files() (names []string) {
 	return names
 }
 
-func (e *entry) names() string {
-	return strings.Join(e.files(), ", ")
-}
-
 // withEntry runs work under the journal's lock, on an entry as the node now sees it.
 func (in *Inscriber) withEntry(ctx context.Context, id string, full bool, work func(*entry) error) error {
 	return in.locked(ctx, func() error {
