@@ -26,11 +26,10 @@ func (f outFlag) checkOut() error {
 	if !f.toFile() {
 		return nil
 	}
-	if _, err := os.Lstat(f.Out); err == nil {
+	if exists(f.Out) {
 		return fmt.Errorf("%s: %w; choose another name", f.Out, fs.ErrExist)
 	}
-	_, err := os.Stat(filepath.Dir(f.Out))
-	if err != nil {
+	if _, err := os.Stat(filepath.Dir(f.Out)); err != nil {
 		return fmt.Errorf("cannot write %s: %w", f.Out, err)
 	}
 	return nil

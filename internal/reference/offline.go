@@ -19,8 +19,7 @@ func MayMean(ref atp.Ref, document *atp.Document, mayBeIn func(txid string) bool
 // Guess stands in for [Locate] when ref's transaction cannot be seen. Of the
 // valid documents that fit, it prefers those known to be in that transaction.
 func Guess[D any](ref atp.Ref, fitting []D, isIn func(document D, txid string) bool) ([]D, error) {
-	there := slices.DeleteFunc(slices.Clone(fitting), func(d D) bool { return !isIn(d, ref.TXID) })
-	if len(there) > 0 {
+	if there := slices.DeleteFunc(slices.Clone(fitting), func(d D) bool { return !isIn(d, ref.TXID) }); len(there) > 0 {
 		return there, nil
 	}
 	if len(fitting) == 0 || ref.Key == "" && ref.DocumentID == "" { // Any attestation would fit a bare TXID.
