@@ -54,7 +54,7 @@ func New(config Config) http.Handler {
 		config.Now = time.Now
 	}
 	if config.Credentials == nil {
-		config.Credentials = credentials.TrustingNobody(config.Store)
+		config.Credentials = credentials.WithoutTrust(config.Store)
 	}
 	s := &server{Config: config, mux: http.NewServeMux(), index: query.New(config.Store, config.Credentials, config.Version, config.Now)}
 	s.startAPI()

@@ -40,7 +40,7 @@ func newCrowd(tb testing.TB, location string, agents, attestations int) *crowd {
 		for i := range agents {
 			key := c.key(i)
 			w.PutAgent(store.Agent{ID: c.id(i), Fingerprint: key.Hex(), Name: fmt.Sprint("agent ", i), Status: store.Active})
-			w.PutHolding(store.Holding{Fingerprint: key, Agent: c.id(i), Owned: true, PublicKey: []byte(key)})
+			w.PutAgentKey(store.AgentKey{Fingerprint: key, Agent: c.id(i), Owned: true, PublicKey: []byte(key)})
 		}
 	})
 	for ; attestations > 0; attestations -= 50_000 {
@@ -65,7 +65,7 @@ func (c *crowd) write(write func(*store.Writer) error) {
 func (c *crowd) mine(fill func(*store.Writer)) {
 	c.height++
 	c.write(func(w *store.Writer) error {
-		w.Enter(c.height)
+		w.SetHeight(c.height)
 		w.AddBlock(store.Block{Height: c.height, Hash: sha256.Sum256(fmt.Append(nil, c.random.Uint64()))})
 		fill(w)
 		return nil

@@ -183,8 +183,8 @@ func (s *session) timesBefore(ctx context.Context, height int, parent chainhash.
 }
 
 func newKeyring(ctx context.Context, db *store.Store) *rules.Keyring {
-	return &rules.Keyring{Stored: func(key keys.Fingerprint) (store.Holding, bool) {
-		holding, err := store.Read(ctx, db, func(v *store.View) (store.Holding, error) { return v.Claim(key) })
+	return &rules.Keyring{Stored: func(key keys.Fingerprint) (store.AgentKey, bool) {
+		holding, err := store.Read(ctx, db, func(v *store.View) (store.AgentKey, error) { return v.KeyOwner(key) })
 		return holding, err == nil
 	}}
 }

@@ -169,7 +169,7 @@ func settleStakes(w *store.Writer, txid chainhash.Hash, params *chaincfg.Params)
 		if stake.Output = payingOutput(tx.TxOut, stake, params); stake.Output != nil {
 			stake.Standing, tx.TxOut[*stake.Output] = store.Paid, nil
 		}
-		w.Enter(max(stake.Height, confirmed.Height))
+		w.SetHeight(max(stake.Height, confirmed.Height))
 		w.PutStake(stake)
 	}
 	return err

@@ -36,10 +36,10 @@ func TestTheStandingOfStakes(t *testing.T) {
 			return chaintest.Sign(atp.V06, &atp.Attestation{From: alder.Ref(), To: to.Ref(), Stake: amount, StakeTXID: payment.TxID()}, key("Alder"))
 		}
 		stakes := []*document{stake(birch, 1000), stake(birch, 6000), stake(alder, 10), stake(birch, 5000), stake(birch, 900)}
-		expect := func(want ...store.Standing) {
+		expect := func(want ...store.StakeStatus) {
 			s.t.Helper()
 			s.Sync()
-			var got []store.Standing
+			var got []store.StakeStatus
 			for _, attestation := range stakes[:len(want)] {
 				got = append(got, s.Stored(attestation).Stake)
 			}

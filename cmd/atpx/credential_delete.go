@@ -95,5 +95,5 @@ func (cmd credentialDeleteCommand) asOperator(ctx context.Context, _ *console, d
 		return api.Deletion{}, err
 	}
 	defer db.Close()
-	return credentials.TrustingNobody(db).DeleteAsOperator(ctx, digest)
+	return credentials.WithoutTrust(db).DeleteAsOperator(ctx, digest)
 }

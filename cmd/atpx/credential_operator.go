@@ -35,7 +35,7 @@ func (cmd credentialAssignCommand) Run(ctx context.Context, c *console) error {
 		return err
 	}
 	defer db.Close()
-	agent, proven, err := credentials.TrustingNobody(db).AssignAsOperator(ctx, digest, key)
+	agent, proven, err := credentials.WithoutTrust(db).AssignAsOperator(ctx, digest, key)
 	if err != nil {
 		return err
 	}

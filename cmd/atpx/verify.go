@@ -28,7 +28,7 @@ func (verifyCommand) Help() string {
 }
 
 func (cmd verifyCommand) Run(ctx context.Context, c *console) (err error) {
-	var judge verdict.Judge
+	var judge verdict.Verifier
 	if cmd.BlockHash != "" {
 		hash, ok := inscription.ParseHash(cmd.BlockHash)
 		if !ok {
@@ -61,7 +61,7 @@ func (cmd verifyCommand) Run(ctx context.Context, c *console) (err error) {
 	})
 }
 
-func requireCurrent(c *console, known *directory.Directory, found verdict.Verdict) error {
+func requireCurrent(c *console, known *directory.Directory, found verdict.Report) error {
 	switch {
 	case known.Index() == nil:
 		c.say("Only an index can show that a document is current; pass --explorer or --db.")
@@ -79,7 +79,7 @@ func requireCurrent(c *console, known *directory.Directory, found verdict.Verdic
 	return errNotValid
 }
 
-func printVerdict(c *console, known *directory.Directory, found verdict.Verdict) error {
+func printVerdict(c *console, known *directory.Directory, found verdict.Report) error {
 	headline := found.Status
 	if found.Error != nil {
 		headline += " (" + string(*found.Error) + ")"
@@ -95,7 +95,7 @@ func printVerdict(c *console, known *directory.Directory, found verdict.Verdict)
 }
 
 // judge takes an ID for an ID even where a file has that name, which a stranger may have chosen.
-func (cmd verifyCommand) judge(ctx context.Context, c *console, judge verdict.Judge) (verdict.Verdict, error) {
+func (cmd verifyCommand) judge(ctx context.Context, c *console, judge verdict.Verifier) (verdict.Report, error) {
 	found, err := judge.ID(ctx, cmd.Target)
 	if !errors.Is(err, verdict.ErrNotID) {
 		if err != nil && isFile(cmd.Target) {
@@ -105,7 +105,7 @@ func (cmd verifyCommand) judge(ctx context.Context, c *console, judge verdict.Ju
 	}
 	data, err := c.read(cmd.Target)
 	if err != nil {
-		return verdict.Verdict{}, fmt.Errorf("%w; give a file, an inscription ID or a TXID", err)
+		return verdict.Report{}, fmt.Errorf("%w; give a file, an inscription ID or a TXID", err)
 	}
 	return judge.File(ctx, data)
 }

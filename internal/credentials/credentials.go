@@ -47,8 +47,8 @@ func New(db *store.Store, config issuers.Config) (*Service, error) {
 	return &Service{db: db, watcher: watcher, log: config.Log, now: config.Now, reports: reports, wake: make(chan struct{}, 1)}, err
 }
 
-// TrustingNobody returns the service for a database without a trust file.
-func TrustingNobody(db *store.Store) *Service {
+// WithoutTrust returns the service for a database without a trust file.
+func WithoutTrust(db *store.Store) *Service {
 	service, _ := New(db, issuers.Config{}) // Only a trust file can make it fail.
 	return service
 }

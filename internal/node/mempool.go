@@ -36,13 +36,13 @@ func (e *RefusedError) AwaitsParent() bool {
 	return e.mentions("too-long-mempool-chain", "too-large-cluster", "TRUC-violation", "v3-rule-violation")
 }
 
-// WantsFee reports whether a higher fee would help.
-func (e *RefusedError) WantsFee() bool {
+// FeeTooLow reports whether a higher fee would help.
+func (e *RefusedError) FeeTooLow() bool {
 	return e.mentions("fee not met", "insufficient fee", "mempool full", "under the required amount", "insufficient priority")
 }
 
-// LacksCoins reports whether a coin is unknown, spent or immature.
-func (e *RefusedError) LacksCoins() bool {
+// InputsUnavailable reports whether a coin is unknown, spent or immature.
+func (e *RefusedError) InputsUnavailable() bool {
 	return e.lacksParent() || e.mentions("replacement-disallowed", "mempool-conflict", "already spent", "premature-spend")
 }
 

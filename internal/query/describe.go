@@ -142,7 +142,7 @@ func (at *Snapshot) signatures(stored store.Document, decoded *atp.Document) ([]
 		if i < signatories {
 			agent = stored.Agents[i]
 		}
-		held, err := at.view.Holding(signature.Key, agent)
+		held, err := at.view.AgentKey(signature.Key, agent)
 		if err != nil {
 			return nil, err
 		}

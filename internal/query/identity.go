@@ -126,7 +126,7 @@ func (at *Snapshot) revocation(agent store.Agent) (*api.Revocation, error) {
 	if err != nil {
 		return nil, err
 	}
-	signer, err := at.view.Holding(document.Signatures[0].Key, agent.ID)
+	signer, err := at.view.AgentKey(document.Signatures[0].Key, agent.ID)
 	return &api.Revocation{
 		InscriptionID: stored.ID.TxID.String(), DocumentID: stored.ID.String(),
 		Reason: revocation.Reason, Block: stored.Block.Height, SignedBy: signer.Spelling,
@@ -172,7 +172,7 @@ func (at *Snapshot) link(stored store.Document) (api.Link, *atp.Identity, error)
 		Type: string(stored.Kind), Version: string(document.Dialect), Reason: identity.Reason,
 	}
 	for _, key := range identity.Keys {
-		held, err := at.view.Holding(key.Fingerprint(), stored.Agents[0])
+		held, err := at.view.AgentKey(key.Fingerprint(), stored.Agents[0])
 		if err != nil {
 			return api.Link{}, nil, err
 		}

@@ -10,12 +10,12 @@ import (
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
-// A Status is what is known of whether a document counts.
-type Status int
+// A Validity is what is known of whether a document counts.
+type Validity int
 
 // The statuses. A duplicate counts, since it stands for its original.
 const (
-	Undecided Status = iota
+	Undecided Validity = iota
 	Counts
 	Invalid
 )
@@ -29,9 +29,9 @@ type Chain[D any] interface {
 	// WithID returns a document that counts and has that document ID.
 	WithID(id string) (D, bool)
 	// Copy says whether a document with that ID counts, and says the same as another.
-	Copy(id string, of D) Status
+	Copy(id string, of D) Validity
 
-	Status(D) Status
+	Status(D) Validity
 	// Offers returns the document's [Offers].
 	Offers(D) []string
 }

@@ -36,14 +36,14 @@ func (v *View) AgentsByID(ids []AgentID) (map[AgentID]Agent, error) {
 	return found, err
 }
 
-// Claim returns the holding of the agent that owns a key or has reserved it.
-func (v *View) Claim(key keys.Fingerprint) (Holding, error) {
-	return first(v, (*Holding).fields, `SELECT `+holdings.columns+` FROM holdings WHERE fingerprint = $1 AND `+claimed, []byte(key))
+// KeyOwner returns the record of the agent that owns a key or has reserved it.
+func (v *View) KeyOwner(key keys.Fingerprint) (AgentKey, error) {
+	return first(v, (*AgentKey).fields, `SELECT `+holdings.columns+` FROM holdings WHERE fingerprint = $1 AND `+claimed, []byte(key))
 }
 
-// Holding returns an agent's record of a key.
-func (v *View) Holding(key keys.Fingerprint, agent AgentID) (Holding, error) {
-	return first(v, (*Holding).fields, `SELECT `+holdings.columns+` FROM holdings WHERE fingerprint = $1 AND agent = $2 AND until IS NULL`, []byte(key), agent)
+// AgentKey returns an agent's record of a key.
+func (v *View) AgentKey(key keys.Fingerprint, agent AgentID) (AgentKey, error) {
+	return first(v, (*AgentKey).fields, `SELECT `+holdings.columns+` FROM holdings WHERE fingerprint = $1 AND agent = $2 AND until IS NULL`, []byte(key), agent)
 }
 
 // Schedules returns an agent's schedules, the soonest first.

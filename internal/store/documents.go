@@ -23,7 +23,7 @@ type Document struct {
 	// Withdrawal is the document that ended an attestation, or zero.
 	Withdrawal Position
 	// Stake is the standing of an attestation's stake transaction, if it names one.
-	Stake Standing
+	Stake StakeStatus
 }
 
 func (d *Document) fields() []any {

@@ -23,8 +23,8 @@ type Ledger struct {
 
 	// Write-through caches: whatever they lack is current in the database.
 	agents       map[AgentID]Agent
-	keyOwners    map[keys.Fingerprint]Holding
-	listedKeys   map[agentKeyID]Holding
+	keyOwners    map[keys.Fingerprint]AgentKey
+	listedKeys   map[agentKeyID]AgentKey
 	cachedBytes  int
 	dueAgents    map[AgentID]bool // changed agents that have something due
 	schedules    map[AgentID][]Schedule
@@ -57,9 +57,9 @@ func newLedger() *Ledger {
 // owners, which nearly every document needs. Call it only after a flush.
 func (l *Ledger) clearCaches(everything bool) {
 	if everything || l.cachedBytes > maxCachedBytes {
-		l.agents, l.keyOwners, l.cachedBytes = map[AgentID]Agent{}, map[keys.Fingerprint]Holding{}, 0
+		l.agents, l.keyOwners, l.cachedBytes = map[AgentID]Agent{}, map[keys.Fingerprint]AgentKey{}, 0
 	}
-	l.listedKeys = map[agentKeyID]Holding{}
+	l.listedKeys = map[agentKeyID]AgentKey{}
 	l.dueAgents = map[AgentID]bool{}
 	l.schedules = map[AgentID][]Schedule{}
 	l.sequences = map[keys.Fingerprint]int64{}
@@ -81,8 +81,8 @@ func (l *Ledger) Fail(err error) {
 	l.err = cmp.Or(l.err, err)
 }
 
-// Enter sets the height at which subsequent changes take effect.
-func (l *Ledger) Enter(height int) {
+// SetHeight sets the height at which subsequent changes take effect.
+func (l *Ledger) SetHeight(height int) {
 	l.height = height
 }
 
@@ -146,15 +146,15 @@ func (l *Ledger) DueAgents(medianTime int64) []AgentID {
 }
 
 // KeyOwner returns the record of the agent that owns or has reserved a key, or the zero value.
-func (l *Ledger) KeyOwner(key keys.Fingerprint) Holding {
-	return cached(l, l.keyOwners, key, func() (Holding, error) {
-		owner, err := orZero(l.view.Claim(key))
+func (l *Ledger) KeyOwner(key keys.Fingerprint) AgentKey {
+	return cached(l, l.keyOwners, key, func() (AgentKey, error) {
+		owner, err := orZero(l.view.KeyOwner(key))
 		l.cachedBytes += owner.size()
 		return owner, err
 	})
 }
 
-func (h *Holding) size() int {
+func (h *AgentKey) size() int {
 	return 300 + len(h.PublicKey)
 }
 
@@ -163,20 +163,20 @@ type agentKeyID struct {
 	agent AgentID
 }
 
-// Holding returns an agent's record for a key. If there is none, only Agent and Fingerprint are set.
-func (l *Ledger) Holding(agent AgentID, key keys.Fingerprint) Holding {
+// AgentKey returns an agent's record for a key. If there is none, only Agent and Fingerprint are set.
+func (l *Ledger) AgentKey(agent AgentID, key keys.Fingerprint) AgentKey {
 	if owner := l.KeyOwner(key); owner.Agent == agent {
 		return owner
 	}
-	agentKey := cached(l, l.listedKeys, agentKeyID{key, agent}, func() (Holding, error) { return orZero(l.view.Holding(key, agent)) })
+	agentKey := cached(l, l.listedKeys, agentKeyID{key, agent}, func() (AgentKey, error) { return orZero(l.view.AgentKey(key, agent)) })
 	agentKey.Fingerprint, agentKey.Agent = key, agent
 	return agentKey
 }
 
-// PutHolding stores an agent's record for a key.
-func (l *Ledger) PutHolding(agentKey Holding) {
+// PutAgentKey stores an agent's record for a key.
+func (l *Ledger) PutAgentKey(agentKey AgentKey) {
 	key, agent := agentKey.Fingerprint, agentKey.Agent
-	if l.Holding(agent, key).PublicKey != nil {
+	if l.AgentKey(agent, key).PublicKey != nil {
 		l.close(holdings, []byte(key), int64(agent))
 	}
 	l.open(holdings, agentKey.values()...)
@@ -186,7 +186,7 @@ func (l *Ledger) PutHolding(agentKey Holding) {
 		return
 	}
 	if l.keyOwners[key].Agent == agent {
-		l.keyOwners[key] = Holding{}
+		l.keyOwners[key] = AgentKey{}
 	}
 	l.listedKeys[agentKeyID{key, agent}] = agentKey
 }

@@ -133,8 +133,8 @@ type Agent struct {
 	Revocation Position
 }
 
-// A Holding is one agent's record for one key.
-type Holding struct {
+// An AgentKey is one agent's record for one key.
+type AgentKey struct {
 	Fingerprint keys.Fingerprint
 	Agent       AgentID
 	Spelling    string // of the fingerprint, by the version that introduced the key

@@ -93,11 +93,11 @@ func (a *Agent) values() []any {
 	}
 }
 
-func (h *Holding) fields() []any {
+func (h *AgentKey) fields() []any {
 	return []any{(*text)(&h.Fingerprint), &h.Agent, &h.Spelling, &h.Document, &h.Owned, &h.Reserved, &h.NotAfter, &h.KeyType, &h.PublicKey}
 }
 
-func (h *Holding) values() []any {
+func (h *AgentKey) values() []any {
 	return []any{[]byte(h.Fingerprint), int64(h.Agent), h.Spelling, int64(h.Document), h.Owned, h.Reserved, h.NotAfter, string(h.KeyType), h.PublicKey}
 }
 

@@ -2,14 +2,14 @@ package store
 
 import "github.com/btcsuite/btcd/chainhash/v2"
 
-// A Standing is how far the chain confirms a stake.
-type Standing string
+// A StakeStatus is how far the chain confirms a stake.
+type StakeStatus string
 
 // The standings, from weakest to strongest.
 const (
-	Claimed Standing = "claimed" // only the attestation says so
-	Found   Standing = "found"   // the transaction is confirmed
-	Paid    Standing = "paid"    // it pays the subject, in an output of this stake's own
+	Claimed StakeStatus = "claimed" // only the attestation says so
+	Found   StakeStatus = "found"   // the transaction is confirmed
+	Paid    StakeStatus = "paid"    // it pays the subject, in an output of this stake's own
 )
 
 // A Stake is an attestation's claim that a transaction paid its subject.
@@ -18,7 +18,7 @@ type Stake struct {
 	TxID        chainhash.Hash
 	Amount      int64
 	Address     string // the subject's, when the attestation became valid
-	Standing    Standing
+	Standing    StakeStatus
 	Output      *int // when paid
 	Height      int  // from which the standing holds; ignored when writing
 }
@@ -36,7 +36,7 @@ func (l *Ledger) PutStake(s Stake) {
 }
 
 // Stakes returns a transaction's stakes of one standing, in the order in which they got it.
-func (v *View) Stakes(txid chainhash.Hash, standing Standing) ([]Stake, error) {
+func (v *View) Stakes(txid chainhash.Hash, standing StakeStatus) ([]Stake, error) {
 	return all(v, (*Stake).fields, `SELECT `+stakes.columns+`, since FROM stakes
 		WHERE standing = $1 AND txid = $2 AND until IS NULL ORDER BY since, attestation`, standing, txid[:])
 }

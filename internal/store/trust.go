@@ -1,8 +1,8 @@
 package store
 
 import (
-	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
@@ -24,10 +24,10 @@ func (v *View) EachAgentEvent(above int, visit func(AgentEvent) error) error {
 
 // An AttestationEvent is a valid attestation. An expiry that it lacks is [Never].
 type AttestationEvent struct {
-	Since             int
-	Document          Position
-	Author, Subject   AgentID
-	Expiry validity.Moment
+	Since           int
+	Document        Position
+	Author, Subject AgentID
+	Expiry          validity.Moment
 }
 
 // EachAttestation visits the new attestations, also those withdrawn since.

@@ -7,10 +7,10 @@ import (
 )
 
 // listedKeys returns an agent's record for each key of an identity document.
-func (j *Judge) listedKeys(agent store.AgentID, document *atp.Document) []store.Holding {
-	var agentKeys []store.Holding
+func (j *Judge) listedKeys(agent store.AgentID, document *atp.Document) []store.AgentKey {
+	var agentKeys []store.AgentKey
 	for _, key := range document.Statement.(*atp.Identity).Keys {
-		agentKey := j.ledger.Holding(agent, key.Fingerprint())
+		agentKey := j.ledger.AgentKey(agent, key.Fingerprint())
 		if agentKey.Document == 0 {
 			agentKey.Spelling = document.Dialect.Spell(key.Fingerprint())
 		}
@@ -30,7 +30,7 @@ func (j *Judge) activateKeys(agent store.Agent, document *atp.Document) {
 			j.wake(store.Need{From: reference.WithKey(agentKey.Fingerprint)})
 		}
 		agentKey.Document, agentKey.NotAfter = agent.Document, max(agentKey.NotAfter, agent.NotAfter)
-		j.ledger.PutHolding(agentKey)
+		j.ledger.PutAgentKey(agentKey)
 	}
 }
 
@@ -38,7 +38,7 @@ func (j *Judge) activateKeys(agent store.Agent, document *atp.Document) {
 func (j *Judge) reserveKeys(agent store.AgentID, document *atp.Document) {
 	for _, agentKey := range j.listedKeys(agent, document) {
 		agentKey.Reserved = agentKey.Reserved || document.Signed(agentKey.Fingerprint)
-		j.ledger.PutHolding(agentKey)
+		j.ledger.PutAgentKey(agentKey)
 	}
 }
 
@@ -50,7 +50,7 @@ func (j *Judge) releaseKeys(agent store.AgentID, supersession store.Position) {
 	for _, agentKey := range j.listedKeys(agent, document) {
 		if agentKey.Reserved {
 			agentKey.Reserved = false
-			j.ledger.PutHolding(agentKey)
+			j.ledger.PutAgentKey(agentKey)
 		}
 	}
 }

@@ -75,7 +75,7 @@ func (j *Judge) checkKeyAvailable(key keys.Fingerprint, agent store.AgentID) *at
 	return nil
 }
 
-func (j *Judge) checkKeyCurrent(key store.Holding) *atp.Error {
+func (j *Judge) checkKeyCurrent(key store.AgentKey) *atp.Error {
 	if key.Document != j.ledger.Agent(key.Agent).Document {
 		return atp.KeySuperseded.Errorf("The signing key %s was not among its agent's current keys.", key.Spelling)
 	}
@@ -87,7 +87,7 @@ func (j *Judge) checkKeyCurrent(key store.Holding) *atp.Error {
 // the revocation is inscribed, and again when a scheduled one falls due. Any unexpired
 // key that the agent ever held will do. A key-compromised revocation is accepted even
 // after the agent has ended, so that a thief cannot preempt it.
-func (j *Judge) checkRevocation(agent store.Agent, key store.Holding, revocation *atp.Revocation, at int64) *atp.Error {
+func (j *Judge) checkRevocation(agent store.Agent, key store.AgentKey, revocation *atp.Revocation, at int64) *atp.Error {
 	newlyCompromised := revocation.Reason == atp.KeyCompromised && !agent.Compromised
 	switch {
 	case agent.Status != store.Active && !newlyCompromised:

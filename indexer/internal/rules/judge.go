@@ -57,7 +57,7 @@ func NewPreviewJudge(ledger *store.Ledger, network string) *Judge {
 // documents. It returns their verdicts as they stand at its end.
 func (j *Judge) Block(block store.Block, documents []*Pending) []*store.Verdict {
 	before := j.tally
-	j.ledger.Enter(block.Height)
+	j.ledger.SetHeight(block.Height)
 	j.height, j.medianTime = block.Height, block.MedianTime
 	for _, id := range j.ledger.DueAgents(j.medianTime) {
 		j.advance(j.ledger.Agent(id))

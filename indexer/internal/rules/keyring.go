@@ -14,7 +14,7 @@ import (
 // and safe for concurrent use.
 type Keyring struct {
 	// Stored, if set, looks for a key that the keyring has not seen.
-	Stored func(keys.Fingerprint) (store.Holding, bool)
+	Stored func(keys.Fingerprint) (store.AgentKey, bool)
 
 	mu    sync.Mutex
 	keys  map[keys.Fingerprint]keys.Public
@@ -49,7 +49,7 @@ func (k *Keyring) learn(document *atp.Document) {
 }
 
 // parse returns the stored key. The cache saves verifying a gpg key's subkeys again.
-func (k *Keyring) parse(stored store.Holding) keys.Public {
+func (k *Keyring) parse(stored store.AgentKey) keys.Public {
 	if key, ok := k.get(stored.Fingerprint); ok && key.Type() == stored.KeyType && bytes.Equal(key.Bytes(), stored.PublicKey) {
 		return key
 	}
@@ -67,7 +67,7 @@ func (k *Keyring) guessSigners(document *atp.Document) []keys.Public {
 		fingerprint := document.Signatures[i].Key
 		key, ok := k.get(fingerprint)
 		if !ok && k.Stored != nil {
-			var stored store.Holding
+			var stored store.AgentKey
 			if stored, ok = k.Stored(fingerprint); ok {
 				key = k.parse(stored)
 			}

@@ -71,7 +71,7 @@ func (j *Judge) advance(agent store.Agent) {
 			return
 		}
 		if revocation, ok := document.Statement.(*atp.Revocation); ok {
-			key, at := j.ledger.Holding(agent.ID, document.Signatures[0].Key), schedule.NotBefore
+			key, at := j.ledger.AgentKey(agent.ID, document.Signatures[0].Key), schedule.NotBefore
 			if agent.Status == store.Active && key.Document == agent.Document {
 				at = min(at, agent.NotAfter) // The agent's own expiry comes after its schedules.
 			}

@@ -15,7 +15,7 @@ import (
 
 // A signatory is an existing agent that signed a document.
 type signatory struct {
-	key store.Holding
+	key store.AgentKey
 	// named is the document that the reference led to, or nil if it named a bare key.
 	named *store.Verdict
 }
@@ -51,7 +51,7 @@ func (j *Judge) resolveSignatory(document *atp.Document, ref atp.Ref, signer key
 	if err != nil {
 		return signatory{}, err
 	}
-	found := signatory{key: j.ledger.Holding(agent, signer), named: named}
+	found := signatory{key: j.ledger.AgentKey(agent, signer), named: named}
 	if named == nil {
 		return found, nil
 	}
@@ -84,7 +84,7 @@ func (j *Judge) resolve(ref atp.Ref) (agent store.AgentID, named *store.Verdict,
 		agent = named.Agents[0]
 	}
 	if ref.KeyType != "" {
-		err = reference.CheckKeyType(ref, j.ledger.Holding(agent, ref.Key).KeyType)
+		err = reference.CheckKeyType(ref, j.ledger.AgentKey(agent, ref.Key).KeyType)
 	}
 	return agent, named, err
 }
@@ -120,14 +120,14 @@ func (j chainView) WithID(id string) (*store.Verdict, bool) {
 	return found, found != nil
 }
 
-func (j chainView) Copy(id string, of *store.Verdict) reference.Status {
+func (j chainView) Copy(id string, of *store.Verdict) reference.Validity {
 	if other := j.ledger.WithDocumentID(id); other != nil && other.Original == of.Original {
 		return reference.Counts
 	}
 	return reference.Invalid
 }
 
-func (chainView) Status(verdict *store.Verdict) reference.Status {
+func (chainView) Status(verdict *store.Verdict) reference.Validity {
 	switch verdict.Status {
 	case store.Waiting:
 		return reference.Undecided

@@ -49,14 +49,14 @@ type chainView struct {
 
 	transactions map[chainhash.Hash][]Record
 	fetched      []Record
-	statuses     map[*atp.Document]reference.Status
+	statuses     map[*atp.Document]reference.Validity
 	nodeErr      error
 }
 
 func (d *Directory) newChainView(fetch func(chainhash.Hash) ([]Record, error)) *chainView {
 	return &chainView{
 		Directory: d, given: d.records(), fetch: fetch,
-		transactions: map[chainhash.Hash][]Record{}, statuses: map[*atp.Document]reference.Status{},
+		transactions: map[chainhash.Hash][]Record{}, statuses: map[*atp.Document]reference.Validity{},
 	}
 }
 
@@ -144,9 +144,9 @@ func (v *chainView) WithID(id string) (Record, bool) {
 }
 
 // Copy is never decided, since only an index knows which copies were inscribed, and when.
-func (*chainView) Copy(string, Record) reference.Status { return reference.Undecided }
+func (*chainView) Copy(string, Record) reference.Validity { return reference.Undecided }
 
-func (v *chainView) Status(record Record) reference.Status {
+func (v *chainView) Status(record Record) reference.Validity {
 	status, seen := v.statuses[record.Document]
 	if seen {
 		return status

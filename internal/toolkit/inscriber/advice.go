@@ -17,7 +17,7 @@ func advice(e *entry, k kind, refused *node.RefusedError) string {
 	switch {
 	case refused.AwaitsParent():
 		next = "Run this again once the commit is mined"
-	case refused.WantsFee():
+	case refused.FeeTooLow():
 		next = "Raise the fee with atpx journal bump " + e.ID
 	}
 	return fmt.Sprintf("The coins are safe. %s, or take them back with atpx journal recover %s", next, e.ID)
@@ -35,9 +35,9 @@ func remedy(refused *node.RefusedError) string {
 	switch {
 	case refused.AwaitsParent():
 		return "Run this again after the next block"
-	case refused.WantsFee():
+	case refused.FeeTooLow():
 		return "Run this again with a higher --fee-rate"
-	case refused.LacksCoins():
+	case refused.InputsUnavailable():
 		return "Run this again with coins that can be spent now"
 	}
 	return "No fee will change the node's policy: run this again with a node that relays it"

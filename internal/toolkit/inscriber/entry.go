@@ -100,13 +100,13 @@ type progress struct {
 	Hash   chainhash.Hash `json:"hash"`
 	// Mined has the height of each payment and of each of our transactions, by TXID.
 	Mined map[string]int `json:"mined"`
-	// Void has, for a transaction that can never be mined, the height at
+	// Conflicted has, for a transaction that can never be mined, the height at
 	// which another one spent one of its coins.
-	Void map[string]int `json:"void"`
+	Conflicted map[string]int `json:"void"`
 }
 
 func progressAt(height int, hash chainhash.Hash) progress {
-	return progress{Height: height, Hash: hash, Mined: map[string]int{}, Void: map[string]int{}}
+	return progress{Height: height, Hash: hash, Mined: map[string]int{}, Conflicted: map[string]int{}}
 }
 
 // transaction is spelled in hex, as a node takes it.
@@ -220,7 +220,7 @@ func (e *entry) mined(txid chainhash.Hash) bool {
 }
 
 func (e *entry) conflicted(txid chainhash.Hash) bool {
-	return e.Scanned.Void[txid.String()] > 0
+	return e.Scanned.Conflicted[txid.String()] > 0
 }
 
 // settled reports that a transaction is mined, or never can be.

@@ -173,7 +173,7 @@ func decodeEntry(data []byte) (*entry, error) {
 	if e.Version > journalVersion {
 		return nil, fmt.Errorf("it has format %d, which takes a newer atpx", e.Version)
 	}
-	if err != nil || e.Version < 1 || e.Network == "" || e.Scanned.Mined == nil || e.Scanned.Void == nil {
+	if err != nil || e.Version < 1 || e.Network == "" || e.Scanned.Mined == nil || e.Scanned.Conflicted == nil {
 		return nil, errors.New("it is damaged, or not a journal entry")
 	}
 	for _, s := range e.Signed {

@@ -90,7 +90,7 @@ func (e *entry) askWallets(ctx context.Context, wallets []node.Wallet, txid chai
 		case tx.Height > 0:
 			e.recordMined(txid, tx.Height)
 		case tx.Conflicted:
-			e.Scanned.Void[txid.String()] = e.Scanned.Height + 1
+			e.Scanned.Conflicted[txid.String()] = e.Scanned.Height + 1
 		}
 	}
 	return nil
@@ -117,7 +117,7 @@ func (e *entry) recordMined(txid chainhash.Hash, height int) {
 		return
 	}
 	for _, conflict := range e.conflictsWith(ours) {
-		e.Scanned.Void[conflict.TxID.String()] = height
+		e.Scanned.Conflicted[conflict.TxID.String()] = height
 	}
 	for _, p := range e.Payments {
 		if ours.spends(p.outPoint()) && !e.mined(p.TxID) {

@@ -77,7 +77,7 @@ func (r *run) sendReveal(ctx context.Context, e *entry, reveal *signedTx) error 
 	switch {
 	case isRefused && refused.AwaitsParent():
 		r.sayOnce("The node takes no reveal until the payment is mined, so this waits for a block. It is safe to stop and run this again later.")
-	case conflicts, isRefused && refused.LacksCoins():
+	case conflicts, isRefused && refused.InputsUnavailable():
 	default:
 		return err
 	}

@@ -191,7 +191,7 @@ func (e *entry) recordBlock(block *wire.MsgBlock, height int) {
 				if s.TxID == tx.TxHash() {
 					e.Scanned.Mined[s.TxID.String()] = height
 				} else {
-					e.Scanned.Void[s.TxID.String()] = height
+					e.Scanned.Conflicted[s.TxID.String()] = height
 				}
 			}
 		}

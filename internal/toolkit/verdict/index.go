@@ -13,8 +13,8 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-func fromAPI(given api.Verdict) Verdict {
-	verdict := Verdict{Status: given.Status, Message: given.Message, Scope: Chain, Form: atp.Form(given.Form)}
+func fromAPI(given api.Verdict) Report {
+	verdict := Report{Status: given.Status, Message: given.Message, Scope: Chain, Form: atp.Form(given.Form)}
 	if given.Error != "" {
 		verdict.Error = new(atp.Code(given.Error))
 	}
@@ -25,10 +25,10 @@ func fromAPI(given api.Verdict) Verdict {
 }
 
 // preview asks the index what a document would get if it were mined now.
-func (j Judge) preview(ctx context.Context, document *atp.Document) (Verdict, error) {
+func (j Verifier) preview(ctx context.Context, document *atp.Document) (Report, error) {
 	previews, err := j.Directory.Index().Verify(ctx, document.Bytes())
 	if err != nil {
-		return Verdict{}, err
+		return Report{}, err
 	}
 	verdict := fromAPI(previews[0].Verdict)
 	if verdict.Status == Valid {
@@ -38,7 +38,7 @@ func (j Judge) preview(ctx context.Context, document *atp.Document) (Verdict, er
 	if original := previews[0].Original; original != "" {
 		verdict.Message = "It is inscribed already, so another copy would have no effect."
 		if err := j.addOriginalsStanding(ctx, &verdict, original); err != nil {
-			return Verdict{}, err
+			return Report{}, err
 		}
 		verdict.note("For the verdict on the original, run: atpx verify " + original)
 	}
@@ -46,7 +46,7 @@ func (j Judge) preview(ctx context.Context, document *atp.Document) (Verdict, er
 }
 
 // fromIndex returns the index's verdict on an inscription ID or a TXID.
-func (j Judge) fromIndex(ctx context.Context, id string) (Verdict, api.Document, error) {
+func (j Verifier) fromIndex(ctx context.Context, id string) (Report, api.Document, error) {
 	network := j.Directory.Network().Name
 	entry, err := j.Directory.Index().Document(ctx, id)
 	if api.IsNotFound(err) {
@@ -56,7 +56,7 @@ func (j Judge) fromIndex(ctx context.Context, id string) (Verdict, api.Document,
 		err = fmt.Errorf("asked for %s, the index answers with %.80s; use another index", id, entry.ID)
 	}
 	if err != nil {
-		return Verdict{}, entry, err
+		return Report{}, entry, err
 	}
 	verdict := fromAPI(entry.Verdict)
 	if verdict.ID = entry.ID; verdict.Status != Valid {
@@ -66,7 +66,7 @@ func (j Judge) fromIndex(ctx context.Context, id string) (Verdict, api.Document,
 
 	verdict.Message = fmt.Sprintf("It was valid when mined, in block %d of %s (confirmations: %d).", entry.Block, network, entry.Confirmations)
 	if err := j.addStanding(ctx, &verdict, entry); err != nil {
-		return Verdict{}, entry, err
+		return Report{}, entry, err
 	}
 	record, err := j.Directory.Fetch(ctx, entry)
 	if err == nil {
@@ -76,7 +76,7 @@ func (j Judge) fromIndex(ctx context.Context, id string) (Verdict, api.Document,
 }
 
 // addOriginalsStanding does nothing unless original, an inscription ID, is set.
-func (j Judge) addOriginalsStanding(ctx context.Context, verdict *Verdict, original string) error {
+func (j Verifier) addOriginalsStanding(ctx context.Context, verdict *Report, original string) error {
 	if original == "" {
 		return nil
 	}
@@ -88,7 +88,7 @@ func (j Judge) addOriginalsStanding(ctx context.Context, verdict *Verdict, origi
 }
 
 // checkIndexVerdict checks the signatures of what an index calls valid, as far as their keys can be had.
-func (j Judge) checkIndexVerdict(ctx context.Context, verdict Verdict, document *atp.Document) (Verdict, error) {
+func (j Verifier) checkIndexVerdict(ctx context.Context, verdict Report, document *atp.Document) (Report, error) {
 	if verdict.Document = document; verdict.Status != Valid {
 		return verdict, nil
 	}
@@ -99,7 +99,7 @@ func (j Judge) checkIndexVerdict(ctx context.Context, verdict Verdict, document 
 	// One gpg fingerprint can stand for keys with other subkeys, so a failure there proves nothing.
 	byGPG := slices.ContainsFunc(document.Signatures, func(s atp.Signature) bool { return len(s.Key) == keys.GPG.FingerprintSize() })
 	if fault, ok := errors.AsType[*atp.Error](err); ok && fault.Code == atp.InvalidSignature && !byGPG {
-		return Verdict{}, fmt.Errorf("the index calls the document valid, which it is not; use another index: %s", fault.Message)
+		return Report{}, fmt.Errorf("the index calls the document valid, which it is not; use another index: %s", fault.Message)
 	}
 	return verdict, nil
 }

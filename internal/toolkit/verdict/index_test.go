@@ -19,7 +19,7 @@ var someTXID = strings.Repeat("1", 64)
 
 // liar returns a judge whose explorer calls every body valid, and says that
 // the first identities among them are the history of any key.
-func liar(t *testing.T, identities int, bodies ...[]byte) verdict.Judge {
+func liar(t *testing.T, identities int, bodies ...[]byte) verdict.Verifier {
 	routes := http.NewServeMux()
 	answer := func(pattern string, reply func(*http.Request) any) {
 		routes.HandleFunc(api.Prefix+pattern, func(w http.ResponseWriter, r *http.Request) { _ = json.NewEncoder(w).Encode(reply(r)) })

@@ -43,7 +43,7 @@ func asProof(data []byte) ([]byte, bool) {
 	return text, members["t"] == nil && (members["witness_path"] != nil || members["header"] != nil)
 }
 
-func (j Judge) proof(ctx context.Context, text []byte) (Verdict, error) {
+func (j Verifier) proof(ctx context.Context, text []byte) (Report, error) {
 	var proof inscription.Proof
 	if err := proof.UnmarshalJSON(text); err != nil {
 		return invalidVerdict(nil, invalidProof.Errorf("The proof cannot be read: %v.", err))
@@ -57,7 +57,7 @@ func (j Judge) proof(ctx context.Context, text []byte) (Verdict, error) {
 	}
 	inclusion, finding, err := j.locateBlock(ctx, block)
 	if err != nil {
-		return Verdict{}, err
+		return Report{}, err
 	}
 
 	verdict, err := j.judgeIncluded(ctx, directory.Decode(proof.ID, envelope), block)
@@ -69,7 +69,7 @@ func (j Judge) proof(ctx context.Context, text []byte) (Verdict, error) {
 }
 
 // judgeIncluded judges the inscription in a proof. An index must have it in the same block.
-func (j Judge) judgeIncluded(ctx context.Context, one directory.Inscribed, block chainhash.Hash) (Verdict, error) {
+func (j Verifier) judgeIncluded(ctx context.Context, one directory.Inscribed, block chainhash.Hash) (Report, error) {
 	if errors.Is(one.Err, atp.ErrNotDocument) {
 		one.Err = atp.InvalidType.Errorf("The inscription is %v.", one.Err)
 	}
@@ -90,7 +90,7 @@ func (j Judge) judgeIncluded(ctx context.Context, one directory.Inscribed, block
 
 // locateBlock says whether a block is in the chain, as a value and a sentence. With a node
 // and a hash at hand, both must agree.
-func (j Judge) locateBlock(ctx context.Context, block chainhash.Hash) (Inclusion, string, error) {
+func (j Verifier) locateBlock(ctx context.Context, block chainhash.Hash) (Inclusion, string, error) {
 	const limit = "That shows inclusion, not that nothing was revoked later."
 	inclusion := Inclusion{BlockHash: block.String()}
 	switch {

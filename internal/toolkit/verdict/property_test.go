@@ -160,7 +160,7 @@ func (t *thicket) grow(chain *chaintest.Chain) (mined []*chaintest.Document) {
 }
 
 // contradicts compares a verdict that saw part of the chain with the index's.
-func contradicts(found verdict.Verdict, indexed store.Document, nodeAlone bool) bool {
+func contradicts(found verdict.Report, indexed store.Document, nodeAlone bool) bool {
 	counts := indexed.Status == store.Valid || indexed.Status == store.Duplicate
 	switch {
 	case found.Status == verdict.Invalid:
@@ -201,7 +201,7 @@ func FuzzAgreesWithTheIndex(f *testing.F) {
 		client, decided := chain.Node.Client(), 0
 		for _, document := range mined {
 			indexed := chain.Stored(document)
-			for name, found := range map[string]verdict.Verdict{
+			for name, found := range map[string]verdict.Report{
 				"a node": must(judgeWith(client).ID(t.Context(), document.ID.String())),
 				"files":  must(judgeWith(nil, files...).File(t.Context(), document.Bytes())),
 				"both":   must(judgeWith(client, files...).ID(t.Context(), document.ID.String())),

@@ -19,17 +19,17 @@ const signaturesHold = "The signatures hold. Supersession, revocation and expiry
 var errOtherSubkey = errors.New("another gpg key signed than the signer's identity has, so it is forged unless a later identity adds that subkey")
 
 // fromNode fetches an inscription and judges its signatures. A negative index means the first document.
-func (j Judge) fromNode(ctx context.Context, id inscription.ID) (Verdict, error) {
+func (j Verifier) fromNode(ctx context.Context, id inscription.ID) (Report, error) {
 	if err := j.Directory.SetNetworkFrom(ctx, j.Node); err != nil {
-		return Verdict{}, err
+		return Report{}, err
 	}
 	found, mined, err := directory.FetchReveal(ctx, j.Node, id.TxID)
 	if err != nil {
-		return Verdict{}, err
+		return Report{}, err
 	}
 	i := slices.IndexFunc(found, func(one directory.Inscribed) bool { return id.Index < 0 || *one.Inscription == id })
 	if i < 0 {
-		return Verdict{}, fmt.Errorf("the transaction %s has no ATP document there; atpx decode lists its inscriptions", id.TxID)
+		return Report{}, fmt.Errorf("the transaction %s has no ATP document there; atpx decode lists its inscriptions", id.TxID)
 	}
 	verdict, err := j.inscription(ctx, found[i])
 	if !mined {
@@ -38,7 +38,7 @@ func (j Judge) fromNode(ctx context.Context, id inscription.ID) (Verdict, error)
 	return verdict, err
 }
 
-func (j Judge) inscription(ctx context.Context, one directory.Inscribed) (verdict Verdict, err error) {
+func (j Verifier) inscription(ctx context.Context, one directory.Inscribed) (verdict Report, err error) {
 	if one.Err != nil {
 		verdict, err = invalidVerdict(nil, one.Err)
 	} else {
@@ -49,7 +49,7 @@ func (j Judge) inscription(ctx context.Context, one directory.Inscribed) (verdic
 }
 
 // signatures judges all that can be judged without an index.
-func (j Judge) signatures(ctx context.Context, record directory.Record) (Verdict, error) {
+func (j Verifier) signatures(ctx context.Context, record directory.Record) (Report, error) {
 	document := record.Document
 	verified, err := j.Directory.VerifyOnChain(ctx, j.Node, record)
 	switch {
@@ -70,7 +70,7 @@ func (j Judge) signatures(ctx context.Context, record directory.Record) (Verdict
 	return verdict, nil
 }
 
-func (v *Verdict) addSigners(verified atp.Verified) {
+func (v *Report) addSigners(verified atp.Verified) {
 	for _, signer := range verified.Signers {
 		key, subkey := signer.Key, signer.Subkey.Hex()
 		v.Signers = append(v.Signers, Signer{Type: string(key.Type()), Fingerprint: v.Document.Dialect.Spell(key.Fingerprint()), Subkey: subkey})
@@ -80,7 +80,7 @@ func (v *Verdict) addSigners(verified atp.Verified) {
 	}
 }
 
-func (j Judge) undecided(document *atp.Document, err error) Verdict {
+func (j Verifier) undecided(document *atp.Document, err error) Report {
 	cause := strings.TrimPrefix(err.Error(), atp.ErrUnknownSigner.Error()+": ")
 	verdict := newVerdict(document, Waiting, fmt.Sprintf("It cannot be judged here: %s.", cause))
 	if withdrawal, ok := document.Statement.(*atp.Withdrawal); ok && withdrawal.Attestation.DocumentID == "" && j.Node == nil {

@@ -10,28 +10,28 @@ import (
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
-// A Standing is a valid document's present state. Its verdict never changes, but this does.
-type Standing string
+// A Lifecycle is a valid document's present state. Its verdict never changes, but this does.
+type Lifecycle string
 
 // The standings.
 const (
-	Current     Standing = "current"
-	Superseded  Standing = "superseded"
-	Withdrawn   Standing = "withdrawn"
-	Expired     Standing = "expired"
-	Revoked     Standing = "revoked"
-	Compromised Standing = "compromised"
+	Current     Lifecycle = "current"
+	Superseded  Lifecycle = "superseded"
+	Withdrawn   Lifecycle = "withdrawn"
+	Expired     Lifecycle = "expired"
+	Revoked     Lifecycle = "revoked"
+	Compromised Lifecycle = "compromised"
 
 	// scheduled is no standing: the document has yet to take effect.
-	scheduled Standing = ""
+	scheduled Lifecycle = ""
 )
 
 // IsCurrent reports that the document is valid, and that an index knows of nothing that ended it.
-func (v *Verdict) IsCurrent() bool {
+func (v *Report) IsCurrent() bool {
 	return v.Status == Valid && v.Standing != nil && *v.Standing == Current
 }
 
-func (v *Verdict) stand(standing Standing, note string) {
+func (v *Report) stand(standing Lifecycle, note string) {
 	if standing != scheduled {
 		v.Standing = &standing
 	}
@@ -41,7 +41,7 @@ func (v *Verdict) stand(standing Standing, note string) {
 }
 
 // addStanding takes the index's entry of a valid document.
-func (j Judge) addStanding(ctx context.Context, verdict *Verdict, entry api.Document) error {
+func (j Verifier) addStanding(ctx context.Context, verdict *Report, entry api.Document) error {
 	var agent api.Identity
 	var err error
 	if entry.Change != nil {
@@ -55,7 +55,7 @@ func (j Judge) addStanding(ctx context.Context, verdict *Verdict, entry api.Docu
 
 // standingOf needs the agent only for identities, revocations and heartbeats. Other
 // documents stay current when their agent ends, unless its key was compromised.
-func standingOf(entry api.Document, agent api.Identity) (_ Standing, note string) {
+func standingOf(entry api.Document, agent api.Identity) (_ Lifecycle, note string) {
 	change, attestation := entry.Change, entry.Attestation
 	switch {
 	case entry.Suspect:
@@ -63,7 +63,7 @@ func standingOf(entry api.Document, agent api.Identity) (_ Standing, note string
 	case agent.Compromised:
 		return Compromised, "The agent is now revoked as key-compromised."
 	case agent.Status == string(Revoked), agent.Status == string(Expired):
-		return Standing(agent.Status), fmt.Sprintf("The agent is now %s.", agent.Status)
+		return Lifecycle(agent.Status), fmt.Sprintf("The agent is now %s.", agent.Status)
 	case change != nil && change.Effect == "scheduled":
 		return scheduled, "Its effect is scheduled."
 	case change != nil && change.Effect == "lapsed":
@@ -87,7 +87,7 @@ func standingOf(entry api.Document, agent api.Identity) (_ Standing, note string
 }
 
 // standingIfMined is that of a valid document that is not inscribed.
-func standingIfMined(statement atp.Statement, now time.Time, medianTime int64) (_ Standing, note string) {
+func standingIfMined(statement atp.Statement, now time.Time, medianTime int64) (_ Lifecycle, note string) {
 	var notBefore *int64
 	standing, expired := Current, false
 	switch s := statement.(type) {

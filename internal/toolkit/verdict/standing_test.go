@@ -12,8 +12,8 @@ import (
 )
 
 func TestStanding(t *testing.T) {
-	chain, want := chaintest.New(t, storetest.SQLite(t)), map[*chaintest.Document]verdict.Standing{}
-	mine := func(standing verdict.Standing, document *chaintest.Document) *chaintest.Document {
+	chain, want := chaintest.New(t, storetest.SQLite(t)), map[*chaintest.Document]verdict.Lifecycle{}
+	mine := func(standing verdict.Lifecycle, document *chaintest.Document) *chaintest.Document {
 		chain.Mine(document)
 		want[document] = standing
 		return document
@@ -38,7 +38,7 @@ func TestStanding(t *testing.T) {
 
 	brief := mine(verdict.Expired, chaintest.Identity(atp.V10, atp.Identity{Name: "Birch", NotAfter: soon}, chaintest.Key(4)))
 	mine(verdict.Expired, brief.Beat(0))
-	for reason, standing := range map[string]struct{ agent, works verdict.Standing }{
+	for reason, standing := range map[string]struct{ agent, works verdict.Lifecycle }{
 		atp.Defunct: {verdict.Revoked, verdict.Current}, atp.KeyCompromised: {verdict.Compromised, verdict.Compromised},
 	} {
 		agent := mine(standing.agent, chaintest.Agent(atp.V10, reason))
@@ -53,7 +53,7 @@ func TestStanding(t *testing.T) {
 
 	judge := judgeWith(nil)
 	must(judge.Directory.UseIndex(t.Context(), api.NewLocalClient(explorer.New(explorer.Config{Store: chain.DB}))))
-	expect := func(document *chaintest.Document, found verdict.Verdict, want verdict.Standing) {
+	expect := func(document *chaintest.Document, found verdict.Report, want verdict.Lifecycle) {
 		t.Helper()
 		if (found.Standing == nil) != (want == "") || want != "" && *found.Standing != want {
 			t.Errorf("%s\nwant %q: %s", document.Bytes(), want, found.Message)
@@ -64,7 +64,7 @@ func TestStanding(t *testing.T) {
 		expect(document, must(judge.File(t.Context(), document.Bytes())), standing)
 		expect(document, must(judgeWith(chain.Node.Client()).ID(t.Context(), document.ID.String())), "")
 	}
-	for unmined, standing := range map[*chaintest.Document]verdict.Standing{
+	for unmined, standing := range map[*chaintest.Document]verdict.Lifecycle{
 		publication(alder):                    verdict.Current,
 		alder.Revoke(atp.KeyCompromised, nil): verdict.Compromised,
 		alder.Revoke(atp.Defunct, never):      "",

@@ -33,15 +33,15 @@ const (
 	Chain      = "chain"
 )
 
-// A Verdict is the outcome of a check. Its JSON is what atpx verify prints.
-type Verdict struct {
+// A Report is the outcome of a check. Its JSON is what atpx verify prints.
+type Report struct {
 	Status  string    `json:"status"`
 	Error   *atp.Code `json:"error"`
 	Message string    `json:"message"`
 	Type    *atp.Kind `json:"type"`
 	Scope   string    `json:"scope"`
 	// Standing is nil without an index, and for a document that is not in effect. A duplicate has its original's.
-	Standing *Standing `json:"standing"`
+	Standing *Lifecycle `json:"standing"`
 
 	ID        string     `json:"id,omitempty"`
 	Form      atp.Form   `json:"form,omitempty"`
@@ -59,9 +59,9 @@ type Signer struct {
 	Subkey      string `json:"subkey,omitempty"`
 }
 
-// A Judge gives verdicts. It prefers the directory's index to the node.
+// A Verifier gives verdicts. It prefers the directory's index to the node.
 // Node and BlockHash may be nil.
-type Judge struct {
+type Verifier struct {
 	Directory *directory.Directory
 	Node      *node.Client
 	// BlockHash is a block that the user knows to be in the chain.
@@ -70,12 +70,12 @@ type Judge struct {
 
 // File judges a document or a proof of inclusion, as a file holds it. An
 // error means that no verdict could be reached.
-func (j Judge) File(ctx context.Context, data []byte) (Verdict, error) {
+func (j Verifier) File(ctx context.Context, data []byte) (Report, error) {
 	if text, ok := asProof(data); ok {
 		return j.proof(ctx, text)
 	}
 	if j.BlockHash != nil {
-		return Verdict{}, errOnlyProofs
+		return Report{}, errOnlyProofs
 	}
 	document, err := userfile.Document(data)
 	if err != nil {
@@ -91,7 +91,7 @@ func (j Judge) File(ctx context.Context, data []byte) (Verdict, error) {
 var ErrNotID = errors.New("not an inscription ID or a TXID")
 
 // ID judges an inscription. A bare TXID means its first ATP document.
-func (j Judge) ID(ctx context.Context, text string) (Verdict, error) {
+func (j Verifier) ID(ctx context.Context, text string) (Report, error) {
 	id, err := inscription.ParseID(text)
 	spelled := id.String()
 	if txid, ok := inscription.ParseHash(text); ok {
@@ -99,14 +99,14 @@ func (j Judge) ID(ctx context.Context, text string) (Verdict, error) {
 	}
 	switch {
 	case err != nil:
-		return Verdict{}, ErrNotID
+		return Report{}, ErrNotID
 	case j.BlockHash != nil:
-		return Verdict{}, errOnlyProofs
+		return Report{}, errOnlyProofs
 	case j.Directory.Index() != nil:
 		verdict, _, err := j.fromIndex(ctx, spelled)
 		return verdict, err
 	case j.Node == nil:
-		return Verdict{}, errors.New("an inscription has to be looked up; pass --explorer, --db or a node's --rpc-url")
+		return Report{}, errors.New("an inscription has to be looked up; pass --explorer, --db or a node's --rpc-url")
 	}
 	return j.fromNode(ctx, id)
 }
@@ -114,10 +114,10 @@ func (j Judge) ID(ctx context.Context, text string) (Verdict, error) {
 var errOnlyProofs = errors.New("--block-hash goes with a proof of inclusion, and this is none; an explorer serves one at /api/v1/document/ID/proof")
 
 // invalidVerdict makes a verdict of a broken rule, and passes other errors on.
-func invalidVerdict(document *atp.Document, err error) (Verdict, error) {
+func invalidVerdict(document *atp.Document, err error) (Report, error) {
 	fault, ok := errors.AsType[*atp.Error](err)
 	if !ok {
-		return Verdict{}, err
+		return Report{}, err
 	}
 	verdict := newVerdict(document, Invalid, fault.Message)
 	verdict.Error = &fault.Code
@@ -127,8 +127,8 @@ func invalidVerdict(document *atp.Document, err error) (Verdict, error) {
 	return verdict, nil
 }
 
-func newVerdict(document *atp.Document, status, message string) Verdict {
-	verdict := Verdict{Status: status, Message: message, Scope: Signatures, Document: document}
+func newVerdict(document *atp.Document, status, message string) Report {
+	verdict := Report{Status: status, Message: message, Scope: Signatures, Document: document}
 	if document != nil {
 		verdict.Type = new(document.Statement.Kind())
 	}
@@ -136,6 +136,6 @@ func newVerdict(document *atp.Document, status, message string) Verdict {
 }
 
 // note adds a sentence to the message.
-func (v *Verdict) note(sentence string) {
+func (v *Report) note(sentence string) {
 	v.Message += " " + sentence
 }

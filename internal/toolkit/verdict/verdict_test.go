@@ -79,12 +79,12 @@ func startNode(t *testing.T, blocks [][]byte) (*regtest.Node, *node.Client) {
 	return btcd, must(node.New(node.Config{URL: btcd.URL, User: btcd.User, Password: btcd.Password}))
 }
 
-func judgeWith(client *node.Client, files ...*atp.Document) verdict.Judge {
+func judgeWith(client *node.Client, files ...*atp.Document) verdict.Verifier {
 	known := &directory.Directory{}
 	for _, file := range files {
 		_ = known.Add(directory.Record{Document: file}) // Forged ones are passed over.
 	}
-	return verdict.Judge{Directory: known, Node: client}
+	return verdict.Verifier{Directory: known, Node: client}
 }
 
 // The chain's every document, the forged ones too, is offered as a file.
