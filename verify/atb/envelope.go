@@ -2,6 +2,7 @@ package atb
 
 import (
 	"bytes"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"strings"
@@ -91,4 +92,19 @@ func decodeHeader(text string) ([]byte, error) {
 		return nil, errors.New("the header's value is not base64url")
 	}
 	return data, nil
+}
+
+// Compact returns a certificate as its envelope's JSON, without what no
+// signature covers and no check reads, which anyone can add. It verifies nothing.
+func Compact(data []byte) ([]byte, error) {
+	e, _, err := parse(data)
+	if err != nil {
+		return nil, err
+	}
+	signature, err := anybase64.Decode(e.Signature)
+	if err != nil {
+		return nil, err
+	}
+	e.Signature = base64.RawURLEncoding.EncodeToString(signature)
+	return strictjson.Canonical(e)
 }

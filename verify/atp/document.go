@@ -14,6 +14,8 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 
+	"github.com/go-json-experiment/json"
+
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
@@ -94,4 +96,29 @@ func (d *Document) Digest() [sha256.Size]byte {
 func (d *Document) ID() string {
 	sum := sha256.Sum256(d.Encoding.codec().canonical(d.body))
 	return base64.RawURLEncoding.EncodeToString(sum[:])
+}
+
+// Display returns an inscribed body as JSON, valid document or not, with the
+// byte strings of CBOR spelled as its version spells them. It returns nil if
+// the body is malformed.
+func Display(contentType, contentEncoding string, body []byte) []byte {
+	encoding, body, _, err := recognize(contentType, contentEncoding, body)
+	if err != nil {
+		return nil
+	}
+	members, fault := encoding.codec().parse(body)
+	switch {
+	case fault != nil:
+		return nil
+	case encoding == JSON:
+		return compact(body)
+	case members["v"] == "0.6":
+		return displayJSON(members, V06)
+	}
+	return displayJSON(members, V10)
+}
+
+func displayJSON(value any, dialect Dialect) []byte {
+	spell := json.MarshalFunc(func(raw []byte) ([]byte, error) { return json.Marshal(dialect.spellBinary(raw)) })
+	return must(json.Marshal(value, json.Deterministic(true), json.WithMarshalers(spell)))
 }

@@ -5,6 +5,7 @@ package page
 
 import (
 	"net/url"
+	"slices"
 	"time"
 
 	"github.com/atpx-project/atpx/internal/api"
@@ -134,4 +135,55 @@ type Credential struct {
 	Credential api.Credential
 	// Holder is the agent that it is proven for, if any.
 	Holder *api.Agent
+}
+
+// A Filter is a query parameter that narrows a list to one of a few values.
+type Filter struct {
+	Name   string
+	Values []string
+}
+
+// The filters of the lists.
+var (
+	AgentStatus    = Filter{"status", []string{"active", "expired", "revoked"}}
+	DocumentStatus = Filter{"status", []string{"valid", "invalid", "waiting", "duplicate"}}
+	DocumentType   = Filter{"type", []string{"id", "super", "revoke", "att", "att-revoke", "rcpt", "hb", "pub"}}
+)
+
+// Chosen returns the filter's value in a query. One that it does not know narrows nothing.
+func (f Filter) Chosen(query url.Values) string {
+	if value := query.Get(f.Name); slices.Contains(f.Values, value) {
+		return value
+	}
+	return ""
+}
+
+// Reference describes the API.
+type Reference struct {
+	Routes []Route
+	Shapes []Shape
+}
+
+// A Route is one operation of the API.
+type Route struct {
+	ID, Method, Path     string
+	Summary, Description string
+	Parameters           []Member
+	// Request is the zero value for a route without a body.
+	Request, Reply Member
+}
+
+// A Shape is a JSON object with a name.
+type Shape struct {
+	Name    string
+	Members []Member
+}
+
+// A Member is a parameter, a body, or a member of a [Shape].
+type Member struct {
+	Name string
+	// Type is in words, such as "list of ". Shape, if set, names the object that follows them.
+	Type, Shape string
+	Description string
+	Required    bool
 }
