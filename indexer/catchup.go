@@ -53,7 +53,7 @@ func (s *session) catchUp(ctx context.Context, status node.Status) error {
 		}
 	}
 	if errors.Is(fetchErr, errChainMoved) {
-		return sleep(ctx, min(s.poll, maxBackoff))
+		return node.Sleep(ctx, min(s.poll, maxBackoff))
 	}
 	return s.explainMissing(fetchErr, status)
 }

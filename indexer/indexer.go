@@ -86,7 +86,7 @@ func (ix *Indexer) run(ctx context.Context, once bool) error {
 			return err
 		}
 		ix.logTrouble(err)
-		if err := sleep(ctx, ix.backoff(err)); err != nil {
+		if err := node.Sleep(ctx, ix.backoff(err)); err != nil {
 			return err
 		}
 	}
@@ -108,7 +108,7 @@ func retry[T any](ctx context.Context, call func() (T, error)) (T, error) {
 	started := time.Now()
 	for try := 1; ; try++ {
 		result, err := call()
-		if try == tries || !errors.Is(err, node.ErrUnavailable) || time.Since(started) > maxBackoff || sleep(ctx, pause) != nil {
+		if try == tries || !errors.Is(err, node.ErrUnavailable) || time.Since(started) > maxBackoff || node.Sleep(ctx, pause) != nil {
 			return result, err
 		}
 	}
@@ -184,15 +184,6 @@ func (ix *Indexer) recordProgress() {
 		ix.Log.Info("indexing")
 	}
 	ix.trouble, ix.lastProgress = "", time.Now()
-}
-
-func sleep(ctx context.Context, pause time.Duration) error {
-	select {
-	case <-time.After(pause):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
 }
 
 // contactInterval is the least time between writes that only update Contact.Seen.

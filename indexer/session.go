@@ -71,7 +71,7 @@ func (s *session) takeLease(ctx context.Context) (err error) {
 			return nil
 		}
 		s.logTrouble(err)
-		if time.Since(started)+minBackoff >= s.poll || sleep(ctx, minBackoff) != nil {
+		if time.Since(started)+minBackoff >= s.poll || node.Sleep(ctx, minBackoff) != nil {
 			return err
 		}
 	}
@@ -160,7 +160,7 @@ func (s *session) follow(ctx context.Context) error {
 			default: // A sweep is due already.
 			}
 		}
-		if err := sleep(ctx, s.poll); err != nil {
+		if err := node.Sleep(ctx, s.poll); err != nil {
 			return err
 		}
 		s.lastProgress = time.Now()

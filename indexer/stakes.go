@@ -77,7 +77,7 @@ func (f *stakeFinder) sweep(ctx context.Context, pause time.Duration) (failure e
 		}
 		for _, txid := range txids {
 			err := f.settle(ctx, txid)
-			if sleep(ctx, pause) != nil || ctx.Err() != nil {
+			if node.Sleep(ctx, pause) != nil || ctx.Err() != nil {
 				return ctx.Err()
 			}
 			f.after, failure = txid[:], cmp.Or(err, failure)

@@ -153,7 +153,7 @@ func (c *Client) roundTrip(ctx context.Context, path string, request []byte, rep
 		if wait > maxWait {
 			return 0, fmt.Errorf("%w: %s asks to be left alone for %v; %s", ErrUnavailable, c, wait.Round(time.Second), rateLimitRemedy)
 		}
-		if err := sleep(ctx, wait); err != nil {
+		if err := Sleep(ctx, wait); err != nil {
 			return 0, err
 		}
 		status, err := c.roundTripOnce(ctx, path, request, reply)
@@ -173,7 +173,7 @@ func (c *Client) roundTrip(ctx context.Context, path string, request []byte, rep
 			}
 			mayReadCookie = false
 		case (limited || isOverload(status)) && pause <= maxBackoff:
-			if err := sleep(ctx, pause); err != nil {
+			if err := Sleep(ctx, pause); err != nil {
 				return 0, err
 			}
 			pause, mayReadCookie = 2*pause, c.login.cookieFile != ""
@@ -183,7 +183,8 @@ func (c *Client) roundTrip(ctx context.Context, path string, request []byte, rep
 	}
 }
 
-func sleep(ctx context.Context, pause time.Duration) error {
+// Sleep is the pause between two calls to a node. It ends early, with an error, if ctx does.
+func Sleep(ctx context.Context, pause time.Duration) error {
 	if pause <= 0 {
 		return nil
 	}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/internal/demo/madeup"
+	"github.com/atpx-project/atpx/internal/testing/site"
 	"github.com/atpx-project/atpx/verify/atb"
 	"github.com/atpx-project/atpx/verify/credential"
 	"github.com/atpx-project/atpx/verify/internal/verdicttest"
@@ -156,25 +157,25 @@ func TestIsSession(t *testing.T) {
 }
 
 func TestRegistryAndKeyDocument(t *testing.T) {
-	keys, err := atb.ParseKeyDocument(hub.KeyDocument().JSON(), hub.DID)
+	keys, err := atb.ParseKeyDocument(site.KeyDocument(hub).JSON(), hub.DID)
 	if err != nil || len(keys) != 1 {
 		t.Fatal(keys, err)
 	}
-	if _, err := atb.ParseKeyDocument(hub.KeyDocument().JSON(), "did:web:other.example"); err == nil {
+	if _, err := atb.ParseKeyDocument(site.KeyDocument(hub).JSON(), "did:web:other.example"); err == nil {
 		t.Error("one hub's keys were taken for another's")
 	}
 
 	listed := map[string]string{"did:web:listed.example": "https://listed.example/keys"}
-	registry, err := atb.VerifyRegistry(hub.Sign(hub.Registry(listed, now)).JSON(), keys[0], now)
+	registry, err := atb.VerifyRegistry(hub.Sign(site.Registry(hub, listed, now)).JSON(), keys[0], now)
 	if err != nil || registry.Hubs[0].KeysURL != "https://listed.example/keys" {
 		t.Fatal(registry, err)
 	}
-	changed := hub.Sign(hub.Registry(listed, now))
+	changed := hub.Sign(site.Registry(hub, listed, now))
 	changed.In("payload")["valid_until"] = "2099-01-01T00:00:00Z"
 	for name, envelope := range map[string]fields{
 		"changed":       changed,
-		"by another":    impostor.Sign(hub.Registry(listed, now)),
-		"in the future": hub.Sign(hub.Registry(listed, now.Add(time.Hour))),
+		"by another":    impostor.Sign(site.Registry(hub, listed, now)),
+		"in the future": hub.Sign(site.Registry(hub, listed, now.Add(time.Hour))),
 		"a certificate": hub.Sign(hub.OpenScore("session", 36, now)),
 	} {
 		if _, err := atb.VerifyRegistry(envelope.JSON(), keys[0], now); err == nil {
@@ -185,8 +186,8 @@ func TestRegistryAndKeyDocument(t *testing.T) {
 
 func FuzzHubDocuments(f *testing.F) {
 	root := policy(f).Hubs[hub.DID].Keys[0]
-	f.Add(hub.KeyDocument().JSON())
-	f.Add(impostor.Sign(hub.Registry(map[string]string{hub.DID: "https://hub.example"}, now)).JSON())
+	f.Add(site.KeyDocument(hub).JSON())
+	f.Add(impostor.Sign(site.Registry(hub, map[string]string{hub.DID: "https://hub.example"}, now)).JSON())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if keys, err := atb.ParseKeyDocument(data, hub.DID); (err == nil) != (keys != nil) {
 			t.Fatal(keys, err)

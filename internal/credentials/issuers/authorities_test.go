@@ -157,7 +157,7 @@ func TestKeySetsMustBeKnown(t *testing.T) {
 
 func TestNewKeyCausesOneRefetch(t *testing.T) {
 	web, hub, authority := site.Start(t, cast.Authority), madeup.NewHub(cast.Hub.DID), madeup.NewAuthority(cast.Authority.DID, "new keys")
-	web.Serve("/keys", cast.Hub.KeyDocument())
+	web.Serve("/keys", site.KeyDocument(cast.Hub))
 	file := authorityFile(web.URL)
 	file["atb"] = hubFile(web.URL + "/keys")["atb"]
 	r := watch(t, file)
@@ -180,7 +180,7 @@ func TestNewKeyCausesOneRefetch(t *testing.T) {
 	}
 
 	// Strangers have used up this minute's turn, but not the next.
-	web.Serve("/keys", hub.KeyDocument())
+	web.Serve("/keys", site.KeyDocument(hub))
 	web.Serve(site.DiscoveryPath, site.Start(t, authority).Discovery())
 	if got := present(20); !slices.Equal(got, once) {
 		t.Errorf("fetched %q", got)

@@ -170,7 +170,7 @@ func TestBadServersCostOnlyFreshness(t *testing.T) {
 	} {
 		t.Run(fault, func(t *testing.T) {
 			web := site.Start(t, cast.Authority)
-			web.Serve("/keys", cast.Hub.KeyDocument())
+			web.Serve("/keys", site.KeyDocument(cast.Hub))
 			r := watch(t, hubFile(web.URL+"/keys?token=hush"))
 			expect(t, r.judge(certificate(cast.Hub)), credential.Unchecked)
 			r.after(0)
@@ -180,7 +180,7 @@ func TestBadServersCostOnlyFreshness(t *testing.T) {
 			r.expectFault(fault)
 			expect(t, r.judge(certificate(cast.Hub)), credential.Valid)
 
-			web.Serve("/keys", madeup.NewHub(cast.Hub.DID).KeyDocument())
+			web.Serve("/keys", site.KeyDocument(madeup.NewHub(cast.Hub.DID)))
 			r.after(2 * time.Second)
 			r.expectFault("")
 			expect(t, r.judge(certificate(cast.Hub)), credential.UntrustedIssuer)
@@ -239,9 +239,9 @@ func TestJudgingNeverWaitsForAFetch(t *testing.T) {
 func TestRegistry(t *testing.T) {
 	web, root, pinned := site.Start(t, cast.Authority), madeup.NewHub("did:web:root.example"), madeup.NewHub("did:web:pinned.example")
 	impostor := madeup.NewHub(pinned.DID)
-	web.Serve("/hub", cast.Hub.KeyDocument())
-	web.Serve("/impostor", impostor.KeyDocument())
-	both := root.Sign(root.Registry(map[string]string{cast.Hub.DID: web.URL + "/hub", pinned.DID: web.URL + "/impostor"}, start))
+	web.Serve("/hub", site.KeyDocument(cast.Hub))
+	web.Serve("/impostor", site.KeyDocument(impostor))
+	both := root.Sign(site.Registry(root, map[string]string{cast.Hub.DID: web.URL + "/hub", pinned.DID: web.URL + "/impostor"}, start))
 	web.Serve("/registry", both)
 	r := watch(t, fields{"atb": fields{
 		"registry": fields{"url": web.URL + "/registry", "root_public_key_b64": root.Public},
@@ -261,12 +261,12 @@ func TestRegistry(t *testing.T) {
 	late := cast.Hub.Sign(cast.Hub.OpenScore("session", 36, lapsed))
 	expect(t, r.Trust().Judge(late.JSON(), nil, lapsed), credential.UntrustedIssuer)
 
-	web.Serve("/registry", cast.Hub.Sign(root.Registry(nil, start.Add(time.Hour))))
+	web.Serve("/registry", cast.Hub.Sign(site.Registry(root, nil, start.Add(time.Hour))))
 	r.after(time.Hour)
 	r.expectFault("names key")
 	expect(t, r.judge(certificate(cast.Hub)), credential.Valid)
 
-	web.Serve("/registry", root.Sign(root.Registry(nil, r.now)))
+	web.Serve("/registry", root.Sign(site.Registry(root, nil, r.now)))
 	r.after(time.Hour)
 	expect(t, r.judge(certificate(cast.Hub)), credential.UntrustedIssuer)
 

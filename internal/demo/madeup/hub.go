@@ -42,18 +42,10 @@ func (h *Hub) keyID() string {
 	return hex.EncodeToString(sum[:8])
 }
 
-func (h *Hub) keys() []Fields {
-	return []Fields{{"alg": "Falcon-1024", "kid": h.keyID(), "public_key_b64": base64.StdEncoding.EncodeToString(h.Public)}}
-}
-
 // TrustEntry returns the hub as a trust file lists it.
 func (h *Hub) TrustEntry() Fields {
-	return Fields{"did": h.DID, "keys": h.keys(), "range_proof": Fields{"label": rangeProofLabel, "bits": 64}}
-}
-
-// KeyDocument returns the hub's atb-keys.json.
-func (h *Hub) KeyDocument() Fields {
-	return Fields{"issuer": h.DID, "keys": h.keys()}
+	key := Fields{"alg": "Falcon-1024", "kid": h.keyID(), "public_key_b64": base64.StdEncoding.EncodeToString(h.Public)}
+	return Fields{"did": h.DID, "keys": []Fields{key}, "range_proof": Fields{"label": rangeProofLabel, "bits": 64}}
 }
 
 func (h *Hub) draft(version, sessionHash string, at time.Time) Fields {
@@ -83,18 +75,6 @@ func (h *Hub) OpenScore(sessionHash string, refused int64, at time.Time) Fields 
 func (h *Hub) HiddenScore(sessionHash string, at time.Time) Fields {
 	payload := h.draft("2", sessionHash, at)
 	return must(payload, json.Unmarshal(rangeProof, &payload))
-}
-
-// Registry drafts a registry of hubs, given as DIDs with their keys' URLs.
-func (h *Hub) Registry(keysURLs map[string]string, at time.Time) Fields {
-	var hubs []Fields
-	for did, url := range keysURLs {
-		hubs = append(hubs, Fields{"did": did, "keys_url": url, "methodology_versions": []string{atb.DefaultMethodology}})
-	}
-	return Fields{
-		"registry_version": "1", "registry_root_did": h.DID, "registry_kid": h.keyID(),
-		"issued_at": stamp(at), "valid_until": stamp(at.Add(month)), "approved_hubs": hubs,
-	}
 }
 
 // Sign returns the envelope around a payload.

@@ -81,10 +81,6 @@ func (in *Inscriber) Network() *chaincfg.Params {
 	return in.network
 }
 
-func (in *Inscriber) isPrivateNetwork() bool {
-	return in.network.Net == chaincfg.RegressionNetParams.Net || in.network.Net == chaincfg.SimNetParams.Net
-}
-
 // Fees are the user's wishes about fees.
 type Fees struct {
 	Rate inscription.FeeRate // Zero asks the node for an estimate.
@@ -112,10 +108,5 @@ func (in *Inscriber) feeRate(ctx context.Context, wanted inscription.FeeRate) (i
 
 // pause waits until it is time to ask the node again.
 func (in *Inscriber) pause(ctx context.Context) error {
-	select {
-	case <-time.After(in.node.Poll(in.network)):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return node.Sleep(ctx, in.node.Poll(in.network))
 }

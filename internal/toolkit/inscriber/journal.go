@@ -15,6 +15,7 @@ import (
 	"github.com/btcsuite/btcd/btcec/v2"
 	"github.com/btcsuite/btcd/btcutil/v2"
 
+	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/internal/text/userfile"
 )
 
@@ -53,7 +54,7 @@ func (in *Inscriber) newEntry(ctx context.Context, documents []document) (*entry
 	if err != nil {
 		return nil, err
 	}
-	if status.Syncing && !in.isPrivateNetwork() {
+	if status.Syncing && !network.IsPrivate(in.network.Name) {
 		return nil, errors.New("the node is still syncing, so it cannot judge coins or fees; try again when it has caught up")
 	}
 	key, err := btcec.NewPrivateKey()
@@ -106,16 +107,12 @@ func errJournal(err error) error {
 // entries returns those of this chain, oldest first. One that cannot be read
 // stops all work, since it might hold a commit for the documents at hand.
 func (in *Inscriber) entries() ([]*entry, error) {
-	files, err := os.ReadDir(in.folder)
+	ids, err := entryIDs(in.folder)
 	if err != nil {
 		return nil, err
 	}
 	var entries []*entry
-	for _, file := range files {
-		id, ok := strings.CutSuffix(file.Name(), ".json")
-		if !ok || strings.HasPrefix(id, ".") {
-			continue
-		}
+	for _, id := range ids {
 		e, err := in.load(id)
 		if errors.Is(err, errOtherChain) {
 			continue
@@ -126,6 +123,16 @@ func (in *Inscriber) entries() ([]*entry, error) {
 	}
 	slices.SortStableFunc(entries, func(a, b *entry) int { return a.Created.Compare(b.Created) })
 	return entries, nil
+}
+
+func entryIDs(folder string) (ids []string, err error) {
+	files, err := os.ReadDir(folder)
+	for _, file := range files {
+		if id, ok := strings.CutSuffix(file.Name(), ".json"); ok && !strings.HasPrefix(id, ".") {
+			ids = append(ids, id)
+		}
+	}
+	return ids, err
 }
 
 var errOtherChain = errors.New("belongs to another chain than this node's")

@@ -10,6 +10,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/internal/node/network"
 )
 
 const (
@@ -97,7 +98,7 @@ var errReorganised = errors.New("the chain changed during the search")
 func (s *scanner) rewindIfStale(ctx context.Context, e *entry, status node.Status) error {
 	hash, err := s.node.Hash(ctx, e.Scanned.Height)
 	switch {
-	case errors.Is(err, node.ErrAboveTip) && status.Syncing && !s.isPrivateNetwork():
+	case errors.Is(err, node.ErrAboveTip) && status.Syncing && !network.IsPrivate(s.network.Name):
 		return fmt.Errorf("the node is at height %d, behind entry %s; try again when it has caught up", status.Height, e.ID)
 	case err != nil && !errors.Is(err, node.ErrAboveTip):
 		return err
@@ -133,7 +134,7 @@ func (s *scanner) readBlocks(ctx context.Context, entries []*entry, tip int) err
 		switch {
 		case len(reading) > 0:
 			height := 1 + slices.MinFunc(reading, func(a, b *entry) int { return a.Scanned.Height - b.Scanned.Height }).Scanned.Height
-			if count%200 == 0 && !s.isPrivateNetwork() {
+			if count%200 == 0 && !network.IsPrivate(s.network.Name) {
 				s.user.Say("Searching block %d of %d.", height, tip)
 			}
 			if err = s.readBlock(ctx, reading, height); errors.Is(err, node.ErrPruned) {

@@ -6,7 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -21,23 +20,20 @@ import (
 // first block is nil, it goes by the newest entry's. The error tells of the
 // files that it passed over.
 func ReadSent(folder string, network *chaincfg.Params, firstBlock *chainhash.Hash) ([]directory.Sent, error) {
-	files, err := os.ReadDir(folder)
+	ids, err := entryIDs(folder)
 	if errors.Is(err, os.ErrNotExist) {
 		return nil, nil
 	}
 	faults := []error{err}
 	var entries []*entry
-	for _, file := range files {
-		if !strings.HasSuffix(file.Name(), ".json") || strings.HasPrefix(file.Name(), ".") {
-			continue
-		}
-		data, err := os.ReadFile(filepath.Join(folder, file.Name()))
+	for _, id := range ids {
+		data, err := os.ReadFile(filepath.Join(folder, id+".json"))
 		var e *entry
 		if err == nil {
 			e, err = decodeEntry(data)
 		}
 		if err != nil {
-			faults = append(faults, fmt.Errorf("%s: %w", file.Name(), err))
+			faults = append(faults, fmt.Errorf("%s.json: %w", id, err))
 		} else if e.mayCount() && (network == nil || e.Network == network.Name) {
 			entries = append(entries, e)
 		}
