@@ -85,34 +85,28 @@ func (in *Inscriber) broadcast(ctx context.Context, e *entry, s *signedTx) error
 // Core's -privatebroadcast, that is only when a peer has handed it back.
 func (in *Inscriber) awaitRelay(ctx context.Context, s *signedTx) error {
 	deadline := time.Now().Add(relayTimeout)
-	for told := false; in.isUnrelayed(ctx, s); told = true {
-		if time.Now().After(deadline) {
-			return errors.New("the node took it, but it has not reached the mempool")
+	return in.await(ctx, fmt.Sprintf("the %s to reach the node's mempool", s.Kind), func() (bool, error) {
+		_, err := in.node.Unspent(ctx, s.firstInput()) // If this fails, the next step will tell.
+		if err == nil && time.Now().After(deadline) {
+			return false, errors.New("the node took it, but it has not reached the mempool")
 		}
-		if !told {
-			in.user.Say("Waiting for the %s to reach the node's mempool.", s.Kind)
-		}
-		if err := in.pause(ctx); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// isUnrelayed reports that the node surely has no such transaction.
-func (in *Inscriber) isUnrelayed(ctx context.Context, s *signedTx) bool {
-	_, err := in.node.Unspent(ctx, s.firstInput())
-	return err == nil
+		return err == nil, nil
+	})
 }
 
 // awaitMempool returns once the node, if it has just started, has read its mempool back.
 func (in *Inscriber) awaitMempool(ctx context.Context) error {
+	return in.await(ctx, "the node to load its mempool", func() (bool, error) { return in.node.LoadingMempool(ctx) })
+}
+
+// await polls for as long as something is pending, and tells the user once.
+func (in *Inscriber) await(ctx context.Context, what string, isPending func() (bool, error)) error {
 	for told := false; ; told = true {
-		if loading, err := in.node.LoadingMempool(ctx); !loading {
+		if pending, err := isPending(); !pending {
 			return err
 		}
 		if !told {
-			in.user.Say("Waiting for the node to load its mempool.")
+			in.user.Say("Waiting for %s.", what)
 		}
 		if err := in.pause(ctx); err != nil {
 			return err
