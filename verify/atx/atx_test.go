@@ -134,8 +134,8 @@ func TestRulesOfOneKind(t *testing.T) {
 	}{
 		"1.0":                        {sign(old, nil), positive, positive},
 		"1.0 as atxVersion":          {overview(old, "1.0"), positive, positive},
-		"1.1 as atxVersion":          {overview(draft, "1.1"), positive, credential.ParseError},
-		"an atxVersion not signed":   {overview(old, "1.1"), credential.SignatureInvalid, credential.ParseError},
+		"1.1 as atxVersion":          {overview(draft, "1.1"), positive, positive},
+		"an atxVersion not signed":   {overview(old, "1.1"), credential.SignatureInvalid, credential.SignatureInvalid},
 		"two versions that agree":    {with(sign(old, nil), fields{"atxVersion": "1.0"}), positive, positive},
 		"two versions that differ":   {with(sign(old, nil), fields{"ATXVersion": "1.1"}), credential.ParseError, credential.ParseError},
 		"1.0 with a pipe":            {sign(old, fields{"version": "1|2"}), credential.ParseError, credential.ParseError},

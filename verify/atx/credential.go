@@ -110,7 +110,7 @@ func parseDocument(data []byte, strict bool) (*document, error) {
 		return nil, errors.New("atcVersion and atxVersion, two spellings of one member, differ")
 	}
 	if strict && d.Version == "1.1" {
-		if err := strictjson.DecodeKnown(data, new(document)); err != nil {
+		if err := strictjson.DecodeKnown(data, &written); err != nil {
 			return nil, err
 		}
 	}
