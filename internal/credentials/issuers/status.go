@@ -89,6 +89,10 @@ func (t *Trust) warnings(now time.Time) []string {
 	for _, did := range t.withdrawn {
 		warn("the trust file pins a key of %s that its discovery document does not list as good, so that key is not used", did)
 	}
+	if t.unlisted {
+		warn("the trust file pins a key without a keyId that no discovery document lists as good, so that key is not used; " +
+			"if its issuer is not in authority_urls, give it a keyId")
+	}
 	return list
 }
 

@@ -35,6 +35,8 @@ type Trust struct {
 	listDeadlines []deadline
 	// withdrawn has the authorities for which the file pins a key that they do not list.
 	withdrawn []string
+	// unlisted is set if a pinned key without an ID was dropped, as it may have been withdrawn.
+	unlisted bool
 }
 
 // fetched holds the last good copy of everything that comes over the network.
@@ -124,7 +126,23 @@ func (t *Trust) resolveAuthorities() {
 		t.authorities[a.discovery.Authority] = a
 		t.adoptKeys(a)
 	}
+	held := len(t.atx.Keys)
+	t.atx.Keys = slices.DeleteFunc(t.atx.Keys, t.isUnlisted)
+	t.unlisted = len(t.atx.Keys) < held
 	t.atx.Keys = slices.DeleteFunc(t.atx.Keys, t.isRevoked)
+}
+
+// isUnlisted holds for a key without an ID that some authority omits and none
+// lists. Among several issuers it could be anyone's, and doubt counts against it.
+func (t *Trust) isUnlisted(key atx.Key) bool {
+	omitted := false
+	for _, a := range t.authorities {
+		if key.Controller() != "" || slices.ContainsFunc(a.discovery.Keys, key.Equal) {
+			return false
+		}
+		omitted = omitted || a.discovery.Omits(key)
+	}
+	return omitted
 }
 
 // adoptKeys adds an authority's keys, and drops the pinned ones that it has withdrawn.
