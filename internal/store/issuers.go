@@ -78,7 +78,8 @@ func (s *Store) AdvanceTreeHead(ctx context.Context, authority string, from, siz
 
 // RaiseLogAlarm records the first evidence that a log rewrote itself.
 func (s *Store) RaiseLogAlarm(ctx context.Context, authority, alarm string) error {
-	return s.exec(ctx, `UPDATE tree_heads SET alarm = $2 WHERE authority = $1 AND alarm = ''`, authority, alarm)
+	return s.exec(ctx, `INSERT INTO tree_heads VALUES ($1, 0, $3, $2)
+		ON CONFLICT (authority) DO UPDATE SET alarm = $2 WHERE tree_heads.alarm = ''`, authority, alarm, make([]byte, sha256.Size))
 }
 
 // ForgetTreeHead drops an authority's head and alarm, or returns ErrNotFound.
