@@ -124,7 +124,7 @@ func add(w *store.CredentialWriter, given issuers.Evidence, now time.Time) error
 		c.Account = given.ATEP.Account
 	}
 	err := w.Add(c, now)
-	if errors.Is(err, store.ErrDeleted) {
+	if errors.Is(err, store.ErrDeleted) || errors.Is(err, store.ErrOutdated) {
 		return refuse(Deleted, "%v", err)
 	}
 	return err

@@ -33,8 +33,13 @@ func (w *CredentialWriter) SetExpiry(digest string, expiry time.Time) error {
 	return w.change(`UPDATE credentials SET expires_at = $2 WHERE digest = $1`, digest, expiry.UnixMicro())
 }
 
-// Drop removes a credential without trace, so unlike after Delete it can be stored again.
+// Drop removes a credential, which unlike after Delete can be stored again. If it
+// is its subject's newest and is bad news, its date stays behind.
 func (w *CredentialWriter) Drop(digest string) error {
+	if err := w.exec(`INSERT INTO pruned_bad_news SELECT holder, issued_at FROM credentials WHERE digest = $1 AND newest AND caution = 1
+		ON CONFLICT (holder) DO UPDATE SET issued_at = excluded.issued_at WHERE pruned_bad_news.issued_at < excluded.issued_at`, digest); err != nil {
+		return err
+	}
 	for _, table := range []string{"credential_keys", "credential_claims", "credentials"} {
 		if err := w.change(`DELETE FROM `+table+` WHERE digest = $1`, digest); err != nil {
 			return err

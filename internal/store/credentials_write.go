@@ -14,6 +14,9 @@ import (
 // ErrDeleted means that the credential, or a later one of its subject, was deleted.
 var ErrDeleted = errors.New("this credential was deleted, or a later one of its subject was, so it cannot be posted again")
 
+// ErrOutdated means that a positive credential is no later than bad news that was pruned.
+var ErrOutdated = errors.New("the issuer has since given bad news of this subject; ask it for a fresh credential")
+
 var errUnchanged = errors.New("nothing changed")
 
 // A CredentialWriter changes the credential tables. Only one exists at a time across
@@ -72,7 +75,7 @@ type NewCredential struct {
 	Fetch bool
 }
 
-// Add stores a credential that is not stored yet, or returns ErrDeleted.
+// Add stores a credential that is not stored yet, or returns ErrDeleted or ErrOutdated.
 func (w *CredentialWriter) Add(c NewCredential, now time.Time) error {
 	holder, err := w.holderOf(c)
 	if err != nil {
@@ -84,6 +87,10 @@ func (w *CredentialWriter) Add(c NewCredential, now time.Time) error {
 		OR EXISTS (SELECT 1 FROM credentials WHERE holder = $2 AND issued_at >= $3 AND body IS NULL)`, c.Digest, holder, issued)
 	if err != nil || deleted {
 		return cmp.Or(err, ErrDeleted)
+	}
+	outdated, err := first(w.View, column[bool], `SELECT EXISTS (SELECT 1 FROM pruned_bad_news WHERE holder = $1 AND issued_at >= $2)`, holder, issued)
+	if err != nil || outdated && c.Positive {
+		return cmp.Or(err, ErrOutdated)
 	}
 
 	negative, fetchDue := 1, any(nil)
