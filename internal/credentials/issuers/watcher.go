@@ -126,7 +126,8 @@ func (w *Watcher) Run(ctx context.Context) {
 	}
 }
 
-// followFile reloads a changed trust file. Unless thorough, it goes by size and modification time.
+// followFile takes in a changed file. Unless thorough, it reads only one that
+// was replaced, or whose size or time has changed.
 func (w *Watcher) followFile(thorough bool) {
 	if w.path == "" {
 		return
@@ -134,7 +135,7 @@ func (w *Watcher) followFile(thorough bool) {
 	info, statErr := os.Stat(w.path)
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if !thorough && statErr == nil && info.ModTime().Equal(w.fileInfo.ModTime()) && info.Size() == w.fileInfo.Size() {
+	if !thorough && statErr == nil && os.SameFile(info, w.fileInfo) && info.ModTime().Equal(w.fileInfo.ModTime()) && info.Size() == w.fileInfo.Size() {
 		return
 	}
 	changed, err := w.loadFile()
