@@ -1,7 +1,6 @@
 package coretest
 
 import (
-	"encoding/binary"
 	"encoding/hex"
 	"encoding/json"
 	"maps"
@@ -9,7 +8,9 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
+	"github.com/btcsuite/btcd/blockchain"
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -31,7 +32,6 @@ type fake struct {
 	relay    inscription.FeeRate // The least rate, and the increment for replacements.
 
 	blocks  []*wire.MsgBlock
-	made    uint32 // Blocks on all branches.
 	txs     map[chainhash.Hash]*wire.MsgTx
 	heights map[chainhash.Hash]int // Of the mined transactions.
 	spent   map[wire.OutPoint]chainhash.Hash
@@ -86,7 +86,7 @@ func (f *fake) answer(call nodetest.Call) *nodetest.Reply {
 		}
 		return nodetest.Result(f.hash(number))
 	case "getblock", "getblockheader", "invalidateblock":
-		return f.answerForBlock(call.Method, hash)
+		return f.answerForBlock(call, hash)
 	case "getrawmempool":
 		txids := []chainhash.Hash{}
 		for _, tx := range f.mempool {
@@ -128,17 +128,20 @@ func (f *fake) confirmations(txid chainhash.Hash) int {
 	return 0
 }
 
-func (f *fake) answerForBlock(method string, hash chainhash.Hash) *nodetest.Reply {
+func (f *fake) answerForBlock(call nodetest.Call, hash chainhash.Hash) *nodetest.Reply {
 	height := f.tip()
 	for ; f.hash(height) != hash; height-- {
 		if height == 0 {
 			return f.recorded("unknown block")
 		}
 	}
-	switch method {
+	switch call.Method {
 	case "getblock":
 		return nodetest.Result(hex.EncodeToString(nodetest.Serialize(f.blocks[height])))
 	case "getblockheader":
+		if verbose := true; call.Param(1, &verbose) && !verbose {
+			return nodetest.Result(hex.EncodeToString(nodetest.Serialize(&f.blocks[height].Header)))
+		}
 		return nodetest.Result(object{"height": height, "confirmations": f.tip() - height + 1})
 	}
 	var returning []*wire.MsgTx
@@ -159,13 +162,13 @@ func (f *fake) generate(count int, address string) *nodetest.Reply {
 	script, _ := inscription.AddressScript(address, regtest)
 	var hashes []chainhash.Hash
 	for range count {
-		f.made++
-		coinbase := wire.NewMsgTx(2)
-		coinbase.AddTxIn(wire.NewTxIn(&wire.OutPoint{Index: wire.MaxPrevOutIndex}, binary.BigEndian.AppendUint32(nil, f.made), nil))
-		coinbase.AddTxOut(wire.NewTxOut(50*btcutil.SatoshiPerBitcoin, script))
+		block := nodetest.NewBlock(f.hash(f.tip()), f.tip()+1, time.Now(), f.mempool...)
+		coinbase := block.Transactions[0]
+		coinbase.TxOut[0] = wire.NewTxOut(50*btcutil.SatoshiPerBitcoin, script)
+		block.Header.MerkleRoot = blockchain.CalcMerkleRoot(btcutil.NewBlock(block).Transactions(), false)
+		nodetest.Solve(&block.Header)
 		f.announce(coinbase)
-		block := wire.NewMsgBlock(&wire.BlockHeader{PrevBlock: f.hash(f.tip()), Nonce: f.made})
-		block.Transactions, f.mempool = append([]*wire.MsgTx{coinbase}, f.mempool...), nil
+		f.mempool = nil
 		f.blocks = append(f.blocks, block)
 		for _, tx := range block.Transactions {
 			f.heights[tx.TxHash()] = f.tip()
