@@ -21,7 +21,8 @@ type commandLine struct {
 }
 
 // readCommandLine returns the arguments for kong with each value read by
-// [readValue], and does the same to the variables of the command's flags.
+// [readValue], and does the same to the variables of the command's flags. The
+// settings that apply come as further flags.
 func readCommandLine(root *kong.Node, args []string) ([]string, error) {
 	line := commandLine{command: root}
 	for args = joinGroups(args); len(args) > 0; {
@@ -34,6 +35,9 @@ func readCommandLine(root *kong.Node, args []string) ([]string, error) {
 		if err := readVariables(flag); err != nil {
 			return nil, err
 		}
+	}
+	if err := line.addSettings(); err != nil {
+		return nil, err
 	}
 	if len(line.words) == 0 {
 		return line.flags, nil
@@ -62,6 +66,9 @@ func (l *commandLine) take(arg string, rest []string) ([]string, error) {
 	}
 	flag, value, hasValue := l.find(arg)
 	switch {
+	case l.command.Path() == "config set" && len(l.words) == 1 && !l.isFlag(arg):
+		l.words = append(l.words, arg)
+		return rest, nil
 	case flag == nil || flag.IsBool() && strings.HasPrefix(arg, "--"):
 		l.flags = append(l.flags, arg)
 		return rest, nil

@@ -111,6 +111,9 @@ func eachCommand(t *testing.T, visit func(command *kong.Node, args []string)) {
 }
 
 func TestBlankVariablesAreUnset(t *testing.T) {
+	t.Setenv("ATPX_HOME", "")
+	t.Setenv("XDG_CONFIG_HOME", "")
+	t.Setenv("HOME", t.TempDir())
 	eachCommand(t, func(command *kong.Node, args []string) {
 		want, err := parsed(args...)
 		if err != nil {

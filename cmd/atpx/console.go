@@ -31,17 +31,21 @@ func newConsole(asJSON bool, home string) *console {
 	return &console{stdin: bufio.NewReader(os.Stdin), stdout: os.Stdout, stderr: os.Stderr, json: asJSON, home: home}
 }
 
-// homePath names a file or folder in the home folder, which it creates.
-func (c *console) homePath(name string) (string, error) {
-	home := c.home
-	if home == "" {
+// homeFolder is the folder that --home names, or the default one.
+func homeFolder(named string) (string, error) {
+	if named == "" {
 		config, err := os.UserConfigDir()
 		if err != nil {
 			return "", fmt.Errorf("%w; name a folder with --home or ATPX_HOME", err)
 		}
-		home = filepath.Join(config, "atpx")
+		named = filepath.Join(config, "atpx")
 	}
-	home, err := filepath.Abs(home)
+	return filepath.Abs(named)
+}
+
+// homePath names a file or folder in the home folder, which it creates.
+func (c *console) homePath(name string) (string, error) {
+	home, err := homeFolder(c.home)
 	if err != nil {
 		return "", err
 	}

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"os"
 
 	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/internal/api"
@@ -22,16 +21,11 @@ func (f indexFlags) hasIndex() bool {
 	return f.DB != "" || f.Explorer != ""
 }
 
-// asksExplorer prefers an explorer to a database, unless only the database was typed.
-func (f indexFlags) asksExplorer() bool {
-	typedDB, typedExplorer := f.DB != "" && f.DB != os.Getenv("ATPX_DB"), f.Explorer != os.Getenv("ATPX_EXPLORER")
-	return f.Explorer != "" && (typedExplorer || !typedDB)
-}
-
 // openIndex returns a client for the index, and a function to call when done with it.
+// Of an explorer and a database that are named in the same way, it asks the explorer.
 func (f indexFlags) openIndex(ctx context.Context) (client *api.Client, done func(), err error) {
 	switch {
-	case f.asksExplorer():
+	case f.Explorer != "":
 		client, err = api.NewClient(f.Explorer)
 		return client, func() {}, err
 	case f.DB == "":

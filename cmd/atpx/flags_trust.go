@@ -24,7 +24,7 @@ type trustedIndexFlags struct {
 
 // openTrustedIndex is openIndex, with the trust file's URLs fetched once.
 func (f trustedIndexFlags) openTrustedIndex(ctx context.Context, c *console) (client *api.Client, done func(), err error) {
-	if f.asksExplorer() || f.DB == "" || f.Trust == "" {
+	if f.Explorer != "" || f.DB == "" || f.Trust == "" {
 		return f.openIndex(ctx)
 	}
 	db, err := store.OpenExisting(ctx, f.DB)
@@ -41,7 +41,7 @@ func (f trustedIndexFlags) openTrustedIndex(ctx context.Context, c *console) (cl
 
 // openForCredentials is openTrustedIndex for work that makes no sense without trust.
 func (f trustedIndexFlags) openForCredentials(ctx context.Context, c *console) (client *api.Client, done func(), err error) {
-	if !f.asksExplorer() && f.DB != "" && f.Trust == "" {
+	if f.Explorer == "" && f.DB != "" && f.Trust == "" {
 		return nil, nil, errors.New("--db needs --trust, the file that says whose credentials to believe")
 	}
 	return f.openTrustedIndex(ctx, c)

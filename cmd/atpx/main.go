@@ -17,7 +17,7 @@ import (
 // commands is the whole command line. Each command has a file of its own.
 type commands struct {
 	JSON bool   `help:"Print the result as JSON."`
-	Home string `help:"Folder for keys and default files (default: atpx in the user's configuration folder)." placeholder:"DIR"`
+	Home string `help:"Folder for settings, keys and default files (default: atpx in the user's configuration folder)." placeholder:"DIR"`
 
 	// Running an explorer.
 	Demo    demoCommand    `cmd:"" help:"Run a private chain with a cast of agents, and its explorer."`
@@ -49,6 +49,7 @@ type commands struct {
 	Trust      trustCommand       `cmd:"" help:"Show who vouches for an agent, as seen from a viewer."`
 	Credential credentialCommands `cmd:"" help:"Verify off-chain credentials, and link them to agents."`
 
+	Config     configCommand     `cmd:"" help:"Keep settings in the home, so that no flag is typed twice."`
 	Version    versionCommand    `cmd:"" help:"Print the version."`
 	Completion completionCommand `cmd:"" help:"Print a script for shell completion."`
 	Complete   completeCommand   `cmd:"" hidden:""`

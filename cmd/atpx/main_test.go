@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"strconv"
@@ -13,6 +14,9 @@ import (
 
 // TestMain puts this test binary on the PATH as atpx.
 func TestMain(m *testing.M) {
+	if filepath.Base(os.Args[0]) != "atpx" {
+		_ = os.Setenv("ATPX_HOME", os.DevNull) // The settings of whoever runs the tests stay out of them.
+	}
 	testscript.Main(m, map[string]func(){"atpx": main})
 }
 

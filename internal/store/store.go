@@ -142,3 +142,9 @@ func parseConnection(location string) (*pgx.ConnConfig, error) {
 	}
 	return config, nil
 }
+
+// IsFile reports whether a database's location is the path of a SQLite file.
+// Any other location may hold a password.
+func IsFile(location string) bool {
+	return !notPath.MatchString(location)
+}

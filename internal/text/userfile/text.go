@@ -7,6 +7,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"slices"
+	"strings"
+	"unicode"
 	"unicode/utf16"
 )
 
@@ -17,6 +19,22 @@ var utf8BOM = []byte{0xef, 0xbb, 0xbf}
 // bytes of two leading ASCII characters. Other bytes pass unchanged, for the
 // format's own parser to judge. Errors never quote the content.
 func Text(data []byte) ([]byte, error) {
+	data, err := toUTF8(data)
+	return bytes.TrimSpace(data), err
+}
+
+// Lines is [Text] for a file whose lines are counted. They come without their
+// ends, and blank ones at the top are kept.
+func Lines(data []byte) ([]string, error) {
+	data, err := toUTF8(data)
+	text := strings.TrimRightFunc(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(data)), unicode.IsSpace)
+	if text == "" {
+		return nil, err
+	}
+	return strings.Split(text, "\n"), nil
+}
+
+func toUTF8(data []byte) ([]byte, error) {
 	if bytes.HasPrefix(data, []byte{0xff, 0xfe, 0, 0}) || bytes.HasPrefix(data, []byte{0, 0, 0xfe, 0xff}) {
 		return nil, errors.New("the file is saved as UTF-32; save it as UTF-8")
 	}
@@ -29,7 +47,7 @@ func Text(data []byte) ([]byte, error) {
 	for bytes.HasPrefix(data, utf8BOM) {
 		data = data[len(utf8BOM):]
 	}
-	return bytes.TrimSpace(data), nil
+	return data, nil
 }
 
 func utf16Order(data []byte) binary.ByteOrder {
