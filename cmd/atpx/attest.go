@@ -16,7 +16,7 @@ type attestCommand struct {
 	fromFlag
 	Context string `placeholder:"TEXT" help:"What you vouch for."`
 	expiresFlag
-	Stake   int64  `placeholder:"SATS" help:"Satoshis that you say you staked (ATP 0.6). This command pays nothing."`
+	Stake   int64  `placeholder:"SATS" help:"Satoshis that you say you staked (ATP 0.6). atpx does not pay it."`
 	StakeTx string `placeholder:"TXID" help:"The transaction that paid the stake."`
 	draftFlags
 }

@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/atpx-project/atpx/internal/text/printable"
@@ -25,10 +26,11 @@ type console struct {
 	stdout, stderr io.Writer
 	json           bool
 	home           string
+	piped          map[string][]byte // what was read from standard input and pipes
 }
 
 func newConsole(asJSON bool, home string) *console {
-	return &console{stdin: bufio.NewReader(os.Stdin), stdout: os.Stdout, stderr: os.Stderr, json: asJSON, home: home}
+	return &console{stdin: bufio.NewReader(os.Stdin), stdout: os.Stdout, stderr: os.Stderr, json: asJSON, home: home, piped: map[string][]byte{}}
 }
 
 // homeFolder is the folder that --home names, or the default one.
@@ -52,8 +54,12 @@ func (c *console) homePath(name string) (string, error) {
 	return filepath.Join(home, name), os.MkdirAll(home, 0o700)
 }
 
-// read returns the bytes of a file, or of standard input for "-".
+// read returns the bytes of a file, or of standard input for "-". A pipe can
+// be read only once, so its bytes are kept for the next call.
 func (c *console) read(path string) ([]byte, error) {
+	if data, ok := c.piped[path]; ok {
+		return slices.Clone(data), nil
+	}
 	var source io.Reader = c.stdin
 	if path != "-" {
 		file, err := os.Open(path)
@@ -66,6 +72,9 @@ func (c *console) read(path string) ([]byte, error) {
 	data, err := io.ReadAll(io.LimitReader(source, maxInput+1))
 	if len(data) > maxInput {
 		return nil, fmt.Errorf("%s is over %d MiB, more than any file that atpx reads", path, maxInput>>20)
+	}
+	if info, statErr := os.Stat(path); err == nil && (path == "-" || statErr == nil && !info.Mode().IsRegular()) {
+		c.piped[path] = slices.Clone(data)
 	}
 	return data, err
 }

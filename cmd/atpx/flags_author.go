@@ -64,6 +64,7 @@ func (f directoryFlags) readFiles(c *console) (*directory.Directory, error) {
 // signingFlags are those of every command that signs.
 type signingFlags struct {
 	Signer []string `sep:"none" placeholder:"KEY" help:"Sign with this key, a stored one or a file, instead of any stored key that fits."`
+	Yes    bool     `short:"y" help:"Do not ask."`
 	outFlag
 	passphraseFlag
 	directoryFlags

@@ -11,7 +11,6 @@ type revokeCommand struct {
 	Agent  string `arg:"" help:"The agent to end: its identity file, or a fingerprint."`
 	Reason string `required:"" enum:"key-compromised,defunct" placeholder:"REASON" help:"key-compromised, which makes all that the agent signed suspect, or defunct."`
 	startsFlag
-	Yes bool `short:"y" help:"Do not ask."`
 	draftFlags
 }
 

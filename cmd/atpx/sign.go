@@ -12,7 +12,6 @@ import (
 
 type signCommand struct {
 	File      string   `arg:"" help:"The draft. It gains the signatures, unless --out names a new file."`
-	Yes       bool     `short:"y" help:"Do not ask."`
 	BytesOut  string   `placeholder:"FILE" xor:"signature,merge" help:"Only write the bytes to sign, for a key that is held elsewhere."`
 	Signature []string `sep:"none" placeholder:"FILE" xor:"signature" help:"Add a signature of those bytes instead of signing: binary, hex, base64 or gpg armor."`
 	Merge     []string `sep:"none" placeholder:"FILE" xor:"merge" help:"Add the signatures of a copy that was signed separately, instead of signing."`
