@@ -28,12 +28,20 @@ func (c *Client) Network(ctx context.Context) (*chaincfg.Params, error) {
 	if genesis == *chaincfg.SigNetParams.GenesisHash {
 		return c.signet(ctx)
 	}
-	for _, params := range network.All {
-		if genesis == *params.GenesisHash {
-			return params, nil
-		}
+	if params := networkOf(genesis); params != nil {
+		return params, nil
 	}
 	return nil, fmt.Errorf("%s is not on a Bitcoin network: its genesis block is %s; check --rpc-url", c, genesis)
+}
+
+// networkOf is nil for an unknown genesis block.
+func networkOf(genesis chainhash.Hash) *chaincfg.Params {
+	for _, params := range network.All {
+		if genesis == *params.GenesisHash {
+			return params
+		}
+	}
+	return nil
 }
 
 func (c *Client) signet(ctx context.Context) (*chaincfg.Params, error) {
@@ -77,6 +85,8 @@ type chainInfo struct {
 	SignetChallenge      hexBytes `json:"signet_challenge"`
 }
 
+const maxTipAge = 24 * time.Hour
+
 // syncing applies Core's rule, a tip more than a day old, to btcd, which does not tell.
 func (info chainInfo) syncing(now time.Time) bool {
 	if info.InitialBlockDownload != nil {
@@ -85,7 +95,7 @@ func (info chainInfo) syncing(now time.Time) bool {
 	if info.MedianTime == 0 || network.IsPrivate(info.Chain) {
 		return false
 	}
-	return now.Sub(time.Unix(info.MedianTime, 0)) > 24*time.Hour
+	return now.Sub(time.Unix(info.MedianTime, 0)) > maxTipAge
 }
 
 func (c *Client) chainInfo(ctx context.Context) (info chainInfo, err error) {

@@ -91,6 +91,10 @@ func (c *Client) SpentInMempool(ctx context.Context, outPoint wire.OutPoint) (Co
 	if err != nil {
 		return Coin{}, err
 	}
+	return outputOf(parent, outPoint)
+}
+
+func outputOf(parent *wire.MsgTx, outPoint wire.OutPoint) (Coin, error) {
 	if int(outPoint.Index) >= len(parent.TxOut) {
 		return Coin{}, fmt.Errorf("%v was %w", outPoint, ErrNotFound)
 	}

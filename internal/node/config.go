@@ -157,10 +157,10 @@ func unescape(text string) string {
 }
 
 // redact removes the password, and any API key in the URL, from a provider's message.
-func (c *Client) redact(message string) string {
+func (t *transport) redact(message string) string {
 	const shortestSecret = 7 // A shorter part is more likely a word of the message.
-	secrets := strings.FieldsFunc(c.address.Path+"?"+c.address.RawQuery, func(r rune) bool { return strings.ContainsRune("/?&=@:", r) })
-	if login := c.login.current.Load(); login != nil {
+	secrets := strings.FieldsFunc(t.address.Path+"?"+t.address.RawQuery, func(r rune) bool { return strings.ContainsRune("/?&=@:", r) })
+	if login := t.login.current.Load(); login != nil {
 		secrets = append(secrets, login.password)
 	}
 	for _, secret := range secrets {

@@ -2,6 +2,7 @@ package node
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -24,10 +25,11 @@ const (
 // RefusedError is the node's verdict that it will not relay a transaction.
 type RefusedError struct {
 	Reason string
+	server string // set if it is an Esplora server's word
 }
 
 func (e *RefusedError) Error() string {
-	return fmt.Sprintf("the node refused it (%s)", printable.Short(e.Reason, 300))
+	return fmt.Sprintf("%s refused it (%s)", cmp.Or(e.server, "the node"), printable.Line(printable.Short(e.Reason, 300)))
 }
 
 // AwaitsParent reports whether the only fault is a limit on the children of
@@ -174,8 +176,12 @@ func (c *Client) VisitUnconfirmed(ctx context.Context, txids []chainhash.Hash, v
 	return nil
 }
 
-func transactionHex(tx *wire.MsgTx) string {
+func serialize(tx *wire.MsgTx) []byte {
 	var raw bytes.Buffer
 	_ = tx.Serialize(&raw) // A buffer takes all.
-	return hex.EncodeToString(raw.Bytes())
+	return raw.Bytes()
+}
+
+func transactionHex(tx *wire.MsgTx) string {
+	return hex.EncodeToString(serialize(tx))
 }

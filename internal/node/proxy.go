@@ -80,9 +80,9 @@ func isProxyLogin(err error) bool {
 }
 
 // route names the node for errors that its proxy may have caused.
-func (c *Client) route() string {
-	if c.proxy == nil {
-		return c.String()
+func (t *transport) route() string {
+	if t.proxy == nil {
+		return t.String()
 	}
-	return fmt.Sprintf("%s (through the proxy %s://%s)", c, c.proxy.Scheme, c.proxy.Host)
+	return fmt.Sprintf("%s (through the proxy %s://%s)", t, t.proxy.Scheme, t.proxy.Host)
 }
