@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
@@ -37,21 +38,26 @@ func (f feeFlags) fees() (fees inscriber.Fees, err error) {
 type funderFlags struct {
 	Wallet     *string  `group:"Paying" placeholder:"NAME" help:"Pay from this Bitcoin Core wallet. Its default wallet has an empty name."`
 	FundingKey string   `group:"Paying" placeholder:"FILE" help:"Pay with the key in this file, a WIF."`
-	UTXO       []string `name:"utxo" group:"Paying" placeholder:"TXID:VOUT" help:"A P2WPKH or P2TR coin of the funding key. Repeat for more."`
+	UTXO       []string `name:"utxo" group:"Paying" placeholder:"TXID:VOUT" help:"A P2WPKH or P2TR coin of the funding key. Repeat for more (default: those that atpx finds)."`
 }
 
 // funder is nil when the flags name none. A wallet in the node's URL is the
 // fallback, but not with --to, where the user may mean to pay from elsewhere.
-func (f funderFlags) funder(c *console, client *node.Client, in *inscriber.Inscriber, to string) (inscriber.Funder, error) {
+func (f funderFlags) funder(c *console, source node.Source, in *inscriber.Inscriber, to string) (inscriber.Funder, error) {
 	byKey := f.FundingKey != "" || len(f.UTXO) > 0
-	inURL, named := client.WalletInURL()
+	client, isNode := source.(*node.Client)
 	switch {
 	case byKey && f.Wallet != nil && *f.Wallet != "":
 		return nil, errors.New("pay with --wallet, or with --funding-key and --utxo, but not both")
+	case !byKey && f.Wallet != nil && !isNode:
+		return nil, errors.New("--wallet needs Bitcoin Core, and Esplora has no wallets; leave it out, and the home's funds pay")
 	case !byKey && f.Wallet != nil:
 		return inscriber.WalletFunder{Wallet: client.Wallet(*f.Wallet)}, nil
-	case !byKey && named && to == "":
-		return inscriber.WalletFunder{Wallet: inURL}, nil
+	case !byKey && isNode && to == "":
+		if inURL, named := client.WalletInURL(); named {
+			return inscriber.WalletFunder{Wallet: inURL}, nil
+		}
+		return nil, nil
 	case !byKey:
 		return nil, nil
 	case f.FundingKey == "":
@@ -64,23 +70,24 @@ func (f funderFlags) funder(c *console, client *node.Client, in *inscriber.Inscr
 	if err != nil {
 		return nil, err
 	}
-	var funder inscriber.KeyFunder
-	if funder.Key, err = inscriber.ParseFundingKey(data, in.Network()); err != nil {
+	key, err := inscriber.ParseFundingKey(data, in.Network())
+	if err != nil {
 		return nil, fmt.Errorf("%s: %w", f.FundingKey, err)
 	}
+	var coins []wire.OutPoint
 	for _, text := range f.UTXO {
 		coin, err := inscription.ParseOutPoint(text)
 		if err != nil {
 			return nil, fmt.Errorf("--utxo: %w", err)
 		}
-		funder.Coins = append(funder.Coins, coin)
+		coins = append(coins, coin)
 	}
-	return funder, nil
+	return inscriber.NewKeyFunder(key, coins...), nil
 }
 
 // openJournal joins a node to the journal in the home folder.
-func (c *console) openJournal(ctx context.Context, flags nodeFlags, yes bool) (*node.Client, *inscriber.Inscriber, error) {
-	client, err := flags.connect()
+func (c *console) openJournal(ctx context.Context, flags nodeFlags, yes bool) (node.Source, *inscriber.Inscriber, error) {
+	client, err := flags.connectSource(c)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -147,15 +154,19 @@ func quoteLines(quote inscriber.Quote) []string {
 }
 
 func (c *console) printInscribed(result *inscriber.Result) error {
+	return c.result(result, c.sayInscribed(result)...)
+}
+
+// sayInscribed tells what goes with the result, and returns its IDs.
+func (c *console) sayInscribed(result *inscriber.Result) (ids []string) {
 	if result.Provisional {
 		c.say("%s", result.Warning)
 	}
 	if result.Change != "" {
 		c.say("The change is in %s.", result.Change)
 	}
-	var ids []string
 	for _, id := range result.IDs {
 		ids = append(ids, id.String())
 	}
-	return c.result(result, ids...)
+	return ids
 }

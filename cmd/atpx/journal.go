@@ -77,13 +77,14 @@ func (cmd *journalListCommand) Run(ctx context.Context, c *console) error {
 type journalBumpCommand struct {
 	Entry string `arg:"" help:"The entry, as atpx journal list names it."`
 	funderFlags
+	passphraseFlag
 	feeFlags
 	nodeFlags
 }
 
 func (*journalBumpCommand) Help() string {
 	return `The new reveal also pays for a commit that is too cheap. It has a new TXID, so the inscriptions get new IDs.
-If the commit address holds too little, the wallet or the funding key adds the rest, from the smallest coin that will do.
+If the commit address holds too little, the wallet, the funding key or the home's funds add the rest, from the smallest coin that will do.
 
 Example:
 
@@ -103,6 +104,7 @@ func (cmd *journalBumpCommand) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
+	in.Funds = c.homeFunds(cmd.passphrases(ctx, c), protectFlag{}, true)
 	result, err := in.Bump(ctx, cmd.Entry, fees, funder)
 	if err != nil {
 		return err

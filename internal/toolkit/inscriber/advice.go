@@ -11,7 +11,7 @@ import (
 // advice tells the user what would get past a refusal.
 func advice(e *entry, k kind, refused *node.RefusedError) string {
 	if k != kindReveal || e.reveal() != nil {
-		return "Nothing has changed. " + remedy(refused)
+		return "Nothing is lost. " + remedy(refused)
 	}
 	next := remedy(refused)
 	switch {
@@ -45,7 +45,10 @@ func remedy(refused *node.RefusedError) string {
 
 // warnOfKnots is called before any payment, since a reveal cannot be tried until its commit exists.
 func (in *Inscriber) warnOfKnots(ctx context.Context) error {
-	isKnots, err := in.node.IsKnots(ctx)
+	if in.rpc == nil {
+		return nil
+	}
+	isKnots, err := in.rpc.IsKnots(ctx)
 	if isKnots {
 		in.user.Say("Warning: this node is Bitcoin Knots, which by default refuses every inscription. " +
 			"Unless you have changed that, it cannot reveal what you pay for: name a Bitcoin Core or btcd with --rpc-url.")

@@ -19,10 +19,17 @@ import (
 // since later payments may spend its change.
 //
 // The money comes from the commit address, then from the reveal's output, and
-// then from the funder, which may be nil.
+// then from the funder or, if that is nil, from the home's funds.
 func (in *Inscriber) Bump(ctx context.Context, id string, fees Fees, funder Funder) (*Result, error) {
 	var result *Result
 	err := in.withEntry(ctx, id, false, func(e *entry) error {
+		if funder == nil && in.Funds != nil && !e.Shown {
+			if funds, err := in.Funds(); err != nil {
+				return err
+			} else if funds.Unlock != nil {
+				funder = funds
+			}
+		}
 		b := &bump{Inscriber: in, entry: e, funder: funder, ancestors: map[chainhash.Hash]ancestor{}}
 		if err := b.run(ctx, fees); err != nil {
 			return err
@@ -170,7 +177,7 @@ func (b *bump) selectFromFunder(ctx context.Context, short *inscription.Shortfal
 			return draft, err
 		}
 	}
-	return nil, fmt.Errorf("%w; only the commit's change and confirmed coins can be added, so name one with --utxo, or fill the wallet", short)
+	return nil, fmt.Errorf("%w; only the commit's change and confirmed coins can be added, so fill the funds or the wallet, or name one with --utxo", short)
 }
 
 // smallestSufficientFirst puts first the coins that are enough alone, from the
@@ -190,7 +197,7 @@ func (b *bump) draft(ctx context.Context) (*inscription.Draft, *inscription.Shor
 		return nil, nil, err
 	}
 	for _, coin := range b.coins {
-		if err := b.addAncestors(ctx, coin.OutPoint.Hash); err != nil {
+		if _, err := b.addAncestors(ctx, coin.OutPoint); err != nil {
 			return nil, nil, err
 		}
 		if !e.isPayment(coin.OutPoint) {
@@ -207,28 +214,26 @@ func (b *bump) draft(ctx context.Context) (*inscription.Draft, *inscription.Shor
 	return draft, short, err
 }
 
-// addAncestors adds a transaction and its ancestors, as far as they are unconfirmed.
-func (b *bump) addAncestors(ctx context.Context, txid chainhash.Hash) error {
-	if _, added := b.ancestors[txid]; added || !b.entry.unconfirmed(txid) {
-		return nil
+// addAncestors adds a coin's transaction and those behind it, as far as they are unconfirmed. It returns the coin's value.
+func (b *bump) addAncestors(ctx context.Context, outPoint wire.OutPoint) (btcutil.Amount, error) {
+	coin, err := b.node.SpentInMempool(ctx, outPoint)
+	if _, added := b.ancestors[outPoint.Hash]; err != nil || added || coin.Height > 0 {
+		return coin.Value, err
 	}
-	tx, err := b.node.Unconfirmed(ctx, txid)
+	tx, err := b.node.Unconfirmed(ctx, outPoint.Hash)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	fee := -outputValue(tx)
-	for _, outPoint := range inputs(tx) {
-		coin, err := b.node.SpentInMempool(ctx, outPoint)
+	for _, spent := range inputs(tx) {
+		value, err := b.addAncestors(ctx, spent)
 		if err != nil {
-			return err
+			return 0, err
 		}
-		if err := b.addAncestors(ctx, outPoint.Hash); err != nil {
-			return err
-		}
-		fee += coin.Value
+		fee += value
 	}
-	b.ancestors[txid] = ancestor{vsize: inscription.VSize(tx), fee: fee}
-	return nil
+	b.ancestors[outPoint.Hash] = ancestor{vsize: inscription.VSize(tx), fee: fee}
+	return coin.Value, nil
 }
 
 // ancestorDeficit returns the extra fee that brings the ancestors up to a rate (CPFP).

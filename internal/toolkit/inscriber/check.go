@@ -10,6 +10,7 @@ import (
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/internal/toolkit/directory"
 	"github.com/atpx-project/atpx/verify/atp"
@@ -69,7 +70,6 @@ type Checker struct {
 	identities []*atp.Document
 	rate       inscription.FeeRate
 	said       map[string]bool
-	mempool    []chainhash.Hash // read once for each check, if needed
 }
 
 // NewChecker takes the identities that the user gave.
@@ -108,7 +108,6 @@ func (c *Checker) Check(ctx context.Context, index *api.Client) error {
 // gather collects the identities, the index and the journal's other entries.
 func (c *Checker) gather(ctx context.Context, index *api.Client) (*directory.Directory, error) {
 	known, chain := directoryOf(c.identities), network.ID(c.in.network)
-	c.mempool = nil
 	if index != nil {
 		info, err := known.UseIndex(ctx, index)
 		if err != nil {
@@ -145,11 +144,13 @@ func (c *Checker) gather(ctx context.Context, index *api.Client) (*directory.Dir
 }
 
 // inMempool asks the node for any of the transactions, since what the journal last saw may be old.
-func (c *Checker) inMempool(ctx context.Context, txids []chainhash.Hash) (_ bool, err error) {
-	if c.mempool == nil && len(txids) > 0 {
-		c.mempool, err = c.in.node.Mempool(ctx)
+func (c *Checker) inMempool(ctx context.Context, txids []chainhash.Hash) (bool, error) {
+	for _, txid := range txids {
+		if _, err := c.in.node.Unconfirmed(ctx, txid); !errors.Is(err, node.ErrNotFound) {
+			return err == nil, err
+		}
 	}
-	return slices.ContainsFunc(txids, func(txid chainhash.Hash) bool { return slices.Contains(c.mempool, txid) }), err
+	return false, nil
 }
 
 func (c *Checker) asSent() (sent []directory.Sent) {

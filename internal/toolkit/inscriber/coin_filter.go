@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
@@ -22,8 +23,9 @@ type coinFilter struct {
 
 // unspendableError says why a coin must not be spent.
 type unspendableError struct {
-	coin   wire.OutPoint
-	reason string
+	coin             wire.OutPoint
+	reason           string
+	spent, inscribed bool // If neither, another entry needs it.
 }
 
 func (e *unspendableError) Error() string {
@@ -43,26 +45,26 @@ func (in *Inscriber) newCoinFilter(e *entry, funder Funder) (*coinFilter, error)
 func (f *coinFilter) check(ctx context.Context, outPoint wire.OutPoint) (node.Coin, error) {
 	coin, err := f.node.Unspent(ctx, outPoint)
 	if errors.Is(err, node.ErrNotFound) {
-		return coin, &unspendableError{outPoint, "is spent, or unknown to the node" + f.hintAtChange(outPoint)}
+		return coin, &unspendableError{coin: outPoint, spent: true, reason: "is spent, or unknown to the node" + f.hintAtChange(outPoint)}
 	} else if err != nil {
 		return coin, err
 	}
-	var isOurs bool
 	for _, e := range f.journal {
-		if maker := e.ours(outPoint.Hash); maker != nil {
-			if maker.Kind == kindReveal && outPoint.Index == 0 {
-				return coin, &unspendableError{outPoint, "carries the inscription of entry " + e.ID + "; pay with another"}
-			}
-			isOurs = true
+		if maker := e.ours(outPoint.Hash); maker != nil && maker.Kind == kindReveal && outPoint.Index == 0 {
+			return coin, &unspendableError{coin: outPoint, inscribed: true, reason: "carries the inscription of entry " + e.ID + "; pay with another"}
 		}
 		if pending := e.pendingCommit(); pending != nil && pending.spends(outPoint) && e.ID != f.entry.ID && !e.finished() {
-			return coin, &unspendableError{outPoint, "is promised to the unsent commit of entry " + e.ID + "; finish that, or run atpx journal recover " + e.ID}
+			return coin, &unspendableError{coin: outPoint, reason: "is promised to the unsent commit of entry " + e.ID + "; finish that, or run atpx journal recover " + e.ID}
 		}
 	}
-	if isOurs {
+	if f.isOurs(outPoint.Hash) {
 		return coin, nil
 	}
 	return coin, f.checkOrigin(ctx, coin)
+}
+
+func (f *coinFilter) isOurs(txid chainhash.Hash) bool {
+	return slices.ContainsFunc(f.journal, func(e *entry) bool { return e.ours(txid) != nil })
 }
 
 // allows is check for a caller that skips unspendable coins.
@@ -90,12 +92,15 @@ func (f *coinFilter) keepOwn(ctx context.Context, outPoints []wire.OutPoint, isO
 // put an inscription on any of them.
 func (f *coinFilter) checkOrigin(ctx context.Context, coin node.Coin) error {
 	origin, err := f.node.Origin(ctx, coin)
+	if f.rpc == nil && err == nil && coin.Height == 0 {
+		err = f.verifyWitnesses(ctx, origin)
+	}
 	if isLost(err) && f.wallet != nil {
 		var known node.WalletTransaction
 		known, err = f.wallet.Transaction(ctx, coin.OutPoint.Hash)
 		origin = known.MsgTx
 	}
-	if isLost(err) {
+	if isLost(err) && f.rpc != nil {
 		f.user.Say("Warning: the node cannot show where the coin %v came from, so it may carry an inscription.", coin.OutPoint)
 		return nil
 	} else if err != nil {
@@ -103,7 +108,7 @@ func (f *coinFilter) checkOrigin(ctx context.Context, coin node.Coin) error {
 	}
 	_, envelopes, err := inscription.ScanTransaction(serialize(origin))
 	if len(envelopes) > 0 {
-		return &unspendableError{coin.OutPoint, "comes from a transaction that holds an inscription; pay with another"}
+		return &unspendableError{coin: coin.OutPoint, inscribed: true, reason: "comes from a transaction that holds an inscription; pay with another"}
 	}
 	return err
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/node"
 )
 
 // commit has the funder pay what is missing, and reveals.
@@ -23,11 +24,17 @@ func (r *run) commit(ctx context.Context, e *entry, plan revealPlan) error {
 		return err
 	}
 	if earlier := e.pendingCommit(); earlier != nil {
-		request.mustSpend = slices.Concat(inputs(earlier.Tx.MsgTx), request.mustSpend)
+		coins, err := r.remainingCoins(ctx, earlier)
+		if err != nil {
+			return err
+		}
+		request.mustSpend = slices.Concat(coins, request.mustSpend)
 	}
 	request.mustSpend = distinct(request.mustSpend)
 	funding, err := r.Funder.fund(ctx, filter, request)
-	if err != nil {
+	if short, ok := errors.AsType[*shortageError](err); ok {
+		return r.askForFunds(ctx, e, short, plan)
+	} else if err != nil {
 		return err
 	}
 	r.warnOfDroppedPayment(e)
@@ -47,7 +54,47 @@ func (r *run) commit(ctx context.Context, e *entry, plan revealPlan) error {
 	if err != nil {
 		return err
 	}
-	return r.send(ctx, e, r.Funder, newSigned(kindCommit, commit, funding.part.Fee), reveal)
+	signed := newSigned(kindCommit, commit, funding.part.Fee)
+	signed.Provisional = funding.provisional
+	return r.send(ctx, e, r.Funder, signed, reveal)
+}
+
+// remainingCoins returns those of a dropped commit, less any whose payment was replaced or dropped too.
+func (in *Inscriber) remainingCoins(ctx context.Context, commit *signedTx) (coins []wire.OutPoint, err error) {
+	if !commit.Provisional {
+		return inputs(commit.Tx.MsgTx), nil
+	}
+	for _, coin := range inputs(commit.Tx.MsgTx) {
+		if _, err := in.node.SpentInMempool(ctx, coin); err == nil {
+			coins = append(coins, coin)
+		} else if !errors.Is(err, node.ErrNotFound) {
+			return nil, err
+		}
+	}
+	return coins, nil
+}
+
+// askForFunds has the user agree to an estimate, and shows where to pay. A
+// later step commits, and asks again only if that costs more.
+func (r *run) askForFunds(ctx context.Context, e *entry, short *shortageError, plan revealPlan) error {
+	if r.approvedFee == 0 {
+		estimate := r.quote(e, e.Postage, short.part, plan.part)
+		if err := r.confirmCost(ctx, estimate); err != nil {
+			return err
+		}
+		r.approvedFee = estimate.Fee()
+	}
+	if e.stored == nil {
+		r.unsaved = e
+	} else if !r.waiting { // The next step goes by the terms that were agreed.
+		if err := r.save(e); err != nil {
+			return err
+		}
+	}
+	if r.sayOnce("The funds are %d sat short, so this waits for them. What you pay on top stays in them, for later.", short.missing) {
+		r.user.AskPayment(short.address, short.missing)
+	}
+	return nil
 }
 
 // signReveal first checks that the commit is as requested, since a wallet made it.

@@ -53,6 +53,7 @@ func onCore(t *testing.T, test func(*world), flags ...string) {
 
 func onEveryNode(t *testing.T, test func(*world)) {
 	t.Run("btcd", func(t *testing.T) { test(newWorld(t)) })
+	t.Run("Esplora", func(t *testing.T) { test(newWorld(t).throughEsplora()) })
 	onCore(t, test)
 }
 
@@ -62,7 +63,7 @@ func (c *core) answer(call nodetest.Call) *nodetest.Reply {
 	call.Param(0, &hash)
 	switch call.Method {
 	case "getrawtransaction":
-		if !c.inMempool(hash) {
+		if !c.world.inMempool(hash) {
 			return nodetest.Refuse(-5, "No such mempool transaction.") // It may be one of a batch, so it needs its own ID.
 		}
 	case "getblock":
@@ -79,8 +80,8 @@ func (c *core) answer(call nodetest.Call) *nodetest.Reply {
 	return c.world.forward(call)
 }
 
-func (c *core) inMempool(txid chainhash.Hash) bool {
-	txids, _ := c.world.direct.Mempool(context.Background())
+func (w *world) inMempool(txid chainhash.Hash) bool {
+	txids, _ := w.direct.Mempool(context.Background())
 	return slices.Contains(txids, txid)
 }
 
@@ -137,6 +138,9 @@ func (w *world) sweep(wallet node.Wallet) (chainhash.Hash, error) {
 
 func (w *world) wantNoLocks() {
 	w.Helper()
+	if w.core == nil {
+		return
+	}
 	var locked []object
 	if err := w.direct.CallWallet(w.Context(), w.core.agent.Name, "listlockunspent", &locked); err != nil || len(locked) > 0 {
 		w.Fatalf("%d coins are left locked (%v)", len(locked), err)

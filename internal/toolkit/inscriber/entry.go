@@ -45,19 +45,11 @@ type entry struct {
 	Shown     bool `json:"address_shown"`
 	Abandoned bool `json:"abandoned"`
 
-	// Signed holds our own transactions, oldest first. Each is on disk before it is sent.
-	Signed []*signedTx `json:"transactions"`
-	// Payments are all outputs to the address that were ever signed or seen.
-	Payments []payment `json:"payments"`
+	history // Of the commit address.
 
-	StartHeight int      `json:"start_height"`
-	Scanned     progress `json:"scanned"`
-
-	key         *btcec.PrivateKey
-	commitment  *inscription.Commitment
-	mempool     map[chainhash.Hash]bool // As of the last scan, with what was sent since.
-	maybePruned bool                    // As of the last scan: a reveal may lie in a pruned block.
-	stored      []byte                  // The file as last read or written. Nil for a new entry.
+	key        *btcec.PrivateKey
+	commitment *inscription.Commitment
+	stored     []byte // The file as last read or written. Nil for a new entry.
 }
 
 type document struct {
@@ -82,31 +74,12 @@ type signedTx struct {
 	Tx   transaction    `json:"hex"`
 	// Height is that of the tip when it was signed. Earlier releases left it out.
 	Height int `json:"height,omitempty"`
+	// Provisional marks a commit that spends a stranger's unconfirmed payment.
+	Provisional bool `json:"provisional,omitempty"`
 }
 
 func newSigned(k kind, tx *wire.MsgTx, fee btcutil.Amount) *signedTx {
 	return &signedTx{Kind: k, TxID: tx.TxHash(), Fee: fee, Tx: transaction{tx}}
-}
-
-type payment struct {
-	TxID  chainhash.Hash `json:"txid"`
-	Index uint32         `json:"vout"`
-	Value btcutil.Amount `json:"value"`
-}
-
-// progress is what the scan has found, up to the block at Height.
-type progress struct {
-	Height int            `json:"height"`
-	Hash   chainhash.Hash `json:"hash"`
-	// Mined has the height of each payment and of each of our transactions, by TXID.
-	Mined map[string]int `json:"mined"`
-	// Conflicted has, for a transaction that can never be mined, the height at
-	// which another one spent one of its coins.
-	Conflicted map[string]int `json:"void"`
-}
-
-func progressAt(height int, hash chainhash.Hash) progress {
-	return progress{Height: height, Hash: hash, Mined: map[string]int{}, Conflicted: map[string]int{}}
 }
 
 // transaction is spelled in hex, as a node takes it.
@@ -169,45 +142,8 @@ func (e *entry) derive(network *chaincfg.Params) (address string, err error) {
 	if e.commitment, err = inscription.NewCommitment(e.key.PubKey(), contents...); err != nil {
 		return "", err
 	}
+	e.script = e.commitment.OutputScript()
 	return e.commitment.Address(network)
-}
-
-// add records signed transactions as the newest.
-func (e *entry) add(txs ...*signedTx) {
-	for _, added := range txs {
-		if earlier := e.ours(added.TxID); earlier != nil {
-			added.Height = earlier.Height
-		} else {
-			added.Height = e.Scanned.Height
-		}
-		e.Signed = append(slices.DeleteFunc(e.Signed, func(s *signedTx) bool { return s.TxID == added.TxID }), added)
-		e.recordPayments(added.Tx.MsgTx)
-	}
-}
-
-// conflictsWith returns our other transactions that spend a coin of this one.
-func (e *entry) conflictsWith(s *signedTx) []*signedTx {
-	return slices.DeleteFunc(slices.Clone(e.Signed), func(other *signedTx) bool {
-		return other.TxID == s.TxID || !slices.ContainsFunc(inputs(other.Tx.MsgTx), s.spends)
-	})
-}
-
-// recordPayments records the outputs of tx that pay the commit address.
-func (e *entry) recordPayments(tx *wire.MsgTx) (pays bool) {
-	script := e.commitment.OutputScript()
-	for i, output := range tx.TxOut {
-		if bytes.Equal(output.PkScript, script) {
-			e.recordPayment(payment{TxID: tx.TxHash(), Index: uint32(i), Value: btcutil.Amount(output.Value)})
-			pays = true
-		}
-	}
-	return pays
-}
-
-func (e *entry) recordPayment(p payment) {
-	if !slices.Contains(e.Payments, p) {
-		e.Payments = append(e.Payments, p)
-	}
 }
 
 // unused reports that nothing was sent and nobody was asked to pay.
@@ -215,61 +151,10 @@ func (e *entry) unused() bool {
 	return !e.Shown && len(e.Payments) == 0
 }
 
-func (e *entry) mined(txid chainhash.Hash) bool {
-	return e.Scanned.Mined[txid.String()] > 0
-}
-
-func (e *entry) conflicted(txid chainhash.Hash) bool {
-	return e.Scanned.Conflicted[txid.String()] > 0
-}
-
-// settled reports that a transaction is mined, or never can be.
-func (e *entry) settled(txid chainhash.Hash) bool {
-	return e.mined(txid) || e.conflicted(txid)
-}
-
-// live reports that a transaction is in a block or in the mempool.
-func (e *entry) live(txid chainhash.Hash) bool {
-	return e.mined(txid) || e.mempool[txid]
-}
-
-// newest returns the last transaction of a kind that passes a test, or nil.
-func (e *entry) newest(k kind, test func(txid chainhash.Hash) bool) *signedTx {
-	for _, s := range slices.Backward(e.Signed) {
-		if s.Kind == k && test(s.TxID) {
-			return s
-		}
-	}
-	return nil
-}
-
-// reveal returns the reveal that the node has, or nil.
-func (e *entry) reveal() *signedTx {
-	return cmp.Or(e.newest(kindReveal, e.mined), e.newest(kindReveal, e.live))
-}
-
 // pendingCommit returns a commit that the node lacks and that could yet be
 // mined, or nil. It spends every coin that the earlier such commits spend.
 func (e *entry) pendingCommit() *signedTx {
 	return e.newest(kindCommit, func(txid chainhash.Hash) bool { return !e.live(txid) && !e.conflicted(txid) })
-}
-
-// coins returns the unspent outputs of the commit address, largest first. Only
-// we can spend from there, so our own transactions tell what is spent.
-func (e *entry) coins() []inscription.Coin {
-	return e.coinsAmong(e.live)
-}
-
-func (e *entry) coinsAmong(counts func(txid chainhash.Hash) bool) []inscription.Coin {
-	var coins []inscription.Coin
-	for _, p := range e.Payments {
-		spent := slices.ContainsFunc(e.Signed, func(s *signedTx) bool { return counts(s.TxID) && s.spends(p.outPoint()) })
-		if counts(p.TxID) && !spent {
-			coins = append(coins, e.commitment.Coin(p.outPoint(), p.Value))
-		}
-	}
-	slices.SortStableFunc(coins, largestFirst)
-	return coins
 }
 
 // isRevealInput reports whether a signed reveal has the coin as its first input.
@@ -299,10 +184,29 @@ func total(coins []inscription.Coin) (sum btcutil.Amount) {
 	return sum
 }
 
-// ours returns the transaction that we signed under a TXID, or nil.
-func (e *entry) ours(txid chainhash.Hash) *signedTx {
-	if i := slices.IndexFunc(e.Signed, func(s *signedTx) bool { return s.TxID == txid }); i >= 0 {
-		return e.Signed[i]
+// A finished entry is watched for this many blocks more: for reorganisations
+// or, if a payment could still come, for a week.
+const (
+	watchBlocks     = 6
+	watchBlocksLong = 1008
+)
+
+// finished reports that an entry will send no more commits or reveals.
+func (e *entry) finished() bool {
+	return e.Abandoned || e.newest(kindReveal, e.mined) != nil
+}
+
+// closed reports that an entry is finished, holds no coin, and has been watched long enough.
+func (e *entry) closed() bool {
+	if !e.finished() || len(worthSpending(e.coinsAmong(e.mined), e.Rate)) > 0 {
+		return false
 	}
-	return nil
+	last := e.StartHeight
+	for _, height := range e.Scanned.Mined {
+		last = max(last, height)
+	}
+	if e.Shown || e.Abandoned {
+		return e.Scanned.Height >= last+watchBlocksLong
+	}
+	return e.Scanned.Height >= last+watchBlocks
 }

@@ -16,7 +16,7 @@ func (r *run) entry(ctx context.Context) (*entry, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := r.update(ctx, related...); err != nil {
+	if err := r.update(ctx, r.history, related...); err != nil {
 		return nil, scanError{err}
 	}
 	e, err := r.choose(related)
@@ -25,6 +25,8 @@ func (r *run) entry(ctx context.Context) (*entry, error) {
 		return nil, err
 	case e == nil && r.id != "":
 		return nil, fmt.Errorf("entry %s was given up by atpx journal recover", r.id)
+	case e == nil && r.unsaved != nil:
+		return r.unsaved, nil
 	case e == nil:
 		return r.newEntry(ctx, r.documents())
 	case r.dryRun:
@@ -142,5 +144,5 @@ func (r *run) warnOfAbandoned(earlier *entry) {
 	} else if commit := earlier.ours(paid); commit != nil {
 		until = fmt.Sprintf("until a block spends the coin %v", commit.firstInput())
 	}
-	r.user.Say("Warning: entry %s was given up, but whoever kept its reveal could still send it, %s.", earlier.ID, until)
+	r.warnOnce(fmt.Sprintf("entry %s was given up, but whoever kept its reveal could still send it, %s.", earlier.ID, until))
 }

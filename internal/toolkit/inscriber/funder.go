@@ -11,7 +11,7 @@ import (
 	"github.com/atpx-project/atpx/inscription"
 )
 
-// Funder has coins to pay with: a [KeyFunder] or a [WalletFunder].
+// Funder has coins to pay with: [Funds], a [KeyFunder] or a [WalletFunder].
 type Funder interface {
 	// ownAddress may be empty in a dry run.
 	ownAddress(ctx context.Context, in *Inscriber, dryRun bool) (string, error)
@@ -47,5 +47,7 @@ type funding struct {
 	part Part
 	// surplus is change too small to relay, which the first output took instead.
 	surplus btcutil.Amount
-	sign    func(context.Context) (*wire.MsgTx, error)
+	// provisional is set if it spends a stranger's unconfirmed payment.
+	provisional bool
+	sign        func(context.Context) (*wire.MsgTx, error)
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -27,26 +28,40 @@ type Request struct {
 	// Check judges the documents. It is called before any new cost, again after
 	// the user has approved it, and not for documents that are already revealed.
 	Check func(context.Context) error
-	// Funder pays. If it is nil, the user is asked to pay from any wallet.
+	// Funder pays. If it is nil the home's funds do or, given To, any wallet that the user chooses.
 	Funder Funder
 	// To receives the reveal's output and any refund. It is the funder's own if empty.
 	To string
 	// Postage is the value of the reveal's output. Zero means the default.
 	Postage btcutil.Amount
 	Fees
+	// Wait stays until the reveal is mined.
+	Wait bool
 }
 
 // run is one call of Inscribe. It works in steps, and holds the journal's lock
 // only during each, so that a long wait for a payment blocks nobody.
 type run struct {
-	scanner
+	*Inscriber
 	Request
+	history   historySource
 	dryRun    bool
 	id        string // The entry's, once there is one.
 	waiting   bool   // Set from the second step on.
 	lastSaid  string // By sayOnce.
 	result    *Result
 	abandoned []*entry // Earlier entries with one of the documents.
+
+	// So that a step in waiting asks neither the user nor the node again:
+	unsaved     *entry                  // The entry, while it waits for funds.
+	approvedFee btcutil.Amount          // Of an estimate.
+	mustBeMined *chainhash.Hash         // A payment that can have no unconfirmed child.
+	marked      map[chainhash.Hash]bool // Payments that signal replacement.
+	warned      map[string]bool
+}
+
+func (in *Inscriber) newRun(request Request) *run {
+	return &run{Inscriber: in, Request: request, history: in.newHistorySource(false), marked: map[chainhash.Hash]bool{}, warned: map[string]bool{}}
 }
 
 // Inscribe returns once the node has the reveal, and any payment from outside
@@ -54,7 +69,7 @@ type run struct {
 // after a crash or after success, it carries on where the earlier call stopped
 // and never commits twice.
 func (in *Inscriber) Inscribe(ctx context.Context, request Request) (*Result, error) {
-	r := &run{scanner: scanner{Inscriber: in}, Request: request}
+	r := in.newRun(request)
 	for failing := false; ; r.waiting = true {
 		var done bool
 		err := in.locked(ctx, func() (err error) {
@@ -72,10 +87,25 @@ func (in *Inscriber) Inscribe(ctx context.Context, request Request) (*Result, er
 			in.user.Say("The node is not answering as it should, so this keeps waiting: %v", err)
 		}
 		failing = err != nil
-		if in.pause(ctx) != nil {
+		if node.Sleep(ctx, time.Duration(r.pollsPerStep())*in.node.Poll(in.network)) != nil {
 			return r.interrupted()
 		}
 	}
+}
+
+// pollsPerStep keeps a waiting run to one request for each poll of an Esplora server, which a step asks once for each address.
+func (r *run) pollsPerStep() int {
+	if r.rpc != nil {
+		return 1
+	}
+	addresses := len(r.abandoned)
+	if r.id != "" {
+		addresses++
+	}
+	if funds, ok := r.Funder.(*Funds); ok && r.result == nil {
+		addresses += len(funds.scripts())
+	}
+	return max(addresses, 1)
 }
 
 // scanError is a failure to read the chain or the mempool.
@@ -99,7 +129,8 @@ func (*quotedError) Error() string { return "this is a dry run" }
 // Quote makes every check of [Inscriber.Inscribe] that needs no signature, and
 // returns the cost. It signs, saves and sends nothing.
 func (in *Inscriber) Quote(ctx context.Context, request Request) (Quote, error) {
-	r := &run{scanner: scanner{Inscriber: in}, Request: request, dryRun: true}
+	r := in.newRun(request)
+	r.dryRun = true
 	err := in.locked(ctx, func() error {
 		_, err := r.step(ctx)
 		return err
@@ -111,7 +142,12 @@ func (in *Inscriber) Quote(ctx context.Context, request Request) (Quote, error) 
 }
 
 func (r *run) interrupted() (*Result, error) {
-	if r.result == nil {
+	switch {
+	case r.id == "":
+		return nil, errors.New("stopped while waiting for funds; nothing is spent, so run the same command to carry on")
+	case r.result != nil && r.Wait:
+		return nil, fmt.Errorf("stopped before the reveal %s was mined; run the same command to wait on", r.result.RevealTxID)
+	case r.result == nil:
 		return nil, fmt.Errorf("stopped while waiting; run the same command to carry on, or atpx journal recover %s to give up", r.id)
 	}
 	return r.result, nil
@@ -128,6 +164,25 @@ func (r *run) sayOnce(format string, args ...any) (isNews bool) {
 	return true
 }
 
+func (r *run) warnOnce(text string) {
+	if !r.warned[text] {
+		r.warned[text] = true
+		r.user.Say("Warning: %s", text)
+	}
+}
+
+// fallBackOnFunds lets the home's funds pay, unless another way is named or the entry has asked for one.
+func (r *run) fallBackOnFunds(ctx context.Context, e *entry) error {
+	if r.Funder != nil || r.To != "" || e.Shown || r.Funds == nil {
+		return nil
+	}
+	funds, err := r.homeFunds(ctx)
+	if err == nil {
+		r.Funder = funds
+	}
+	return err
+}
+
 func (r *run) step(ctx context.Context) (done bool, err error) {
 	e, err := r.entry(ctx)
 	if err != nil {
@@ -137,6 +192,9 @@ func (r *run) step(ctx context.Context) (done bool, err error) {
 		if r.result != nil {
 			r.result, r.lastSaid = nil, ""
 			r.user.Say("The payment was replaced or dropped, and the reveal with it.")
+		}
+		if err := r.fallBackOnFunds(ctx, e); err != nil {
+			return false, err
 		}
 		if err := r.tryReveal(ctx, e); err != nil || e.reveal() == nil {
 			return false, err
@@ -151,6 +209,12 @@ func (r *run) step(ctx context.Context) (done bool, err error) {
 		}
 	}
 	r.result = e.result()
+	if r.Wait {
+		if r.result.Block = e.Scanned.Mined[r.result.RevealTxID.String()]; r.result.Block == 0 {
+			r.sayOnce("Waiting for a block. It is safe to stop and run this again later.")
+			return false, nil
+		}
+	}
 	if r.expectsReplacement(ctx, e.unminedExternalPayments(e.reveal())) {
 		r.sayOnce("Waiting until the payment is mined, in case it is replaced. It is safe to stop and run this again later.")
 		return false, nil
@@ -185,8 +249,14 @@ func (r *run) redirectRefunds(e *entry) error {
 func (r *run) expectsReplacement(ctx context.Context, txids []chainhash.Hash) bool {
 	isMarked := func(input *wire.TxIn) bool { return input.Sequence < wire.MaxTxInSequenceNum-1 }
 	return slices.ContainsFunc(txids, func(txid chainhash.Hash) bool {
-		tx, err := r.node.Unconfirmed(ctx, txid)
-		return err != nil || slices.ContainsFunc(tx.TxIn, isMarked)
+		if !r.marked[txid] {
+			tx, err := r.node.Unconfirmed(ctx, txid)
+			if err != nil {
+				return true
+			}
+			r.marked[txid] = slices.ContainsFunc(tx.TxIn, isMarked)
+		}
+		return r.marked[txid]
 	})
 }
 

@@ -60,7 +60,6 @@ func TestNothingMovesWhenACheckFails(t *testing.T) {
 		"dust":                      func(r *inscriber.Request) { r.Postage = 293 },
 		"short of":                  func(r *inscriber.Request) { r.Funder = poor },
 		"give --to":                 func(r *inscriber.Request) { r.Funder = nil },
-		"needs --utxo":              func(r *inscriber.Request) { r.Funder = w.funder() },
 		"not the funding key's":     func(r *inscriber.Request) { r.Funder = w.funder(inscription.Coin{OutPoint: strangers}) },
 		"spent, or unknown":         func(r *inscriber.Request) { r.Funder = w.funder(inscription.Coin{}) },
 		"is spent": func(r *inscriber.Request) {

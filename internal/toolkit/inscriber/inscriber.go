@@ -43,14 +43,18 @@ type User interface {
 	AskPayment(address string, amount btcutil.Amount)
 }
 
-// Inscriber works with one node and one journal. It is not safe for concurrent
+// Inscriber works with one journal, and one node or Esplora server. It is not safe for concurrent
 // use, but any number of them, in any processes, may share a journal.
 type Inscriber struct {
 	// Index, if set, returns the height of an inscription, or 0 if it knows of
 	// none. It is asked about blocks that the node has pruned.
 	Index func(context.Context, inscription.ID) (height int, err error)
+	// Funds, if set, returns the home's own. They pay when no other way is
+	// named. It is called under the journal's lock, so it may make their key.
+	Funds func() (*Funds, error)
 
-	node       *node.Client
+	node       node.Source
+	rpc        *node.Client // The same, or nil for an Esplora server.
 	network    *chaincfg.Params
 	firstBlock *chainhash.Hash
 	folder     string
@@ -59,8 +63,9 @@ type Inscriber struct {
 }
 
 // Open asks the node for its network. The journal is a folder, made when needed.
-func Open(ctx context.Context, client *node.Client, journal string, user User, now func() time.Time) (*Inscriber, error) {
+func Open(ctx context.Context, client node.Source, journal string, user User, now func() time.Time) (*Inscriber, error) {
 	in := &Inscriber{node: client, user: user, now: now}
+	in.rpc, _ = client.(*node.Client)
 	var err error
 	if in.folder, err = filepath.Abs(journal); err != nil {
 		return nil, err

@@ -14,6 +14,7 @@ import (
 
 	"github.com/btcsuite/btcd/btcec/v2"
 	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
 
 	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/internal/text/userfile"
@@ -69,7 +70,7 @@ func (in *Inscriber) newEntry(ctx context.Context, documents []document) (*entry
 		Version: journalVersion, Created: in.now().UTC().Truncate(time.Second),
 		Network: in.network.Name, FirstBlock: in.firstBlock,
 		Key: wif.String(), Documents: documents,
-		StartHeight: status.Height, Scanned: progressAt(status.Height, status.Hash),
+		history: history{StartHeight: status.Height, Scanned: progressAt(status.Height, status.Hash)},
 	}
 	if e.Address, err = e.derive(in.network); err != nil {
 		return nil, err
@@ -158,10 +159,12 @@ func (in *Inscriber) load(id string) (*entry, error) {
 }
 
 func (in *Inscriber) isOnThisChain(e *entry) bool {
-	if e.Network != in.network.Name {
-		return false
-	}
-	return e.FirstBlock == nil || in.firstBlock != nil && *e.FirstBlock == *in.firstBlock
+	return e.Network == in.network.Name && in.startsWith(e.FirstBlock)
+}
+
+// startsWith reports whether the chain has that block 1. Nil stands for any.
+func (in *Inscriber) startsWith(first *chainhash.Hash) bool {
+	return first == nil || in.firstBlock != nil && *first == *in.firstBlock
 }
 
 func (e *entry) encode() ([]byte, error) {

@@ -19,11 +19,19 @@ import (
 	"github.com/atpx-project/atpx/internal/text/userfile"
 )
 
-// KeyFunder pays with all of the named coins of one key. Its change goes where
+// KeyFunder pays with all of the named coins of one key, at least one. Its change goes where
 // the first of them lay.
 type KeyFunder struct {
 	Key   *btcec.PrivateKey
 	Coins []wire.OutPoint
+}
+
+// NewKeyFunder pays with the named coins or, if there are none, with those that it finds.
+func NewKeyFunder(key *btcec.PrivateKey, coins ...wire.OutPoint) Funder {
+	if len(coins) == 0 {
+		return &Funds{Public: key.PubKey(), Unlock: func() (*btcec.PrivateKey, error) { return key, nil }}
+	}
+	return KeyFunder{Key: key, Coins: coins}
 }
 
 // ParseFundingKey reads a file that holds one WIF, perhaps in quotes, among
@@ -77,9 +85,6 @@ func (in *Inscriber) address(script []byte) string {
 // ownAddress is of the same kind as the first coin, so that the key's wallet sees it.
 func (k KeyFunder) ownAddress(ctx context.Context, in *Inscriber, _ bool) (string, error) {
 	p2wpkh, p2tr := inscription.KeyScripts(k.Key.PubKey())
-	if len(k.Coins) == 0 {
-		return "", errNoCoin
-	}
 	coin, err := in.node.Unspent(ctx, k.Coins[0])
 	if err != nil && !errors.Is(err, node.ErrNotFound) { // Funding says what is wrong with the coin.
 		return "", err
@@ -90,8 +95,6 @@ func (k KeyFunder) ownAddress(ctx context.Context, in *Inscriber, _ bool) (strin
 	return in.address(p2tr), nil
 }
 
-var errNoCoin = errors.New("--funding-key needs --utxo TXID:VOUT, the coin to pay with")
-
 func (k KeyFunder) fund(ctx context.Context, filter *coinFilter, req fundingRequest) (funding, error) {
 	var coins []inscription.Coin
 	for _, outPoint := range distinct(slices.Concat(req.mustSpend, k.Coins)) {
@@ -100,9 +103,6 @@ func (k KeyFunder) fund(ctx context.Context, filter *coinFilter, req fundingRequ
 			return funding{}, err
 		}
 		coins = append(coins, coin.Coin)
-	}
-	if len(coins) == 0 {
-		return funding{}, errNoCoin
 	}
 	terms := inscription.Terms{To: req.output.PkScript, Value: btcutil.Amount(req.output.Value), Change: coins[0].Script, Rate: req.rate}
 	draft, err := inscription.Pay(coins, terms)
@@ -119,11 +119,7 @@ func (k KeyFunder) spendable(ctx context.Context, filter *coinFilter, outPoints 
 	return filter.keepOwn(ctx, outPoints, k.owns)
 }
 
-// spareCoins returns the named coins, or else the commit's change.
 func (k KeyFunder) spareCoins(ctx context.Context, filter *coinFilter) (coins []inscription.Coin, err error) {
-	if change := filter.entry.change(); len(k.Coins) == 0 && change != nil && k.owns(*change) {
-		return []inscription.Coin{*change}, nil
-	}
 	for _, outPoint := range distinct(k.Coins) {
 		coin, err := k.coin(ctx, filter, outPoint)
 		if err != nil {

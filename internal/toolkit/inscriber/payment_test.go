@@ -215,7 +215,7 @@ func TestPaymentToAnEntryThatIsNoLongerWatchedIsRecovered(t *testing.T) {
 		w.mine(1020)
 		w.pay(address, 5000)
 		w.mine(1)
-		if listed, fetched := w.list(false), w.proxy.Calls("getblock"); len(listed) > 0 || fetched > 10 {
+		if listed, fetched := w.list(false), w.proxy.Calls("getblock"); w.esplora == nil && (len(listed) > 0 || fetched > 10) {
 			w.Errorf("listed %+v after reading %d blocks", listed, fetched)
 		}
 		recovery := must(w.open().Recover(w.Context(), result.Entry, home, fees(perVB)))(w)

@@ -30,14 +30,20 @@ import (
 func TestPromises(t *testing.T) {
 	t.Parallel()
 	seed, _ := strconv.ParseUint(os.Getenv("RAPID_SEED"), 10, 64)
-	for name, node := range map[string]struct {
-		start     func(testing.TB, ...string) *coretest.Core
+	for _, way := range []struct {
+		name      string
 		histories uint64
-	}{"fake Core": {coretest.Fake, 40}, "real Core": {coretest.Start, 8}} {
-		for number := range node.histories {
-			t.Run(fmt.Sprintf("%s/%d", name, number), func(t *testing.T) {
-				t.Parallel()
-				newHistory(coreWorld(t, node.start), rand.New(rand.NewPCG(seed, number))).play(40)
+		world     func(*testing.T) *world
+	}{
+		{"fake Core", 40, newCoreWorld},
+		{"real Core", 8, func(t *testing.T) *world { t.Parallel(); return coreWorld(t, coretest.Start) }},
+		{"btcd", 6, newWorld},
+		// Over the fake Core, since btcd cannot be made to evict.
+		{"Esplora", 12, func(t *testing.T) *world { return newCoreWorld(t).throughEsplora() }},
+	} {
+		for number := range way.histories {
+			t.Run(fmt.Sprintf("%s/%d", way.name, number), func(t *testing.T) {
+				newHistory(way.world(t), rand.New(rand.NewPCG(seed, number))).play(40)
 			})
 		}
 	}
@@ -51,13 +57,17 @@ type history struct {
 	coins   []inscription.Coin // The funding key's.
 	spare   inscription.Coin   // Another, which is kept for bumps.
 	to      string             // As in the user's last atpx inscribe.
+	funded  int                // The height of the last block with new coins.
 	earlier int                // How many entries are for earlier documents.
 	address string             // The last that was shown.
 	order   []string           // Of the entries, by age.
 
-	sent    map[chainhash.Hash]bool // What the node took from the inscriber.
-	peers   []*wire.MsgTx           // What other nodes hold, and may hand back.
-	payment *wire.MsgTx             // The last from outside.
+	sent     map[chainhash.Hash]bool // What the node took from the inscriber.
+	peers    []*wire.MsgTx           // What other nodes hold, and may hand back.
+	stranger *btcec.PrivateKey       // Pays from outside,
+	purse    inscription.Coin        // with this coin,
+	paidWith inscription.Coin        // or last with this.
+	payment  *wire.MsgTx             // The last from outside.
 	// refundsTo has where each entry's refunds may go. There are several only
 	// if the user cannot know whether a run got through.
 	refundsTo map[string][]string
@@ -67,10 +77,23 @@ type history struct {
 
 func newHistory(w *world, random *rand.Rand) *history {
 	h := &history{world: w, random: random, file: newIdentity(w, "Ada"), to: freshAddress(w), sent: map[chainhash.Hash]bool{}, refundsTo: map[string][]string{}}
-	w.wallet(2e5, 1e6)
-	h.coins = []inscription.Coin{w.coin(w.p2tr, 1e6), w.coin(w.p2wpkh, 1e6)}
-	h.spare = w.coin(w.p2tr, 1e6)
+	h.stranger = must(btcec.NewPrivateKey())(w)
+	if h.hasWallet() {
+		w.wallet(2e5, 1e6)
+	}
+	h.newCoins()
 	return h
+}
+
+func (h *history) hasWallet() bool {
+	return h.core != nil && h.esplora == nil
+}
+
+func (h *history) newCoins() {
+	_, strangers := inscription.KeyScripts(h.stranger.PubKey())
+	h.coins = []inscription.Coin{h.coin(h.p2tr, 1e6), h.coin(h.p2wpkh, 1e6)}
+	h.spare, h.purse = h.coin(h.p2tr, 1e6), h.coin(strangers, 1e7)
+	h.funded = must(h.direct.Status(h.Context()))(h).Height
 }
 
 func freshAddress(w *world) string {
@@ -89,8 +112,8 @@ func (h *history) rate() inscription.FeeRate {
 func (h *history) play(steps int) {
 	events := map[string]func(){
 		"inscribe": h.runInscribe, "bump": h.runBump, "recover": h.runRecover,
-		"pay": h.payUnasked, "spend": h.spendOtherwise, "build": h.buildOn, "replace": h.replacePayment, "evict": h.core.Evict, "relay": h.relay,
-		"restart": func() { h.core.Restart() }, "mine": func() { h.mine(1) }, "prune": h.prune, "reorganise": h.reorganise,
+		"pay": h.payUnasked, "spend": h.spendOtherwise, "build": h.buildOn, "replace": h.replacePayment, "relay": h.relay,
+		"evict": h.onCore(func() { h.core.Evict() }), "restart": h.onCore(func() { h.core.Restart() }), "mine": func() { h.mine(1) }, "prune": h.onCore(h.prune), "reorganise": h.reorganise,
 	}
 	names := slices.Sorted(maps.Keys(events))
 	// Chance alone seldom gets far, so most events build on the last.
@@ -130,17 +153,24 @@ func (h *history) play(steps int) {
 	h.wantNoLocks()
 }
 
+// onCore is an event that btcd knows nothing of.
+func (h *history) onCore(event func()) func() {
+	if h.core == nil {
+		return func() {}
+	}
+	return event
+}
+
 // nextDocument lets all be mined that still can be, and counts the last document's inscriptions.
 func (h *history) nextDocument() {
 	h.relay()
-	h.core.Restart()
+	h.onCore(func() { h.core.Restart() })()
 	h.mine(1)
 	if reveals := h.minedReveals(); reveals > 1 && !h.excused {
 		h.Errorf("it was inscribed %d times", reveals)
 	}
 	h.file, h.excused, h.payment = newIdentity(h, "Ada"), false, nil
-	h.coins = []inscription.Coin{h.coin(h.p2tr, 1e6), h.coin(h.p2wpkh, 1e6)}
-	h.spare = h.coin(h.p2tr, 1e6)
+	h.newCoins()
 	h.earlier = len(h.entries()) + h.earlier
 }
 
@@ -156,12 +186,19 @@ func (h *history) minedReveals() (count int) {
 }
 
 func (h *history) funder() inscriber.Funder {
-	return pick[inscriber.Funder](h, nil, h.wallet(), h.world.funder(pick(h, h.coins...)))
+	funders := []inscriber.Funder{nil, h.world.funder(pick(h, h.coins...)), must(h.homeFunds())(h)}
+	if h.hasWallet() {
+		funders = append(funders, h.wallet())
+	}
+	return pick(h, funders...)
 }
 
 func (h *history) runInscribe() {
 	request := h.request(h.funder(), h.file)
-	request.To, request.Rate = pick(h, h.to, h.to, freshAddress(h.world), h.addressIn(h.core.agent)), h.rate()
+	request.To, request.Rate = pick(h, h.to, h.to, freshAddress(h.world)), h.rate()
+	if h.hasWallet() && h.random.IntN(4) == 0 {
+		request.To = h.addressIn(h.core.agent)
+	}
 	var result *inscriber.Result
 	outcome := h.run(func(ctx context.Context, in *inscriber.Inscriber) (err error) {
 		result, err = in.Inscribe(ctx, request)
@@ -186,18 +223,30 @@ func (h *history) runInscribe() {
 
 // payInvoice sends a dropped payment again, as the user is told to, or else makes one.
 func (h *history) payInvoice(asked invoice) {
-	if h.payment != nil && !h.core.inMempool(h.payment.TxHash()) && h.isFree(h.payment) && h.direct.Send(h.Context(), h.payment) == nil {
+	if h.payment != nil && !h.inMempool(h.payment.TxHash()) && h.isFree(h.payment) && h.direct.Send(h.Context(), h.payment) == nil {
 		return
 	}
 	asked.amount += pick[btcutil.Amount](h, 0, 50_000) // Enough for a refund to be replaced.
-	if txid, err := h.payFrom(h.core.bank, asked, 2*perVB); err == nil {
-		h.payment = h.tx(txid)
+	h.payExternally(h.purse, asked, 2*perVB)
+}
+
+// payExternally has the stranger pay, if the node takes that.
+func (h *history) payExternally(coin inscription.Coin, to invoice, rate inscription.FeeRate) {
+	script := must(inscription.AddressScript(to.address, network))(h)
+	draft := must(inscription.Pay([]inscription.Coin{coin}, inscription.Terms{To: script, Value: to.amount, Change: coin.Script, Rate: rate}))(h)
+	tx := must(draft.Sign(h.stranger))(h)
+	if h.direct.Send(h.Context(), tx) != nil {
+		return
 	}
+	h.payment, h.paidWith = tx, coin
+	h.purse = inscription.Coin{OutPoint: wire.OutPoint{Hash: tx.TxHash(), Index: 1}, Value: btcutil.Amount(tx.TxOut[1].Value), Script: coin.Script}
 }
 
 // payUnasked is a second or a late payment. The inscriber cannot prevent it, so it is too small to reveal with.
 func (h *history) payUnasked() {
-	if h.address != "" {
+	if h.address != "" && h.core == nil {
+		h.pay(h.address, 700)
+	} else if h.address != "" {
 		_, _ = h.payFrom(h.core.bank, invoice{h.address, 700}, 2*perVB)
 	}
 }
@@ -303,16 +352,17 @@ func (h *history) run(command func(context.Context, *inscriber.Inscriber) error,
 		case killed && (callsLeft < -1 || !arrives):
 		case call.Method == "sendrawtransaction" && trouble == "node refuses":
 			wasRefused = true
-			return h.core.recording.Reply("send, under the relay fee")
+			return nodetest.Recorded(h).Reply("send, under the relay fee")
 		case call.Method == "sendrawtransaction":
 			if reply := h.watchSend(call, destinations); !killed {
 				return reply
 			}
 		case killed:
-			h.core.answer(call)
+			h.forward(call)
 		default:
 			return nil
 		}
+		stop() // A client of Esplora would try again.
 		return nodetest.HangUp()
 	})
 	err := command(ctx, in)
@@ -344,7 +394,7 @@ func (h *history) watchSend(call nodetest.Call, destinations func(*wire.MsgTx) [
 	reply := h.forward(call)
 	var displaced *wire.MsgTx
 	for _, old := range before {
-		if h.core.inMempool(old.TxHash()) {
+		if h.inMempool(old.TxHash()) {
 			continue
 		}
 		if displaced = old; !h.sent[old.TxHash()] {
@@ -379,14 +429,14 @@ func (h *history) isFree(tx *wire.MsgTx) bool {
 
 // spendOtherwise is the user's other business, which replaces nothing.
 func (h *history) spendOtherwise() {
-	switch h.random.IntN(3) {
-	case 0:
+	switch kind := h.random.IntN(3); {
+	case !h.hasWallet() || kind == 2:
+		h.spendIfFree(pick(h, h.coins...).OutPoint)
+	case kind == 0:
 		_, _ = h.payFrom(h.core.agent, invoice{home, 1e5}, perVB)
-	case 1:
+	default:
 		_, _ = h.sweep(h.core.agent)
 		_, _ = h.payFrom(h.core.bank, invoice{h.addressIn(h.core.agent), 1e6}, perVB)
-	default:
-		h.spendIfFree(pick(h, h.coins...).OutPoint)
 	}
 }
 
@@ -416,15 +466,11 @@ func (h *history) spendIfFree(outPoint wire.OutPoint) {
 
 // replacePayment has the sender raise its fee, or take it back.
 func (h *history) replacePayment() {
-	if h.payment == nil || !h.core.inMempool(h.payment.TxHash()) {
+	if h.payment == nil || !h.inMempool(h.payment.TxHash()) {
 		return
 	}
-	tx := h.payment.Copy()
-	tx.TxOut[1].Value -= 30_000
-	tx.TxOut[0].PkScript = pick(h, tx.TxOut[0].PkScript, h.p2wpkh)
-	if txid, err := h.signAndSend(h.core.bank, tx); err == nil {
-		h.payment = h.tx(txid)
-	}
+	paid := h.payment.TxOut[0]
+	h.payExternally(h.paidWith, invoice{addressOf(pick(h, paid.PkScript, h.p2wpkh)), btcutil.Amount(paid.Value)}, 200*perVB)
 }
 
 // gossip gives the peers the mempool, in place of what conflicts with it.
@@ -454,7 +500,7 @@ func (h *history) prune() {
 
 func (h *history) reorganise() {
 	tip := must(h.direct.Status(h.Context()))(h)
-	if tip.Height > max(105, int(h.core.prunedBelow.Load())) {
-		h.core.Call("invalidateblock", nil, tip.Hash)
+	if tip.Height > h.funded && (h.core == nil || tip.Height > int(h.core.prunedBelow.Load())) {
+		must("", h.direct.Call(h.Context(), "invalidateblock", nil, tip.Hash))(h)
 	}
 }

@@ -1,7 +1,6 @@
 package inscriber
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -14,52 +13,55 @@ import (
 	"github.com/atpx-project/atpx/internal/node"
 )
 
-// skipBlocks jumps entries to the tip, past blocks that are pruned or too many
+// skipBlocks jumps histories to the tip, past blocks that are pruned or too many
 // to read. One search of the unspent outputs finds the coins of all.
-func (s *scanner) skipBlocks(ctx context.Context, entries []*entry) error {
+func (s *scanner) skipBlocks(ctx context.Context, watches []watch) error {
 	var addresses []string
-	for _, e := range entries {
-		addresses = append(addresses, e.Address)
+	for _, w := range watches {
+		addresses = append(addresses, w.address)
 	}
-	s.user.Say("Searching the unspent outputs for the journal's coins, which can take minutes.")
-	found, err := s.node.SearchUnspent(ctx, addresses...)
+	s.user.Say("Searching the unspent outputs for coins, which can take minutes.")
+	found, err := s.rpc.SearchUnspent(ctx, addresses...)
 	if err != nil {
 		return err
 	}
-	for _, e := range entries {
+	for _, w := range watches {
+		if w.coinsOnly {
+			w.restart(w.Scanned.Height)
+			w.Payments = nil
+		}
 		for _, coin := range found.Coins {
-			if bytes.Equal(coin.Script, e.commitment.OutputScript()) {
-				e.recordPayment(payment{TxID: coin.OutPoint.Hash, Index: coin.OutPoint.Index, Value: coin.Value})
-				e.recordMined(coin.OutPoint.Hash, coin.Height)
+			w.recordCoin(coin)
+		}
+		if !w.coinsOnly {
+			if err := s.reconstruct(ctx, w); err != nil {
+				return err
 			}
 		}
-		if err := s.reconstruct(ctx, e); err != nil {
-			return err
-		}
-		e.Scanned.Height, e.Scanned.Hash = found.Height, found.Hash
+		w.Scanned.Height, w.Scanned.Hash = found.Height, found.Hash
 	}
 	return nil
 }
 
 // reconstruct finds what became of an entry's transactions, without their blocks.
-func (s *scanner) reconstruct(ctx context.Context, e *entry) error {
-	wallets, err := s.node.Wallets(ctx)
+func (s *scanner) reconstruct(ctx context.Context, w watch) error {
+	wallets, err := s.rpc.Wallets(ctx)
 	if err != nil {
 		return err
 	}
-	for _, p := range e.Payments {
-		if err := e.askWallets(ctx, wallets, p.TxID); err != nil {
+	for _, p := range w.Payments {
+		if err := w.askWallets(ctx, wallets, p.TxID); err != nil {
 			return err
 		}
 	}
-	for _, ours := range e.Signed {
-		if err := errors.Join(s.askOutputs(ctx, e, ours), e.askWallets(ctx, wallets, ours.TxID), s.askIndex(ctx, e, ours)); err != nil {
+	for _, ours := range w.Signed {
+		if err := errors.Join(s.askOutputs(ctx, w, ours), w.askWallets(ctx, wallets, ours.TxID), s.askIndex(ctx, w, ours)); err != nil {
 			return err
 		}
 	}
-	for _, coin := range e.coinsAmong(e.mined) {
-		if _, err := s.node.UnspentInBlocks(ctx, coin.OutPoint); errors.Is(err, node.ErrNotFound) {
-			e.inferSpender(coin.OutPoint)
+	for _, coin := range w.coinsAmong(w.mined) {
+		if _, err := s.rpc.UnspentInBlocks(ctx, coin.OutPoint); errors.Is(err, node.ErrNotFound) {
+			w.inferSpender(coin.OutPoint)
 		} else if err != nil {
 			return err
 		}
@@ -67,11 +69,11 @@ func (s *scanner) reconstruct(ctx context.Context, e *entry) error {
 	return nil
 }
 
-func (s *scanner) askOutputs(ctx context.Context, e *entry, ours *signedTx) error {
-	for index := 0; index < len(ours.Tx.TxOut) && !e.settled(ours.TxID); index++ {
-		coin, err := s.node.UnspentInBlocks(ctx, wire.OutPoint{Hash: ours.TxID, Index: uint32(index)})
+func (s *scanner) askOutputs(ctx context.Context, w watch, ours *signedTx) error {
+	for index := 0; index < len(ours.Tx.TxOut) && !w.settled(ours.TxID); index++ {
+		coin, err := s.rpc.UnspentInBlocks(ctx, wire.OutPoint{Hash: ours.TxID, Index: uint32(index)})
 		if err == nil {
-			e.recordMined(ours.TxID, coin.Height)
+			w.recordMined(ours.TxID, coin.Height)
 		} else if !errors.Is(err, node.ErrNotFound) {
 			return err
 		}
@@ -79,94 +81,76 @@ func (s *scanner) askOutputs(ctx context.Context, e *entry, ours *signedTx) erro
 	return nil
 }
 
-func (e *entry) askWallets(ctx context.Context, wallets []node.Wallet, txid chainhash.Hash) error {
+func (h *history) askWallets(ctx context.Context, wallets []node.Wallet, txid chainhash.Hash) error {
 	for _, wallet := range wallets {
-		if e.settled(txid) {
+		if h.settled(txid) {
 			break
 		}
 		switch tx, err := wallet.Transaction(ctx, txid); {
 		case err != nil && !errors.Is(err, node.ErrNotFound):
 			return err
 		case tx.Height > 0:
-			e.recordMined(txid, tx.Height)
+			h.recordMined(txid, tx.Height)
 		case tx.Conflicted:
-			e.Scanned.Conflicted[txid.String()] = e.Scanned.Height + 1
+			h.Scanned.Conflicted[txid.String()] = h.Scanned.Height + 1
 		}
 	}
 	return nil
 }
 
 // askIndex trusts an index that has the reveal. One that lacks it proves nothing.
-func (s *scanner) askIndex(ctx context.Context, e *entry, ours *signedTx) error {
-	if s.Index == nil || ours.Kind != kindReveal || e.settled(ours.TxID) {
+func (s *scanner) askIndex(ctx context.Context, w watch, ours *signedTx) error {
+	if s.Index == nil || ours.Kind != kindReveal || w.settled(ours.TxID) {
 		return nil
 	}
 	height, err := s.Index(ctx, inscription.ID{TxID: ours.TxID})
 	if height > 0 {
-		e.recordMined(ours.TxID, height)
+		w.recordMined(ours.TxID, height)
 	}
 	return err
-}
-
-// recordMined records a transaction, and what follows if it is ours: the payments
-// that it spends are mined, and its conflicts never will be.
-func (e *entry) recordMined(txid chainhash.Hash, height int) {
-	e.Scanned.Mined[txid.String()] = height
-	ours := e.ours(txid)
-	if ours == nil {
-		return
-	}
-	for _, conflict := range e.conflictsWith(ours) {
-		e.Scanned.Conflicted[conflict.TxID.String()] = height
-	}
-	for _, p := range e.Payments {
-		if ours.spends(p.outPoint()) && !e.mined(p.TxID) {
-			e.recordMined(p.TxID, height)
-		}
-	}
 }
 
 // inferSpender marks as mined the transaction that must have spent a missing
 // coin. If that could be a reveal or something else, it forgets that the coin
 // was mined, and the entry ends up maybePruned.
-func (e *entry) inferSpender(coin wire.OutPoint) {
-	spenders := slices.DeleteFunc(slices.Clone(e.Signed), func(s *signedTx) bool { return !s.spends(coin) || e.conflicted(s.TxID) })
+func (h *history) inferSpender(coin wire.OutPoint) {
+	spenders := slices.DeleteFunc(slices.Clone(h.Signed), func(s *signedTx) bool { return !s.spends(coin) || h.conflicted(s.TxID) })
 	mayBeRevealed := slices.ContainsFunc(spenders, func(s *signedTx) bool { return s.Kind == kindReveal })
 	if len(spenders) == 0 || len(spenders) > 1 && mayBeRevealed {
-		delete(e.Scanned.Mined, coin.Hash.String())
+		delete(h.Scanned.Mined, coin.Hash.String())
 		return
 	}
-	e.recordMined(spenders[len(spenders)-1].TxID, e.Scanned.Mined[coin.Hash.String()])
+	h.recordMined(spenders[len(spenders)-1].TxID, h.Scanned.Mined[coin.Hash.String()])
 }
 
 // checkPrunedReveal sets maybePruned, after asking the wallets and the index again.
-func (s *scanner) checkPrunedReveal(ctx context.Context, e *entry, prunedHeight int) (err error) {
-	if e.maybePruned, err = s.mayBeMinedBelow(ctx, e, prunedHeight); !e.maybePruned {
+func (s *scanner) checkPrunedReveal(ctx context.Context, w watch, prunedHeight int) (err error) {
+	if w.maybePruned, err = s.mayBeMinedBelow(ctx, w, prunedHeight); !w.maybePruned {
 		return err
 	}
-	if err := s.reconstruct(ctx, e); err != nil {
+	if err := s.reconstruct(ctx, w); err != nil {
 		return err
 	}
-	e.maybePruned, err = s.mayBeMinedBelow(ctx, e, prunedHeight)
+	w.maybePruned, err = s.mayBeMinedBelow(ctx, w, prunedHeight)
 	return err
 }
 
 // mayBeMinedBelow reports that a reveal and its payment have left no trace,
 // which is also how they would look if mined in a pruned block and since spent.
-func (s *scanner) mayBeMinedBelow(ctx context.Context, e *entry, prunedHeight int) (bool, error) {
-	if e.reveal() != nil || e.Abandoned {
+func (s *scanner) mayBeMinedBelow(ctx context.Context, w watch, prunedHeight int) (bool, error) {
+	if w.reveal() != nil || w.givenUp {
 		return false, nil
 	}
-	for _, reveal := range e.Signed {
+	for _, reveal := range w.Signed {
 		paid := reveal.firstInput().Hash
-		if reveal.Kind != kindReveal || max(reveal.Height, e.StartHeight) >= prunedHeight || e.live(paid) || e.conflicted(paid) {
+		if reveal.Kind != kindReveal || max(reveal.Height, w.StartHeight) >= prunedHeight || w.live(paid) || w.conflicted(paid) {
 			continue
 		}
-		commit := e.ours(paid)
+		commit := w.ours(paid)
 		if commit == nil {
 			return true, nil
 		}
-		if _, err := s.node.UnspentInBlocks(ctx, commit.firstInput()); errors.Is(err, node.ErrNotFound) {
+		if _, err := s.rpc.UnspentInBlocks(ctx, commit.firstInput()); errors.Is(err, node.ErrNotFound) {
 			return true, nil
 		} else if err != nil {
 			return false, err

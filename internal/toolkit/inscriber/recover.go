@@ -132,28 +132,34 @@ func (in *Inscriber) draftRefund(e *entry, replaced []*signedTx, rate inscriptio
 			coins = append(coins, e.commitment.Coin(p.outPoint(), p.Value))
 		}
 	}
-	const mostInputs = 1000 // Well within the standard weight.
 	for _, coin := range e.coins() {
 		mayPay := len(coins) == 0 || isWorthSpending(coin, rate) // The first is tried anyway, for the error that it gives.
-		if mayPay && len(coins) < mostInputs && mayAddInput(replaced, coin, e.mined(coin.OutPoint.Hash)) {
+		if mayPay && len(coins) < maxInputs && mayAddInput(replaced, coin, e.mined(coin.OutPoint.Hash)) {
 			coins = append(coins, coin)
 		}
 	}
 	draft, err := e.commitment.Recover(coins, script, rate)
+	return draft, explainDust(err)
+}
+
+// maxInputs is well within the standard weight.
+const maxInputs = 1000
+
+func explainDust(err error) error {
 	if _, short := errors.AsType[*inscription.ShortfallError](err); short {
-		return nil, fmt.Errorf("after the fee only dust would be left: %w; try a lower --fee-rate", err)
+		return fmt.Errorf("after the fee only dust would be left: %w; try a lower --fee-rate", err)
 	}
-	return draft, err
+	return err
 }
 
 // abandonInWallets keeps the node's wallets from sending an entry's dropped
 // transactions again. Each does so for all that spend its coins or pay it.
 func (in *Inscriber) abandonInWallets(ctx context.Context, e *entry) {
 	dropped := slices.DeleteFunc(slices.Clone(e.Signed), func(s *signedTx) bool { return e.live(s.TxID) || e.conflicted(s.TxID) })
-	if len(dropped) == 0 {
+	if len(dropped) == 0 || in.rpc == nil {
 		return
 	}
-	wallets, err := in.node.Wallets(ctx)
+	wallets, err := in.rpc.Wallets(ctx)
 	for _, wallet := range wallets {
 		for _, s := range dropped {
 			err = cmp.Or(err, wallet.Abandon(ctx, s.TxID))

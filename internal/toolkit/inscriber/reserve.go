@@ -63,7 +63,7 @@ func (in *Inscriber) reserve(ctx context.Context, e *entry, funder Funder, s *si
 func (in *Inscriber) unlockLeftovers(ctx context.Context) {
 	data, err := os.ReadFile(in.reservationPath())
 	var left reservation
-	if !errors.Is(err, fs.ErrNotExist) && json.Unmarshal(data, &left) == nil {
+	if in.rpc != nil && !errors.Is(err, fs.ErrNotExist) && json.Unmarshal(data, &left) == nil {
 		in.unlock(ctx, left)
 	}
 }
@@ -71,7 +71,7 @@ func (in *Inscriber) unlockLeftovers(ctx context.Context) {
 // unlock leaves the reservation on disk if the node cannot be reached.
 func (in *Inscriber) unlock(ctx context.Context, r reservation) {
 	for _, coin := range r.Coins {
-		if in.node.Wallet(r.Wallet).Unlock(ctx, coin) != nil {
+		if in.rpc.Wallet(r.Wallet).Unlock(ctx, coin) != nil {
 			return
 		}
 	}

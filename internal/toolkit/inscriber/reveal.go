@@ -18,6 +18,9 @@ import (
 
 // tryReveal sends an entry's reveal, or else gets the commit address paid.
 func (r *run) tryReveal(ctx context.Context, e *entry) error {
+	if r.mustBeMined != nil && e.unconfirmed(*r.mustBeMined) {
+		return nil
+	}
 	if err := r.redirect(ctx, e); err != nil {
 		return err
 	}
@@ -76,6 +79,7 @@ func (r *run) sendReveal(ctx context.Context, e *entry, reveal *signedTx) error 
 	_, conflicts := errors.AsType[conflictError](err)
 	switch {
 	case isRefused && refused.AwaitsParent():
+		r.mustBeMined = &e.unminedExternalPayments(reveal)[0]
 		r.sayOnce("The node takes no reveal until the payment is mined, so this waits for a block. It is safe to stop and run this again later.")
 	case conflicts, isRefused && refused.InputsUnavailable():
 	default:
@@ -115,7 +119,7 @@ func (r *run) resendCommit(ctx context.Context, e *entry) error {
 	case !free && len(e.coins()) > 0:
 		return nil // An earlier commit got out after all.
 	case !free:
-		return r.errCoinsGone(e, commit)
+		return r.explainCoinsGone(ctx, e, commit)
 	}
 	if err := r.recheck(ctx, e); err != nil {
 		return err
@@ -128,8 +132,15 @@ func (r *run) resendCommit(ctx context.Context, e *entry) error {
 	return err
 }
 
-// errCoinsGone is for a dropped commit that cannot be sent again.
-func (r *run) errCoinsGone(e *entry, commit *signedTx) error {
+// explainCoinsGone is for a dropped commit that cannot be sent again. It is no
+// error if the payment into the funds went with it, as when that is replaced.
+func (r *run) explainCoinsGone(ctx context.Context, e *entry, commit *signedTx) error {
+	if coins, err := r.remainingCoins(ctx, commit); err != nil {
+		return err
+	} else if len(coins) < len(commit.Tx.TxIn) {
+		r.warnOnce("the payment behind the commit has left the mempool, so a new commit is made. Unless that payment was replaced, both could still be mined.")
+		return nil
+	}
 	next := "If another transaction took them, run this again once that is mined"
 	journal, err := r.entries()
 	for _, other := range journal {
@@ -231,6 +242,9 @@ func (r *run) confirmCost(ctx context.Context, quote Quote) error {
 	if r.dryRun {
 		return cmp.Or(r.allow(quote.Fee()), error(&quotedError{quote}))
 	}
+	if quote.Fee() <= r.approvedFee {
+		return nil
+	}
 	if err := r.approve(ctx, quote, r.Fees); err != nil {
 		return err
 	}
@@ -253,12 +267,12 @@ func (r *run) askPayment(ctx context.Context, e *entry, missing btcutil.Amount, 
 				return err
 			}
 		}
-		if e.unused() { // Nothing that is already in the mempool can pay the address.
-			txids, err := r.node.Mempool(ctx)
+		if s, scans := r.history.(*scanner); scans && e.unused() { // Nothing that is already in the mempool can pay the address.
+			txids, err := r.rpc.Mempool(ctx)
 			if err != nil {
 				return err
 			}
-			r.seen = setOf(txids)
+			s.seen = setOf(txids)
 		}
 		e.Shown = true
 		if err := r.saveKey(e); err != nil {
@@ -279,7 +293,7 @@ func (r *run) askPayment(ctx context.Context, e *entry, missing btcutil.Amount, 
 // warnOfDroppedPayment is called before a second payment, since the node cannot tell a replaced one from an evicted one.
 func (r *run) warnOfDroppedPayment(e *entry) {
 	if slices.ContainsFunc(e.Payments, func(p payment) bool { return !e.live(p.TxID) && !e.conflicted(p.TxID) && e.ours(p.TxID) == nil }) {
-		r.user.Say("Warning: an earlier payment has left the node's mempool. Unless it was replaced it could still be mined, " +
+		r.warnOnce("an earlier payment has left the node's mempool. Unless it was replaced it could still be mined, " +
 			"so if your wallet lists it as pending, send that one again rather than a second.")
 	}
 }

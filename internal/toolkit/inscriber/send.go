@@ -54,7 +54,9 @@ func (in *Inscriber) send(ctx context.Context, e *entry, funder Funder, txs ...*
 	}
 	for _, s := range txs {
 		err := in.broadcast(ctx, e, s)
-		if _, refused := errors.AsType[*node.RefusedError](err); refused && s == first {
+		// A server that refuses a commit could still send it, so its coins stay promised.
+		mayForget := in.rpc != nil || s.Kind != kindCommit
+		if _, refused := errors.AsType[*node.RefusedError](err); refused && s == first && mayForget {
 			return errors.Join(err, in.write(e, before))
 		} else if err != nil {
 			return err
@@ -96,7 +98,12 @@ func (in *Inscriber) awaitRelay(ctx context.Context, s *signedTx) error {
 
 // awaitMempool returns once the node, if it has just started, has read its mempool back.
 func (in *Inscriber) awaitMempool(ctx context.Context) error {
-	return in.await(ctx, "the node to load its mempool", func() (bool, error) { return in.node.LoadingMempool(ctx) })
+	return in.await(ctx, "the node to load its mempool", func() (bool, error) {
+		if in.rpc == nil {
+			return false, nil
+		}
+		return in.rpc.LoadingMempool(ctx)
+	})
 }
 
 // await polls for as long as something is pending, and tells the user once.

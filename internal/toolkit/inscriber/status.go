@@ -27,6 +27,8 @@ type Result struct {
 	// whether or not it is marked so. Warning then says what that means.
 	Provisional bool   `json:"provisional"`
 	Warning     string `json:"warning,omitempty"`
+	// Block is the reveal's height, if the run has waited for that.
+	Block int `json:"block,omitempty"`
 }
 
 func (e *entry) result() *Result {
@@ -41,8 +43,9 @@ func (e *entry) result() *Result {
 	} else if change := e.change(); change != nil && !reveal.spends(change.OutPoint) {
 		result.Change = change.OutPoint.String()
 	}
-	if result.Provisional = len(e.unminedExternalPayments(reveal)) > 0; result.Provisional {
-		result.Warning = "The payment is not mined yet. If it is replaced, these IDs are void: run the same atpx inscribe again."
+	commit := e.ours(result.CommitTxID)
+	if result.Provisional = len(e.unminedExternalPayments(reveal)) > 0 || commit != nil && commit.Provisional && !e.mined(commit.TxID); result.Provisional {
+		result.Warning = "The payment is not mined yet. If it is replaced, these IDs are void: run the same command again."
 	}
 	return result
 }
@@ -74,10 +77,6 @@ func (e *entry) change() *inscription.Coin {
 	}
 	output := commit.Tx.TxOut[1]
 	return &inscription.Coin{OutPoint: wire.OutPoint{Hash: commit.TxID, Index: 1}, Value: btcutil.Amount(output.Value), Script: output.PkScript}
-}
-
-func (e *entry) isPayment(outPoint wire.OutPoint) bool {
-	return slices.ContainsFunc(e.Payments, func(p payment) bool { return p.outPoint() == outPoint })
 }
 
 // spendsOtherCoins reports that a funder helps to pay for a reveal.
@@ -122,7 +121,7 @@ func (in *Inscriber) List(ctx context.Context, all bool) ([]Summary, error) {
 			return err
 		}
 		entries = slices.DeleteFunc(entries, func(e *entry) bool { return !all && e.unused() })
-		if err := (&scanner{Inscriber: in, full: all}).update(ctx, entries...); err != nil {
+		if err := in.update(ctx, in.newHistorySource(all), entries...); err != nil {
 			return err
 		}
 		for _, e := range entries {
@@ -186,7 +185,7 @@ func (in *Inscriber) withEntry(ctx context.Context, id string, full bool, work f
 		if err != nil {
 			return err
 		}
-		if err := (&scanner{Inscriber: in, full: full}).update(ctx, e); err != nil {
+		if err := in.update(ctx, in.newHistorySource(full), e); err != nil {
 			return err
 		}
 		return work(e)

@@ -23,6 +23,7 @@ import (
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/testing/coretest"
+	"github.com/atpx-project/atpx/internal/testing/esploratest"
 	"github.com/atpx-project/atpx/internal/testing/nodetest"
 	"github.com/atpx-project/atpx/internal/testing/testenv"
 	"github.com/atpx-project/atpx/internal/toolkit/inscriber"
@@ -33,6 +34,7 @@ import (
 
 const (
 	perVB = inscription.SatPerVByte
+	poll  = 20 * time.Millisecond
 	// home is where users of these tests want their outputs.
 	home = "bcrt1qw508d6qejxtdg4y5r3zarvary0c5xw7kygt080"
 )
@@ -43,10 +45,12 @@ var network = &chaincfg.RegressionNetParams
 // a proxy, where a test can bring in faults.
 type world struct {
 	*testing.T
-	btcd    *regtest.Node // Nil on Bitcoin Core.
-	direct  *node.Client
-	proxy   *nodetest.Node
-	journal string
+	btcd     *regtest.Node // Nil on Bitcoin Core.
+	direct   *node.Client
+	proxy    *nodetest.Node
+	journal  string
+	esplora  *esploratest.Server // If set, the inscriber asks this, and it asks the proxy.
+	hasFunds bool
 
 	key          *btcec.PrivateKey
 	p2wpkh, p2tr []byte
@@ -113,7 +117,7 @@ func (w *world) answerCall(call nodetest.Call) *nodetest.Reply {
 			return reply
 		}
 	}
-	if core != nil {
+	if core != nil && w.esplora == nil {
 		return core.answer(call)
 	}
 	return w.forward(call)
@@ -202,11 +206,26 @@ func (w *world) hears(words string) {
 // open is a new run of the program: it shares nothing with the last but the disk.
 func (w *world) open() *inscriber.Inscriber {
 	w.Helper()
-	return must(inscriber.Open(w.Context(), w.client(), w.journal, w, time.Now))(w)
+	var source node.Source = w.client()
+	if w.esplora != nil {
+		source = must(node.NewEsplora(node.Config{URL: w.esplora.URL, Poll: poll}))(w)
+		w.Cleanup(source.Close)
+	}
+	in := must(inscriber.Open(w.Context(), source, w.journal, w, time.Now))(w)
+	if w.hasFunds {
+		in.Funds = w.homeFunds
+	}
+	return in
+}
+
+// throughEsplora puts a fake server between the inscriber and the node.
+func (w *world) throughEsplora() *world {
+	w.esplora = esploratest.Start(w, w.client())
+	return w
 }
 
 func (w *world) client() *node.Client {
-	client := must(node.New(node.Config{URL: w.proxy.URL, CookieFile: w.proxy.CookieFile, Poll: 20 * time.Millisecond}))(w)
+	client := must(node.New(node.Config{URL: w.proxy.URL, CookieFile: w.proxy.CookieFile, Poll: poll}))(w)
 	w.Cleanup(client.Close)
 	return client
 }
@@ -286,16 +305,16 @@ func (w *world) coin(script []byte, amount btcutil.Amount) inscription.Coin {
 	return inscription.Coin{OutPoint: paid, Value: amount, Script: script}
 }
 
-func (w *world) funder(coins ...inscription.Coin) inscriber.KeyFunder {
-	funder := inscriber.KeyFunder{Key: w.key}
+func (w *world) funder(coins ...inscription.Coin) inscriber.Funder {
+	var outPoints []wire.OutPoint
 	for _, coin := range coins {
-		funder.Coins = append(funder.Coins, coin.OutPoint)
+		outPoints = append(outPoints, coin.OutPoint)
 	}
-	return funder
+	return inscriber.NewKeyFunder(w.key, outPoints...)
 }
 
 func (w *world) richFunder() inscriber.KeyFunder {
-	return w.funder(w.coin(w.p2wpkh, 1e6))
+	return w.funder(w.coin(w.p2wpkh, 1e6)).(inscriber.KeyFunder)
 }
 
 // spend pays from a coin of the world's key, as some other wallet would.

@@ -1,0 +1,151 @@
+package inscriber_test
+
+import (
+	"context"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/btcsuite/btcd/wire/v2"
+
+	"github.com/atpx-project/atpx/internal/testing/esploratest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
+	"github.com/atpx-project/atpx/internal/toolkit/inscriber"
+)
+
+// try is one run, which is stopped as soon as it would wait.
+func (w *world) try(request inscriber.Request) (*inscriber.Result, error) {
+	ctx, stop := context.WithCancel(w.Context())
+	defer stop()
+	w.hearing = func(text string) {
+		if strings.Contains(strings.ToLower(text), "wait") {
+			stop()
+		}
+	}
+	defer func() { w.hearing = nil }()
+	return w.open().Inscribe(ctx, request)
+}
+
+// The user runs the command again and again while the server lies, with blocks
+// in between, and has a second coin with which it could be paid twice.
+func TestLyingServerCostsNoCoin(t *testing.T) {
+	t.Parallel()
+	for name, lies := range map[string]esploratest.Quirks{
+		"wrong values": esploratest.WrongValues, "wrong transactions": esploratest.WrongTransactions,
+		"no witnesses": esploratest.StripsWitnesses, "claims mined": esploratest.ClaimsMined,
+		"claims unconfirmed": esploratest.ClaimsUnconfirmed, "overstates fees": esploratest.OverstatesFees,
+		"hides spends": esploratest.HidesSpends, "drops broadcasts": esploratest.DropsBroadcasts,
+		"lags": esploratest.Lagging, "refuses falsely": esploratest.RefusesFalsely | esploratest.Lagging,
+		"broadcasts trials": esploratest.MempoolRoutes | esploratest.BroadcastsTrials,
+		"times out":         esploratest.BroadcastTimesOut | esploratest.Lagging,
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newCoreWorld(t).throughEsplora()
+			funds := w.coin(w.p2tr, 1e6).Value + w.coin(w.p2tr, 9e5).Value
+			request := w.fromFunds()
+			request.Fees = inscriber.Fees{Max: 250_000}
+			w.esplora.Set(lies)
+			for range 3 {
+				_, _ = w.try(request)
+				_, _ = w.try(request)
+				w.mine(1)
+			}
+			w.esplora.Set(0)
+			result := must(w.inscribe(request))(t)
+			w.wantInscribed(result, request.Files...)
+			fee := w.wantRate(esploratest.FeeRate*perVB, result.CommitTxID, result.RevealTxID)
+			if left := w.balance(addressOf(w.p2tr)); left != funds-fee-546 {
+				t.Errorf("%d sat are missing", funds-fee-546-left)
+			}
+		})
+	}
+}
+
+func TestHiddenTransactionsAreNotPaidAgain(t *testing.T) {
+	w := newCoreWorld(t).throughEsplora()
+	funds := w.coin(w.p2tr, 1e6).Value + w.coin(w.p2tr, 9e5).Value
+	request := w.fromFunds()
+	first := must(w.inscribe(request))(t)
+	w.esplora.Hide(first.CommitTxID)
+	w.esplora.Hide(first.RevealTxID)
+	for range 2 {
+		_, _ = w.try(request)
+		w.mine(1)
+	}
+	if left := w.balance(addressOf(w.p2tr)); left != funds-first.Fee-546 {
+		t.Errorf("%d sat are missing", funds-first.Fee-546-left)
+	}
+}
+
+func TestServersWordDoesNotEndTheWaitForABlock(t *testing.T) {
+	w := newCoreWorld(t).throughEsplora()
+	w.coin(w.p2tr, 1e6)
+	request := w.fromFunds()
+	must(w.inscribe(request))(t)
+	w.esplora.Set(esploratest.ClaimsMined)
+	request.Wait = true
+	_, err := w.try(request)
+	w.fails(err, "lacks the transaction")
+}
+
+func TestServerCannotHideAnInscriptionOnACoin(t *testing.T) {
+	w := newCoreWorld(t).throughEsplora()
+	gift := w.request(w.richFunder())
+	gift.To, gift.Postage = addressOf(w.p2tr), 90_000
+	carrier := wire.OutPoint{Hash: must(w.inscribe(gift))(t).RevealTxID}
+	w.journal = t.TempDir() // It is a stranger's.
+	w.mine(1)
+	w.esplora.SwapWitness(carrier.Hash, wire.TxWitness{make([]byte, 64)})
+	for _, lies := range []esploratest.Quirks{0, esploratest.ClaimsUnconfirmed} {
+		w.esplora.Set(lies)
+		_, _ = w.try(w.fromFunds())
+		must(w.direct.Unspent(t.Context(), carrier))(t)
+	}
+}
+
+// At the default of a poll in 15 seconds, one request for each is 240 an hour.
+func TestWaitingCostsOneRequestForEachPoll(t *testing.T) {
+	w := newCoreWorld(t).throughEsplora()
+	count := func(what string) {
+		t.Helper()
+		settled := w.esplora.Requests() + 3
+		testenv.WaitFor(t, "some polls", func() bool { return w.esplora.Requests() > settled })
+		started, before := time.Now(), w.esplora.Requests()
+		testenv.WaitFor(t, "more polls", func() bool { return w.esplora.Requests() >= before+20 })
+		if requests, polls := w.esplora.Requests()-before, int(time.Since(started)/poll); requests > polls+2 {
+			t.Errorf("waiting for %s took %d requests in the time of %d polls", what, requests, polls)
+		}
+	}
+	w.coin(w.p2tr, 600)
+	request := w.fromFunds()
+	request.Wait = true
+	run := w.start(request)
+	asked := w.invoice(run)
+	count("funds")
+	w.pay(asked.address, asked.amount)
+	w.hears("Waiting for a block")
+	count("a block")
+	_, err := run.stop()
+	w.fails(err, "stopped before the reveal")
+
+	run = w.start(w.request(nil))
+	asked = w.invoice(run)
+	count("a payment")
+	must(w.payFrom(w.core.bank, asked, perVB))(t)
+	w.hears("Waiting until the payment is mined")
+	count("its block")
+}
+
+func TestNodeCarriesOnWhatEsploraBegan(t *testing.T) {
+	w := newCoreWorld(t).throughEsplora()
+	left := w.coin(w.p2tr, 1e6).Value
+	request := w.fromFunds()
+	first := must(w.inscribe(request))(t)
+	w.mine(1)
+	w.list(true)
+	w.esplora = nil
+	if again := must(w.inscribe(request))(t); again.RevealTxID != first.RevealTxID {
+		t.Error("it was inscribed again")
+	}
+	w.wantBalance(inscriber.Balance{Confirmed: left - first.Fee - 546})
+}

@@ -1,0 +1,140 @@
+package inscriber
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/btcsuite/btcd/btcutil/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
+
+	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/node"
+)
+
+// withFunds runs work under the journal's lock, so that two runs make one key and never pick one coin.
+func (in *Inscriber) withFunds(ctx context.Context, work func(*Funds) error) error {
+	return in.locked(ctx, func() error {
+		funds, err := in.homeFunds(ctx)
+		if err != nil {
+			return err
+		}
+		return work(funds)
+	})
+}
+
+// homeFunds notes at once where the search for a new key's coins can start.
+func (in *Inscriber) homeFunds(ctx context.Context) (*Funds, error) {
+	funds, err := in.Funds()
+	if err != nil || !funds.New {
+		return funds, err
+	}
+	w, err := in.loadFunds(ctx, funds.scripts()[0], true)
+	if err != nil {
+		return nil, err
+	}
+	return funds, in.saveFunds(w)
+}
+
+// FundsAddress returns where to pay the home's funds.
+func (in *Inscriber) FundsAddress(ctx context.Context) (address string, err error) {
+	err = in.withFunds(ctx, func(funds *Funds) error {
+		address = in.address(funds.scripts()[0])
+		return nil
+	})
+	return address, err
+}
+
+// Balance is what funds can spend, in satoshis.
+type Balance struct {
+	Confirmed   btcutil.Amount `json:"confirmed"`
+	Unconfirmed btcutil.Amount `json:"unconfirmed"`
+}
+
+// Balance returns that of the home's funds.
+func (in *Inscriber) Balance(ctx context.Context) (balance Balance, err error) {
+	err = in.withFunds(ctx, func(funds *Funds) error {
+		coins, err := funds.usable(ctx, in)
+		for _, coin := range coins {
+			if coin.Height > 0 {
+				balance.Confirmed += coin.Value
+			} else {
+				balance.Unconfirmed += coin.Value
+			}
+		}
+		return err
+	})
+	return balance, err
+}
+
+// Sweep describes what [Inscriber.SendFunds] sent.
+type Sweep struct {
+	TxID   chainhash.Hash `json:"txid"`
+	Amount btcutil.Amount `json:"amount"`
+	Fee    btcutil.Amount `json:"fee"`
+}
+
+// SendFunds sends all that the home's funds can spend to an address. It needs
+// no entry: the coins are the funds' until the node has the transaction.
+func (in *Inscriber) SendFunds(ctx context.Context, to string, fees Fees) (sweep Sweep, err error) {
+	script, err := inscription.AddressScript(to, in.network)
+	if err != nil {
+		return sweep, fmt.Errorf("the destination is %w", err)
+	}
+	err = in.withFunds(ctx, func(funds *Funds) error {
+		rate, err := in.feeRate(ctx, fees.Rate)
+		if err != nil {
+			return err
+		}
+		draft, err := in.draftSweep(ctx, funds, script, rate)
+		if err != nil {
+			return err
+		}
+		quote := Quote{Network: in.network.Name, Rate: rate, Parts: []Part{partOf("send", draft)}, Output: draft.Value(), To: to}
+		if err := in.approve(ctx, quote, fees); err != nil {
+			return err
+		}
+		tx, err := funds.sign(draft)
+		if err != nil {
+			return err
+		}
+		sweep = Sweep{TxID: tx.TxHash(), Amount: draft.Value(), Fee: draft.Fee()}
+		return in.sendSweep(ctx, newSigned("payment", tx, draft.Fee()))
+	})
+	return sweep, err
+}
+
+func (in *Inscriber) draftSweep(ctx context.Context, funds *Funds, to []byte, rate inscription.FeeRate) (*inscription.Draft, error) {
+	usable, err := funds.usable(ctx, in)
+	if err != nil {
+		return nil, err
+	}
+	var coins []inscription.Coin
+	for _, coin := range usable {
+		coins = append(coins, coin.Coin)
+	}
+	if coins = worthSpending(coins, rate); len(coins) == 0 {
+		return nil, fmt.Errorf("the funds hold nothing that is worth sending at %v sat/vB", rate)
+	}
+	draft, err := inscription.Pay(coins[:min(len(coins), maxInputs)], inscription.Terms{To: to, Value: inscription.DustLimit(to), Rate: rate})
+	return draft, explainDust(err)
+}
+
+func (in *Inscriber) sendSweep(ctx context.Context, s *signedTx) error {
+	if err := in.awaitMempool(ctx); err != nil {
+		return err
+	}
+	if err := in.checkConflicts(ctx, &entry{}, s); err != nil {
+		return err
+	}
+	err := in.node.Send(context.WithoutCancel(ctx), s.Tx.MsgTx)
+	if refused, ok := errors.AsType[*node.RefusedError](err); ok {
+		return fmt.Errorf("nothing was sent, since %w\n%s", err, remedy(refused))
+	} else if err == nil {
+		err = in.awaitRelay(ctx, s)
+	}
+	if err != nil {
+		return fmt.Errorf("the payment %s may or may not be out: %w\nNothing is lost: atpx funds balance tells", s.TxID, err)
+	}
+	return nil
+}

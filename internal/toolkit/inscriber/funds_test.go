@@ -1,0 +1,177 @@
+package inscriber_test
+
+import (
+	"errors"
+	"testing"
+
+	"github.com/btcsuite/btcd/btcec/v2"
+	"github.com/btcsuite/btcd/wire/v2"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/atpx-project/atpx/internal/toolkit/inscriber"
+)
+
+// homeFunds are those of the world's key.
+func (w *world) homeFunds() (*inscriber.Funds, error) {
+	return &inscriber.Funds{Public: w.key.PubKey(), Unlock: func() (*btcec.PrivateKey, error) { return w.key, nil }, Home: true}, nil
+}
+
+// fromFunds names no way to pay.
+func (w *world) fromFunds() inscriber.Request {
+	w.hasFunds = true
+	request := w.request(nil)
+	request.To = ""
+	return request
+}
+
+func (w *world) wantBalance(want inscriber.Balance) {
+	w.Helper()
+	if got := must(w.open().Balance(w.Context()))(w); got != want {
+		w.Errorf("the balance is %+v, want %+v", got, want)
+	}
+}
+
+func TestFundsFindTheirChangeAndGiveUpTheRest(t *testing.T) {
+	onEveryNode(t, func(w *world) {
+		left := w.coin(w.p2tr, 100_000).Value
+		for range 3 {
+			result := must(w.inscribe(w.fromFunds()))(w)
+			if left -= result.Fee + 546; result.Provisional {
+				w.Error("the funds' own change was taken for a stranger's")
+			}
+		}
+		w.wantBalance(inscriber.Balance{Unconfirmed: left})
+		w.mine(1)
+		w.wantBalance(inscriber.Balance{Confirmed: left})
+
+		sweep := must(w.open().SendFunds(w.Context(), home, fees(2*perVB)))(w)
+		w.mine(1)
+		if fee := w.wantRate(2*perVB, sweep.TxID); w.balance(home) != left-fee || w.balance(addressOf(w.p2wpkh)) != 3*546 {
+			w.Errorf("%d of %d sat came out", w.balance(home), left)
+		}
+		w.wantBalance(inscriber.Balance{})
+		_, err := w.open().SendFunds(w.Context(), home, fees(2*perVB))
+		w.fails(err, "hold nothing")
+	})
+}
+
+func TestFundsThatAreTooFewAreAskedForOnce(t *testing.T) {
+	onEveryNode(t, func(w *world) {
+		w.coin(w.p2tr, 600)
+		request := w.fromFunds()
+		quote := must(w.open().Quote(w.Context(), request))(w)
+		request.Wait = true
+		run := w.start(request)
+		asked := w.invoice(run)
+		if asked.address != addressOf(w.p2tr) || asked.amount+600 != quote.Fee()+quote.Output || len(w.list(true)) > 0 {
+			w.Errorf("asked for %+v, having quoted %+v", asked, quote)
+		}
+		w.pay(asked.address, asked.amount)
+		w.hears("Waiting for a block")
+		w.mine(1)
+		result := must(run.wait())(w)
+		if tip := must(w.direct.Status(w.Context()))(w); result.Block != tip.Height || result.Provisional || len(w.quotes) != 1 || len(w.invoices) > 0 {
+			w.Errorf("got %+v after %d questions", result, len(w.quotes))
+		}
+	})
+}
+
+func TestFundsOutliveAReplacedPayment(t *testing.T) {
+	onEveryNode(t, func(w *world) {
+		coin, request := w.coin(w.p2wpkh, 1e6), w.fromFunds()
+		w.spend(coin, invoice{addressOf(w.p2tr), 50_000}, perVB)
+		if first := must(w.inscribe(request))(w); !first.Provisional {
+			w.Error("nothing says that the IDs can change")
+		}
+		w.spend(coin, invoice{addressOf(w.p2tr), 50_000}, 50*perVB)
+		w.wantInscribed(must(w.inscribe(request))(w), request.Files...)
+		w.hears("a new commit is made")
+	})
+}
+
+func TestFundsNeverSpendAnInscription(t *testing.T) {
+	onEveryNode(t, func(w *world) {
+		gift := w.request(w.richFunder())
+		gift.To, gift.Postage = addressOf(w.p2tr), 90_000
+		carrier := wire.OutPoint{Hash: must(w.inscribe(gift))(w).RevealTxID}
+		w.journal = w.TempDir() // It is a stranger's.
+		w.coin(w.p2tr, 50_000)
+
+		must(w.inscribe(w.fromFunds()))(w)
+		must(w.open().SendFunds(w.Context(), home, fees(perVB)))(w)
+		w.hears("Leaving out 90000 sat")
+		must(w.direct.Unspent(w.Context(), carrier))(w)
+	})
+}
+
+func TestRunsAtOnceNeverPickTheSameCoin(t *testing.T) {
+	onEveryNode(t, func(w *world) {
+		w.coin(w.p2tr, 1e6)
+		var group errgroup.Group
+		for range 4 {
+			request := w.fromFunds()
+			in := w.open()
+			group.Go(func() error { _, err := in.Inscribe(w.Context(), request); return err })
+		}
+		must("", group.Wait())(w)
+		w.wantMempool(8)
+	})
+}
+
+func TestFundingKeyFindsCoinsAtBothAddresses(t *testing.T) {
+	onEveryNode(t, func(w *world) {
+		w.coin(w.p2tr, 900)
+		w.coin(w.p2wpkh, 900)
+		request := w.request(w.funder())
+		w.wantInscribed(must(w.inscribe(request))(w), request.Files...)
+	})
+}
+
+func TestFundsRaiseTheFee(t *testing.T) {
+	onEveryNode(t, func(w *world) {
+		left, request := w.coin(w.p2tr, 1e6).Value, w.fromFunds()
+		first := must(w.inscribe(request))(w)
+		result := must(w.bump(first.Entry, 30*perVB, nil))(w)
+		w.wantRate(30*perVB, first.CommitTxID, result.RevealTxID)
+		w.wantInscribed(result, request.Files...)
+		w.wantBalance(inscriber.Balance{Confirmed: left - result.Fee - 546})
+	})
+}
+
+func TestSendingFundsReplacesNothing(t *testing.T) {
+	onEveryNode(t, func(w *world) {
+		w.hasFunds = true
+		coin := w.coin(w.p2tr, 1e6)
+		w.answer = errors.New("no")
+		_, err := w.open().SendFunds(w.Context(), home, fees(50*perVB))
+		w.fails(err, "no")
+		w.answer, w.thinking = nil, func() { w.spend(coin, invoice{home, 5000}, perVB) }
+		_, err = w.open().SendFunds(w.Context(), home, fees(50*perVB))
+		w.fails(err, "has just been spent")
+	})
+}
+
+func TestFundsAreFoundOnAPrunedNode(t *testing.T) {
+	onCore(t, func(w *world) {
+		w.hasFunds = true
+		spent := w.coin(w.p2tr, 7000)
+		w.wantBalance(inscriber.Balance{Confirmed: 7000})
+		w.spend(spent, invoice{home, 6700}, perVB)
+		w.coin(w.p2tr, 50_000)
+		w.core.prune()
+		w.wantBalance(inscriber.Balance{Confirmed: 50_000})
+	})
+}
+
+func TestEntryThatAskedForAPaymentIsNotPaidFromTheFunds(t *testing.T) {
+	w := newCoreWorld(t)
+	w.coin(w.p2tr, 1e6)
+	request := w.fromFunds()
+	request.To = home
+	_, asked := w.unpaid(request)
+	request.To = ""
+	if again := w.invoice(w.start(request)); again != asked {
+		t.Errorf("asked for %+v, and then for %+v", asked, again)
+	}
+	w.wantNothingSent()
+}
