@@ -53,6 +53,9 @@ func (s *session) catchUp(ctx context.Context, status node.Status) error {
 		}
 	}
 	if errors.Is(fetchErr, errChainMoved) {
+		if s.Esplora != nil {
+			return fmt.Errorf("%w: %w", node.ErrUnavailable, fetchErr) // It may do so for ever, so back off.
+		}
 		return node.Sleep(ctx, min(s.poll, maxBackoff))
 	}
 	return s.explainMissing(fetchErr, status)
@@ -88,7 +91,7 @@ func (s *session) fetchBatches(ctx context.Context, state store.State, nodeHeigh
 			return ctx.Err()
 		}
 	}
-	err := fetchBlocks(ctx, s.Node, state.Next(), nodeHeight, func(b *block) (err error) {
+	err := fetchBlocks(ctx, s.source(), state.Next(), nodeHeight, func(b *block) (err error) {
 		if tip != nil && b.parent != tip.Hash {
 			return errChainMoved
 		}
@@ -135,7 +138,7 @@ func (s *session) storeBatch(ctx context.Context, batch []*block, status node.St
 	if s.Progress != nil {
 		s.Progress(s.state.Tip.Height, status.Height)
 	}
-	if !s.loggedRESTHint && s.Node.RESTWouldHelp() && s.state.Tip.Height < status.Height {
+	if !s.loggedRESTHint && s.Esplora == nil && s.Node.RESTWouldHelp() && s.state.Tip.Height < status.Height {
 		s.loggedRESTHint = true
 		s.Log.Info("Bitcoin Core serves blocks about ten times as fast with rest=1 in bitcoin.conf; atpx uses that as soon as it is on")
 	}
@@ -173,7 +176,7 @@ func (s *session) timesBefore(ctx context.Context, height int, parent chainhash.
 	}
 	times = make(recentTimes, needed)
 	for i := needed - 1; i >= 0; i-- {
-		header, err := retry(ctx, func() (wire.BlockHeader, error) { return s.Node.Header(ctx, parent) })
+		header, err := retry(ctx, func() (wire.BlockHeader, error) { return s.source().Header(ctx, parent) })
 		if err != nil {
 			return nil, err
 		}

@@ -47,7 +47,7 @@ type fetch struct {
 
 // fetchBlocks passes the blocks of a range of heights to deliver, in order,
 // until one fails. It fetches a few ahead, and no further while deliver waits.
-func fetchBlocks(ctx context.Context, client *node.Client, from, to int, deliver func(*block) error) error {
+func fetchBlocks(ctx context.Context, client node.Source, from, to int, deliver func(*block) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	var workers sync.WaitGroup
 	defer workers.Wait()
@@ -94,7 +94,7 @@ func fetchBlocks(ctx context.Context, client *node.Client, from, to int, deliver
 
 // fetchHashes returns at least one hash, but may return fewer than count, as when a
 // provider's rate limit hits in mid-batch.
-func fetchHashes(ctx context.Context, client *node.Client, from, count int) ([]chainhash.Hash, error) {
+func fetchHashes(ctx context.Context, client node.Source, from, count int) ([]chainhash.Hash, error) {
 	return retry(ctx, func() ([]chainhash.Hash, error) {
 		hashes, err := client.Hashes(ctx, from, count)
 		if len(hashes) == 0 {
@@ -105,7 +105,7 @@ func fetchHashes(ctx context.Context, client *node.Client, from, count int) ([]c
 }
 
 // fill fetches the block, and copies its documents and their proofs out of the buffer.
-func (b *block) fill(ctx context.Context, client *node.Client, buffer *node.Block) error {
+func (b *block) fill(ctx context.Context, client node.Source, buffer *node.Block) error {
 	if err := client.Fetch(ctx, b.Hash, buffer); err != nil {
 		return err
 	}

@@ -25,7 +25,9 @@ import (
 type Indexer struct {
 	Store *store.Store
 	Node  *node.Client
-	Log   *slog.Logger
+	// Esplora, if set, is followed in place of Node.
+	Esplora *node.Esplora
+	Log     *slog.Logger
 	// StartHeight is where a new index begins. Nil means the network's default.
 	StartHeight *int
 	// Progress, if set, is called after each stored batch of blocks.
@@ -33,6 +35,7 @@ type Indexer struct {
 
 	nodeErrors      atomic.Int64
 	nodeHasAnswered bool
+	backlogChecked  bool
 	poll            time.Duration // set once the node has answered
 	stakes          stakeSweep
 	lastProgress    time.Time
@@ -48,6 +51,13 @@ const (
 	minBackoff = 250 * time.Millisecond
 	maxBackoff = 4 * time.Second
 )
+
+func (ix *Indexer) source() node.Source {
+	if ix.Esplora != nil {
+		return ix.Esplora
+	}
+	return ix.Node
+}
 
 // NodeErrors counts the times that the node has interrupted indexing. It is safe for concurrent use.
 func (ix *Indexer) NodeErrors() int64 {
@@ -92,13 +102,17 @@ func (ix *Indexer) run(ctx context.Context, once bool) error {
 	}
 }
 
-// backoff grows with the time since the last progress, up to the polling interval or maxBackoff.
+// backoff grows with the time since the last progress, as a rule up to the polling interval or maxBackoff.
 func (ix *Indexer) backoff(err error) time.Duration {
 	if errors.Is(err, store.ErrLocked) {
 		return minBackoff
 	}
 	initial := min(max(ix.poll/10, minBackoff), maxBackoff)
-	return min(initial+time.Since(ix.lastProgress)/8, max(ix.poll, maxBackoff))
+	longest := max(ix.poll, maxBackoff)
+	if ix.Esplora != nil {
+		longest = max(longest, esploraBackoffPolls*ix.poll)
+	}
+	return min(initial+time.Since(ix.lastProgress)/8, longest)
 }
 
 // retry repeats a call after a transient failure, so that a single one does not end

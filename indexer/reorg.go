@@ -32,6 +32,9 @@ func (s *session) handleReorg(ctx context.Context, status node.Status) error {
 	if err := s.checkOrigin(ctx); err != nil {
 		return err
 	}
+	if err := s.checkRival(ctx, fork); err != nil {
+		return err
+	}
 	from := max(fork+1, s.state.StartHeight)
 	s.Log.Info("the chain reorganised", "from_height", from, "blocks_undone", tip.Height+1-from)
 	if fork < s.state.StartHeight {
@@ -42,6 +45,9 @@ func (s *session) handleReorg(ctx context.Context, status node.Status) error {
 }
 
 func (s *session) hasInvalidated(ctx context.Context, status node.Status) (bool, error) {
+	if s.Esplora != nil {
+		return false, nil // It does not tell.
+	}
 	if status.Syncing && status.HeadersAhead > 0 {
 		return false, nil // Its tip moves at each poll, and listing branches is slow.
 	}
@@ -55,7 +61,7 @@ func (s *session) findForkPoint(ctx context.Context, top int) (int, error) {
 	}
 	agrees, differs := s.state.StartHeight-1, top+1
 	for height := top; agrees+1 < differs; height = (agrees + differs) / 2 {
-		nodeHash, err := retry(ctx, func() (chainhash.Hash, error) { return s.Node.Hash(ctx, height) })
+		nodeHash, err := retry(ctx, func() (chainhash.Hash, error) { return s.source().Hash(ctx, height) })
 		if err != nil {
 			return 0, err
 		}

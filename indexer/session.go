@@ -34,6 +34,9 @@ type session struct {
 func (ix *Indexer) runSession(ctx context.Context, once bool) error {
 	s := &session{Indexer: ix, once: once, keyring: newKeyring(ctx, ix.Store)}
 	err := s.checkOrigin(ctx)
+	if err == nil {
+		err = s.checkBacklog(ctx)
+	}
 	if errors.Is(err, node.ErrUnavailable) {
 		return errors.Join(err, s.updateRulesWithoutNode(ctx))
 	} else if err != nil {
@@ -65,7 +68,7 @@ func (s *session) takeLease(ctx context.Context) (err error) {
 			return err
 		}
 		if s.once && status == (node.Status{}) {
-			status, _ = s.Node.Status(ctx) // Without it, the wait goes on.
+			status, _ = s.source().Status(ctx) // Without it, the wait goes on.
 		}
 		if s.once && s.load(ctx) == nil && s.state.Tip != nil && s.state.Tip.Hash == status.Hash {
 			return nil
@@ -88,11 +91,11 @@ func (s *session) load(ctx context.Context) error {
 // checkOrigin loads the store's state, and refuses an index with another network or
 // start height, or newer rules.
 func (s *session) checkOrigin(ctx context.Context) error {
-	params, err := retry(ctx, func() (*chaincfg.Params, error) { return s.Node.Network(ctx) })
+	params, err := retry(ctx, func() (*chaincfg.Params, error) { return s.source().Network(ctx) })
 	if err != nil {
 		return err
 	}
-	s.params, s.nodeHasAnswered, s.poll = params, true, s.Node.Poll(params)
+	s.params, s.nodeHasAnswered, s.poll = params, true, s.source().Poll(params)
 	if s.once {
 		s.poll = min(s.poll, maxBackoff) // A single run should not wait out a long interval.
 	}
@@ -172,7 +175,7 @@ func (s *session) step(ctx context.Context) (idle bool, err error) {
 	if err := s.lease.Check(ctx); err != nil {
 		return false, err
 	}
-	status, err := retry(ctx, func() (node.Status, error) { return s.Node.Status(ctx) })
+	status, err := retry(ctx, func() (node.Status, error) { return s.source().Status(ctx) })
 	if err != nil {
 		return false, err
 	}

@@ -25,7 +25,7 @@ type stakeFinder struct {
 	*stakeSweep
 	db          *store.Store
 	lease       *store.Lease
-	node        *node.Client
+	node        node.Source
 	log         *slog.Logger
 	params      *chaincfg.Params
 	startHeight int
@@ -40,7 +40,7 @@ type stakeSweep struct {
 
 func (s *session) stakeFinder() *stakeFinder {
 	return &stakeFinder{
-		stakeSweep: &s.stakes, db: s.Store, lease: s.lease, node: s.Node, log: s.Log,
+		stakeSweep: &s.stakes, db: s.Store, lease: s.lease, node: s.source(), log: s.Log,
 		params: s.params, startHeight: s.state.StartHeight, poll: s.poll,
 	}
 }
@@ -48,6 +48,10 @@ func (s *session) stakeFinder() *stakeFinder {
 // run sweeps at each new tip until ctx ends, and backs off while the node is
 // unavailable. It is paced to leave a provider's rate limit to block fetches.
 func (f *stakeFinder) run(ctx context.Context, newTip <-chan struct{}) {
+	pace := min(f.poll/10, time.Second)
+	if node.IsEsplora(f.node) {
+		pace = esploraStakePolls * f.poll
+	}
 	var again <-chan time.Time
 	for pause := f.poll; ; {
 		select {
@@ -56,7 +60,7 @@ func (f *stakeFinder) run(ctx context.Context, newTip <-chan struct{}) {
 		case <-ctx.Done():
 			return
 		}
-		if err := f.sweep(ctx, min(f.poll/10, time.Second)); errors.Is(err, node.ErrUnavailable) {
+		if err := f.sweep(ctx, pace); errors.Is(err, node.ErrUnavailable) {
 			again, pause = time.After(pause), min(2*pause, 10*time.Minute)
 		} else {
 			again, pause = nil, f.poll

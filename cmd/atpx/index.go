@@ -7,6 +7,7 @@ import (
 	"log/slog"
 
 	"github.com/atpx-project/atpx/indexer"
+	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/store"
 )
 
@@ -18,12 +19,15 @@ type followFlags struct {
 }
 
 // newIndexer checks the node's flags, before a database is made for it. The caller sets Store.
-func (f followFlags) newIndexer(log *slog.Logger) (*indexer.Indexer, error) {
+func (f followFlags) newIndexer(c *console, log *slog.Logger) (*indexer.Indexer, error) {
 	if f.StartHeight != nil && *f.StartHeight < 0 {
 		return nil, errors.New("--start-height cannot be negative")
 	}
-	client, err := f.connect()
-	return &indexer.Indexer{Node: client, Log: log, StartHeight: f.StartHeight, Progress: f.progress(log)}, err
+	source, err := f.connectSource(c)
+	ix := &indexer.Indexer{Log: log, StartHeight: f.StartHeight, Progress: f.progress(log)}
+	ix.Node, _ = source.(*node.Client)
+	ix.Esplora, _ = source.(*node.Esplora)
+	return ix, err
 }
 
 type indexCommand struct {
@@ -36,7 +40,7 @@ func (indexCommand) Help() string {
 }
 
 func (cmd indexCommand) Run(ctx context.Context, c *console) error {
-	ix, err := cmd.newIndexer(cmd.logger(c))
+	ix, err := cmd.newIndexer(c, cmd.logger(c))
 	if err != nil {
 		return err
 	}

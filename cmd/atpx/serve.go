@@ -56,7 +56,7 @@ func (cmd serveCommand) serve(ctx context.Context, c *console, listener net.List
 	}
 	var ix *indexer.Indexer
 	if !cmd.NoIndex {
-		if ix, err = cmd.newIndexer(log); err != nil {
+		if ix, err = cmd.newIndexer(c, log); err != nil {
 			return err
 		}
 	}

@@ -20,10 +20,11 @@ type verifyCommand struct {
 }
 
 func (verifyCommand) Help() string {
-	return "Files and a node show that signatures hold. Only an index also sees supersession and revocation. " +
+	return "Files and a node or Esplora server show that signatures hold. Only an index also sees supersession and revocation. " +
 		"The exit status is 0 only for a valid document. That stays valid whatever becomes of it, so to rely on it, pass --require-current.\n\nExamples:\n\n" +
 		"\tatpx verify vouch.json --identity alder.json\n" +
 		"\tatpx verify TXIDi0 --require-current --explorer http://127.0.0.1:8336\n" +
+		"\tatpx verify TXID --esplora https://mempool.space/api --network mainnet\n" +
 		"\tatpx verify proof.json --block-hash HASH"
 }
 
@@ -37,7 +38,7 @@ func (cmd verifyCommand) Run(ctx context.Context, c *console) (err error) {
 		judge.BlockHash = &hash
 	}
 	if cmd.hasNode() {
-		if judge.Node, err = cmd.connect(); err != nil {
+		if judge.Node, err = cmd.connectSource(c); err != nil {
 			return err
 		}
 		defer judge.Node.Close()

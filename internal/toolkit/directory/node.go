@@ -28,7 +28,7 @@ func Decode(id inscription.ID, envelope *inscription.Envelope) Inscribed {
 }
 
 // FetchReveal returns the ATP inscriptions of a transaction, and whether it is in a block.
-func FetchReveal(ctx context.Context, client *node.Client, txid chainhash.Hash) (found []Inscribed, mined bool, err error) {
+func FetchReveal(ctx context.Context, client node.Source, txid chainhash.Hash) (found []Inscribed, mined bool, err error) {
 	transaction, err := client.Transaction(ctx, txid)
 	if err != nil {
 		return nil, false, err
@@ -43,7 +43,7 @@ func FetchReveal(ctx context.Context, client *node.Client, txid chainhash.Hash) 
 }
 
 // SetNetworkFrom is [Directory.SetNetwork] with the node's network.
-func (d *Directory) SetNetworkFrom(ctx context.Context, client *node.Client) error {
+func (d *Directory) SetNetworkFrom(ctx context.Context, client node.Source) error {
 	params, err := client.Network(ctx)
 	if err != nil {
 		return err
@@ -55,7 +55,7 @@ func (d *Directory) SetNetworkFrom(ctx context.Context, client *node.Client) err
 // transaction overrides any file. Transactions are fetched on demand, since
 // which one is needed next depends on which documents of the last are valid.
 // The directory keeps the valid documents that were fetched.
-func (d *Directory) VerifyOnChain(ctx context.Context, client *node.Client, record Record) (atp.Verified, error) {
+func (d *Directory) VerifyOnChain(ctx context.Context, client node.Source, record Record) (atp.Verified, error) {
 	isLocated := func(ref atp.Ref) bool { return ref.Location != atp.Location{} }
 	if client == nil || !slices.ContainsFunc(reference.All(record.Statement), isLocated) {
 		return d.Verify(record.Document)
@@ -77,7 +77,7 @@ func (d *Directory) VerifyOnChain(ctx context.Context, client *node.Client, reco
 }
 
 // minedRecords is nil for an unknown or unmined transaction, and empty for one without documents.
-func minedRecords(ctx context.Context, client *node.Client, txid chainhash.Hash) ([]Record, error) {
+func minedRecords(ctx context.Context, client node.Source, txid chainhash.Hash) ([]Record, error) {
 	found, mined, err := FetchReveal(ctx, client, txid)
 	if errors.Is(err, node.ErrNotFound) || err == nil && !mined {
 		return nil, nil

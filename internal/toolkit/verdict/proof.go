@@ -65,6 +65,7 @@ func (j Verifier) proof(ctx context.Context, text []byte) (Report, error) {
 	if !inclusion.Proven && verdict.Status != Invalid {
 		verdict.Status, verdict.Standing = Unproven, nil
 	}
+	j.noteServersNetwork(&verdict)
 	return verdict, err
 }
 

@@ -7,7 +7,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/btcsuite/btcd/wire/v2"
+
 	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/toolkit/directory"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -31,11 +34,29 @@ func (j Verifier) fromNode(ctx context.Context, id inscription.ID) (Report, erro
 	if i < 0 {
 		return Report{}, fmt.Errorf("the transaction %s has no ATP document there; atpx decode lists its inscriptions", id.TxID)
 	}
+	if !mined && node.IsEsplora(j.Node) {
+		verdict := newVerdict(nil, Unproven, "Its transaction is not in a block yet. Until then nothing shows that the server gives the true document, "+
+			"since a TXID does not cover it; try again when it is mined.")
+		verdict.ID = found[i].Inscription.String()
+		return verdict, nil
+	}
 	verdict, err := j.inscription(ctx, found[i])
 	if !mined {
 		verdict.note("Its transaction is not in a block yet.")
 	}
+	j.noteServersNetwork(&verdict)
 	return verdict, err
+}
+
+// noteServersNetwork guards against a server that names a test network, to get round mainnet's floor of work.
+func (j Verifier) noteServersNetwork(verdict *Report) {
+	params := j.Directory.Network()
+	if !node.IsEsplora(j.Node) || params == nil {
+		return
+	}
+	if verdict.Network = params.Name; params.Net != wire.MainNet {
+		verdict.note(fmt.Sprintf("The server says that it is on %s, where it could make up a block; --network mainnet refuses such a server.", params.Name))
+	}
 }
 
 func (j Verifier) inscription(ctx context.Context, one directory.Inscribed) (verdict Report, err error) {

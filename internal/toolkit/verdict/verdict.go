@@ -23,7 +23,8 @@ const (
 	Invalid = "invalid"
 	// Waiting means that a document that this one needs was not found, or that only an index can tell which is meant.
 	Waiting = "waiting"
-	// Unproven is a valid proof for a block that is not known to be in the chain.
+	// Unproven is a valid proof for a block that is not known to be in the chain, or an
+	// inscription that an Esplora server shows in no block.
 	Unproven = "unproven"
 )
 
@@ -43,7 +44,9 @@ type Report struct {
 	// Standing is nil without an index, and for a document that is not in effect. A duplicate has its original's.
 	Standing *Lifecycle `json:"standing"`
 
-	ID        string     `json:"id,omitempty"`
+	ID string `json:"id,omitempty"`
+	// Network is set when it is the word of an Esplora server.
+	Network   string     `json:"network,omitempty"`
 	Form      atp.Form   `json:"form,omitempty"`
 	Signers   []Signer   `json:"signers,omitempty"`
 	Inclusion *Inclusion `json:"inclusion,omitempty"`
@@ -63,7 +66,7 @@ type Signer struct {
 // Node and BlockHash may be nil.
 type Verifier struct {
 	Directory *directory.Directory
-	Node      *node.Client
+	Node      node.Source
 	// BlockHash is a block that the user knows to be in the chain.
 	BlockHash *chainhash.Hash
 }
@@ -106,7 +109,7 @@ func (j Verifier) ID(ctx context.Context, text string) (Report, error) {
 		verdict, _, err := j.fromIndex(ctx, spelled)
 		return verdict, err
 	case j.Node == nil:
-		return Report{}, errors.New("an inscription has to be looked up; pass --explorer, --db or a node's --rpc-url")
+		return Report{}, errors.New("an inscription has to be looked up; pass --explorer, --db, a node's --rpc-url or --esplora")
 	}
 	return j.fromNode(ctx, id)
 }

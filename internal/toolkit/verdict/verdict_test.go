@@ -79,7 +79,7 @@ func startNode(t *testing.T, blocks [][]byte) (*regtest.Node, *node.Client) {
 	return btcd, must(node.New(node.Config{URL: btcd.URL, User: btcd.User, Password: btcd.Password}))
 }
 
-func judgeWith(client *node.Client, files ...*atp.Document) verdict.Verifier {
+func judgeWith(client node.Source, files ...*atp.Document) verdict.Verifier {
 	known := &directory.Directory{}
 	for _, file := range files {
 		_ = known.Add(directory.Record{Document: file}) // Forged ones are passed over.
@@ -167,7 +167,7 @@ func TestNoFileStandsInForATransaction(t *testing.T) {
 	decoy := signed(&atp.Attestation{From: ref, To: ref}, atp.V06, key)
 	withdrawal := signed(&atp.Withdrawal{Attestation: location, Reason: "error"}, atp.V10, key)
 
-	for _, client := range []*node.Client{nil, client} {
+	for _, client := range []node.Source{nil, client} {
 		if found := must(judgeWith(client, thief, decoy).File(t.Context(), withdrawal.Bytes())); found.Status == verdict.Valid {
 			t.Errorf("with the node %v: %+v", client, found)
 		}
@@ -182,7 +182,7 @@ func TestProofs(t *testing.T) {
 	changed := identity.proof
 	changed.Transaction = bytes.Replace(changed.Transaction, []byte(`"id"`), []byte(`"iD"`), 1)
 
-	expect := func(name string, proof inscription.Proof, client *node.Client, block *chainhash.Hash, status string, proven bool) {
+	expect := func(name string, proof inscription.Proof, client node.Source, block *chainhash.Hash, status string, proven bool) {
 		t.Helper()
 		judge := judgeWith(client)
 		judge.BlockHash = block
