@@ -41,7 +41,10 @@ func (f nodeFlags) connectSource(c *console) (node.Source, error) {
 	case f.RPCURL != "" && f.Esplora != "":
 		return nil, errors.New("--rpc-url and --esplora are two ways to the chain; pass one, or drop the other's variable or setting (atpx config unset NAME)")
 	case f.RPCURL != "":
-		client, err := f.connect()
+		client, err := node.New(node.Config{
+			URL: f.RPCURL, User: f.RPCUser, Password: f.RPCPass, CookieFile: f.RPCCookie, CertFile: f.RPCCert,
+			Proxy: f.Proxy, Poll: f.Poll,
+		})
 		if err != nil {
 			return nil, err
 		}
@@ -66,15 +69,4 @@ func (c *console) sayWhatServerLearns(server string) {
 	if err == nil {
 		_ = os.WriteFile(path, append(told, server+"\n"...), 0o600)
 	}
-}
-
-// connect returns a client for the node. It makes no call yet, so the node may be away.
-func (f nodeFlags) connect() (*node.Client, error) {
-	if f.RPCURL == "" {
-		return nil, errors.New("this needs a Bitcoin node: pass --rpc-url, with --rpc-cookie or with --rpc-user and --rpc-pass")
-	}
-	return node.New(node.Config{
-		URL: f.RPCURL, User: f.RPCUser, Password: f.RPCPass, CookieFile: f.RPCCookie, CertFile: f.RPCCert,
-		Proxy: f.Proxy, Poll: f.Poll,
-	})
 }
