@@ -144,13 +144,13 @@ func TestAFailingEsploraServerIsAskedOnlyAsOftenAsItIsPolled(t *testing.T) {
 
 func TestEsploraAddresses(t *testing.T) {
 	for url, want := range map[string]string{
-		" HTTPS://u:secret@esplora.invalid/KEY/api/ ": "https://esplora.invalid",
-		"esplora.invalid/api":                         "https://esplora.invalid",
-		"localhost:3002":                              "http://localhost:3002",
-		"http://[::1]:3002/":                          "http://[::1]:3002",
-		"http://esplora.invalid/secret":               "must start with https://",
-		"http://name.onion/api":                       "only through Tor",
-		"ssl://esplora.invalid:50002":                 "not an address",
+		"HTTPS://u:secret@esplora.invalid/KEY/api/\r\n": "https://esplora.invalid",
+		"esplora.invalid/api":                           "https://esplora.invalid",
+		"localhost:3002":                                "http://localhost:3002",
+		"http://[::1]:3002/":                            "http://[::1]:3002",
+		"http://esplora.invalid/secret":                 "must start with https://",
+		"http://name.onion/api":                         "only through Tor",
+		"ssl://esplora.invalid:50002":                   "not an address",
 	} {
 		e, err := node.NewEsplora(node.Config{URL: url, Proxy: "none"})
 		if err == nil && e.String() != want || err != nil && (!strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "secret")) {
@@ -215,7 +215,7 @@ func FuzzEsploraAnswers(f *testing.F) {
 	var answer atomic.Pointer[http.HandlerFunc]
 	url := serveEsplora(f, &chaincfg.RegressionNetParams, func(w http.ResponseWriter, r *http.Request) { (*answer.Load())(w, r) })
 	f.Fuzz(func(t *testing.T, body []byte, refuses bool) {
-		answer.Store(new(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		answer.Store(new(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 			if refuses {
 				w.WriteHeader(http.StatusBadRequest)
 			}
