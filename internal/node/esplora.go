@@ -41,6 +41,7 @@ type Esplora struct {
 	pace    time.Duration
 	backoff time.Duration // grows with each failure in a row; guarded by the slot
 
+	requests     atomic.Int64
 	params       atomic.Pointer[chaincfg.Params] // the first network that the server showed
 	tip          atomic.Pointer[esploraTip]
 	blocks       *lru.Cache[chainhash.Hash, *wire.MsgBlock] // proven
@@ -90,6 +91,11 @@ func (e *Esplora) Poll(*chaincfg.Params) time.Duration {
 	return e.poll
 }
 
+// Requests counts those made so far, failed ones too.
+func (e *Esplora) Requests() int {
+	return int(e.requests.Load())
+}
+
 // request POSTs a body, or GETs the path if that is nil. All of Esplora's routes are safe
 // to repeat. A server that keeps failing is soon asked only as often as it is polled.
 func (e *Esplora) request(ctx context.Context, path string, body []byte, reply *bytes.Buffer) error {
@@ -103,6 +109,7 @@ func (e *Esplora) request(ctx context.Context, path string, body []byte, reply *
 		if err := e.awaitTurn(ctx); err != nil {
 			return err
 		}
+		e.requests.Add(1)
 		status, err := e.roundTripOnce(ctx, path, body, reply)
 		if err != nil && ctx.Err() != nil {
 			return ctx.Err()

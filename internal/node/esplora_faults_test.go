@@ -136,8 +136,8 @@ func TestAFailingEsploraServerIsAskedOnlyAsOftenAsItIsPolled(t *testing.T) {
 			_, err := e.Status(t.Context())
 			wantKind(t, err, node.ErrUnavailable)
 		}
-		if most := int(time.Since(started)/poll) + 2; server.Requests() > most {
-			t.Errorf("%d requests in the time of %d polls", server.Requests(), most)
+		if most := int(time.Since(started)/poll) + 2; server.Requests() > most || e.Requests() != server.Requests() {
+			t.Errorf("%d requests, counted as %d, in the time of %d polls", server.Requests(), e.Requests(), most)
 		}
 	}
 }
