@@ -57,7 +57,7 @@ func TestValuesArriveAsMeant(t *testing.T) {
 		{"attest|0x" + gpgHex + "|--from|a", "subject", "0x" + gpgHex},
 		{"attest|b|--from|a|--stake-tx|https://example.org/tx/" + txid, "stake-tx", txid},
 		{"verify|" + hyphenated + "|--json", "file-or-id", hyphenated},
-		{"trust|" + strings.Join(strings.Fields(gpgGroups), "|") + "|" + hyphenated, "fingerprint", []string{gpgHex, hyphenated}},
+		{"trust|" + strings.Join(strings.Fields(gpgGroups), "|") + "|" + hyphenated, "agent", []string{gpgHex, hyphenated}},
 		{"trust|--viewer|" + hyphenated, "viewer", []string{hyphenated}},
 		{"revoke|a|--reason|defunct|-yo|~/out", "out", "/me/out"},
 		{"receipt|--summary|s|--party|buyer=~/a|--party|seller=" + gpgGroups, "party", []string{"buyer=/me/a", "seller=" + gpgHex}},

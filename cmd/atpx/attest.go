@@ -6,13 +6,8 @@ import (
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
-// fromFlag names the agent that signs.
-type fromFlag struct {
-	From string `required:"" placeholder:"AGENT" help:"Your agent: its identity file, or a fingerprint."`
-}
-
 type attestCommand struct {
-	Subject string `arg:"" help:"The agent to vouch for: its identity file, or a fingerprint."`
+	Subject string `arg:"" help:"The agent to vouch for: its identity file, a fingerprint, or the label of one of yours."`
 	fromFlag
 	Context string `placeholder:"TEXT" help:"What you vouch for."`
 	expiresFlag
@@ -22,12 +17,12 @@ type attestCommand struct {
 }
 
 func (attestCommand) Help() string {
-	return "Example:\n\n\tatpx attest birch.json --from alder.json --context 'Reviews code well' --expires 1y --out vouch.json"
+	return "Example:\n\n\tatpx attest birch.json --context 'Reviews code well' --expires 1y --out vouch.json"
 }
 
 func (cmd attestCommand) Run(ctx context.Context, c *console) error {
 	return cmd.write(ctx, c, func(w *drafter) error {
-		from, err := w.signatory(ctx, cmd.From)
+		from, err := w.from(ctx, cmd.From)
 		if err != nil {
 			return err
 		}

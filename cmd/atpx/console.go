@@ -30,7 +30,7 @@ type console struct {
 }
 
 func newConsole(asJSON bool, home string) *console {
-	return &console{stdin: bufio.NewReader(os.Stdin), stdout: os.Stdout, stderr: os.Stderr, json: asJSON, home: home, piped: map[string][]byte{}}
+	return &console{stdin: bufio.NewReader(os.Stdin), stdout: os.Stdout, stderr: os.Stderr, json: asJSON, home: home}
 }
 
 // homeFolder is the folder that --home names, or the default one.
@@ -60,6 +60,18 @@ func (c *console) read(path string) ([]byte, error) {
 	if data, ok := c.piped[path]; ok {
 		return slices.Clone(data), nil
 	}
+	data, err := c.readAnew(path)
+	if info, statErr := os.Stat(path); err == nil && (path == "-" || statErr == nil && !info.Mode().IsRegular()) {
+		if c.piped == nil {
+			c.piped = map[string][]byte{}
+		}
+		c.piped[path] = slices.Clone(data)
+	}
+	return data, err
+}
+
+// readAnew is read for a passphrase, which must never be another input over again.
+func (c *console) readAnew(path string) ([]byte, error) {
 	var source io.Reader = c.stdin
 	if path != "-" {
 		file, err := os.Open(path)
@@ -72,9 +84,6 @@ func (c *console) read(path string) ([]byte, error) {
 	data, err := io.ReadAll(io.LimitReader(source, maxInput+1))
 	if len(data) > maxInput {
 		return nil, fmt.Errorf("%s is over %d MiB, more than any file that atpx reads", path, maxInput>>20)
-	}
-	if info, statErr := os.Stat(path); err == nil && (path == "-" || statErr == nil && !info.Mode().IsRegular()) {
-		c.piped[path] = slices.Clone(data)
 	}
 	return data, err
 }

@@ -57,8 +57,6 @@ func (cmd credentialDeleteCommand) Run(ctx context.Context, c *console) error {
 		return err
 	case cmd.Operator && cmd.DB == "":
 		return errors.New("--operator needs --db, since an explorer takes only an agent's signed request")
-	case !cmd.Operator && cmd.From == "":
-		return errors.New("name your agent with --from, or pass --operator and --db")
 	}
 	if !cmd.Yes {
 		if err := c.confirm(ctx, "A deleted credential, and its subject's earlier ones, can never be posted there again. Go on?"); err != nil {

@@ -9,7 +9,7 @@ import (
 )
 
 type credentialListCommand struct {
-	Agent   string `xor:"about" placeholder:"AGENT" help:"Only those linked to this agent: its identity file, or a fingerprint."`
+	Agent   string `xor:"about" placeholder:"AGENT" help:"Only those linked to this agent: its identity file, a fingerprint, or the label of one of yours."`
 	Subject string `xor:"about" placeholder:"SUBJECT" help:"Only those about this DID, passport_id or agent_id_hash."`
 	trustedIndexFlags
 }
@@ -28,7 +28,7 @@ func (cmd credentialListCommand) Run(ctx context.Context, c *console) error {
 		return index.Credentials(ctx, cmd.Subject, cursor)
 	}
 	if cmd.Agent != "" {
-		key, err := c.agentKey(cmd.Agent)
+		key, err := c.agentKey(ctx, index, cmd.Agent)
 		if err != nil {
 			return err
 		}

@@ -11,7 +11,7 @@ import (
 
 type credentialAssignCommand struct {
 	storedCredentialArg
-	Agent string `arg:"" help:"The agent: its identity file, or a fingerprint."`
+	Agent string `arg:"" help:"The agent: its identity file, a fingerprint, or the label of one of yours."`
 	databaseFlag
 }
 
@@ -26,15 +26,15 @@ func (cmd credentialAssignCommand) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	key, err := c.agentKey(cmd.Agent)
-	if err != nil {
-		return err
-	}
 	db, err := cmd.openDatabase(ctx, c, store.OpenExisting)
 	if err != nil {
 		return err
 	}
 	defer db.Close()
+	key, err := c.agentKey(ctx, localClient(db, nil), cmd.Agent)
+	if err != nil {
+		return err
+	}
 	agent, proven, err := credentials.WithoutTrust(db).AssignAsOperator(ctx, digest, key)
 	if err != nil {
 		return err

@@ -2,14 +2,12 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 
 	"github.com/atpx-project/atpx/internal/toolkit/author"
 	"github.com/atpx-project/atpx/internal/toolkit/directory"
-	"github.com/atpx-project/atpx/internal/toolkit/inscriber"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
@@ -39,22 +37,6 @@ func (w *drafter) gatherKeys() error {
 	return nil
 }
 
-func (w *drafter) readJournal(ctx context.Context) error {
-	folder, err := w.c.homePath("journal")
-	if err != nil {
-		return err
-	}
-	firstBlock, err := w.Directory.FirstBlock(ctx)
-	if err != nil {
-		return err
-	}
-	sent, err := inscriber.ReadSent(folder, w.Directory.Network(), firstBlock)
-	if err != nil {
-		w.c.say("Passing over some entries of the journal: %v", err)
-	}
-	return w.Directory.UseJournal(ctx, sent, w.Now)
-}
-
 // signatory is agent with the journal's supersessions applied, since a signer needs
 // its newest keys. Others go by their mined identity, so that nothing has to wait.
 func (w *drafter) signatory(ctx context.Context, name string) (*directory.Agent, error) {
@@ -73,14 +55,10 @@ func (w *drafter) latest(agent *directory.Agent) (*directory.Agent, *directory.S
 	return latest, supersession
 }
 
-// agent takes an identity file or a fingerprint.
+// agent takes an identity file, a fingerprint or a label.
 func (w *drafter) agent(ctx context.Context, name string) (*directory.Agent, error) {
 	if !isFile(name) {
-		agent, err := w.Directory.ByName(ctx, name)
-		if errors.Is(err, directory.ErrNotAName) {
-			return nil, fmt.Errorf("%.100q is neither a file nor a fingerprint; name an agent by its identity file or by a key's fingerprint", name)
-		}
-		return agent, err
+		return w.c.agentByName(ctx, w.Directory, name)
 	}
 	document, err := w.c.readDocument(name)
 	if err != nil {
@@ -159,6 +137,7 @@ func (w *drafter) save(document *atp.Document) error {
 	if err := w.flags.writeOut(w.c, document.Bytes(), documentMode(document)); err != nil {
 		return err
 	}
+	w.c.rememberIdentity(document)
 	if !w.flags.toFile() {
 		if isTerminal(os.Stdout) {
 			fmt.Fprintln(w.c.stdout) // Anywhere else, the bytes stay canonical.
@@ -194,8 +173,8 @@ func (w *drafter) report(document *atp.Document, path string) error {
 func (w *drafter) sayMissing(document *atp.Document, path string) []string {
 	missing := []string{}
 	for _, place := range w.Missing(document) {
-		missing = append(missing, place.Name(document.Dialect))
-		w.c.say("Still to sign: %s. Its holder runs: atpx sign %s", place.Name(document.Dialect), path)
+		missing = append(missing, place.Name)
+		w.c.say("Still to sign: %s. Its holder runs: atpx sign %s", place.Name, path)
 	}
 	return missing
 }

@@ -101,7 +101,7 @@ func (f draftFlags) write(ctx context.Context, c *console, work func(*drafter) e
 		if err := w.gatherKeys(); err != nil {
 			return err
 		}
-		if err := w.readJournal(ctx); err != nil {
+		if err := w.c.useJournal(ctx, w.Directory, w.Now); err != nil {
 			return err
 		}
 		return work(w)

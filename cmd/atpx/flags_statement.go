@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,28 +10,24 @@ import (
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/statement"
 	"github.com/atpx-project/atpx/internal/toolkit/keystore"
-	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
 // statementFlags say which agent signs a statement about a credential, and with which key.
 type statementFlags struct {
-	From   string `placeholder:"AGENT" help:"Your agent: its identity file, or a fingerprint."`
+	fromFlag
 	Signer string `placeholder:"KEY" help:"Sign with this key, a stored one or a file, instead of any stored key that fits."`
 	passphraseFlag
 }
 
 func (f statementFlags) sign(ctx context.Context, c *console, index *api.Client, purpose statement.Purpose, digest string) (*statement.Statement, error) {
-	if f.From == "" {
-		return nil, errors.New("name your agent with --from: its identity file, or a fingerprint")
-	}
-	named, err := c.agentKey(f.From)
+	named, err := f.key(ctx, c, index)
 	if err != nil {
 		return nil, err
 	}
 	agent, err := index.Identity(ctx, named.Hex())
 	if api.IsNotFound(err) {
-		return nil, fmt.Errorf("the index has no agent with the key %s; inscribe its identity, and wait for a block", named.Hex())
+		return nil, fmt.Errorf("the index has no agent %s; inscribe its identity, and wait for a block", cmp.Or(f.From, "of this home"))
 	} else if err != nil {
 		return nil, err
 	}
@@ -74,24 +71,4 @@ func (f statementFlags) currentKey(c *console, agent api.Identity, ask keystore.
 		return held[i], nil
 	}
 	return nil, errors.Join(errors.New("none of the agent's current keys is stored here; import one, or name its file with --signer"), err)
-}
-
-// agentKey takes an identity file or a fingerprint, and returns a key of that agent.
-func (c *console) agentKey(name string) (keys.Fingerprint, error) {
-	if !isFile(name) {
-		fingerprint, err := keys.ParseFingerprint(name)
-		if err != nil {
-			return "", fmt.Errorf("%.100q is neither a file nor a fingerprint", name)
-		}
-		return fingerprint, nil
-	}
-	document, err := c.readDocument(name)
-	if err != nil {
-		return "", err
-	}
-	identity, ok := document.Statement.(*atp.Identity)
-	if !ok {
-		return "", fmt.Errorf("%s is not an identity document", name)
-	}
-	return identity.Keys[0].Fingerprint(), nil
 }

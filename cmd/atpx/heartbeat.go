@@ -12,12 +12,12 @@ type heartbeatCommand struct {
 }
 
 func (heartbeatCommand) Help() string {
-	return "Example:\n\n\tatpx heartbeat --from alder.json --message 'Taking work' --explorer http://127.0.0.1:8336 --out beat.json"
+	return "Example:\n\n\tatpx heartbeat --message 'Taking work' --explorer http://127.0.0.1:8336 --out beat.json"
 }
 
 func (cmd heartbeatCommand) Run(ctx context.Context, c *console) error {
 	return cmd.write(ctx, c, func(w *drafter) error {
-		from, err := w.signatory(ctx, cmd.From)
+		from, err := w.from(ctx, cmd.From)
 		if err != nil {
 			return err
 		}

@@ -14,6 +14,8 @@ import (
 type identityCommand struct {
 	New       identityNewCommand       `cmd:"" help:"Make a key and a signed identity."`
 	Supersede identitySupersedeCommand `cmd:"" help:"Change an agent's keys, name or metadata."`
+	List      identityListCommand      `cmd:"" help:"List the home's agents."`
+	Show      identityShowCommand      `cmd:"" help:"Show an agent: one of yours, or any that an index knows."`
 }
 
 func (identityCommand) Help() string {

@@ -5,7 +5,6 @@ import (
 	"encoding/hex"
 	"fmt"
 	"io/fs"
-	"strings"
 
 	"github.com/atpx-project/atpx/internal/toolkit/keystore"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -14,7 +13,7 @@ import (
 type keyCommand struct {
 	New     keyNewCommand     `cmd:"" help:"Make a key and store it."`
 	Import  keyImportCommand  `cmd:"" help:"Store a private key that was made elsewhere."`
-	List    keyListCommand    `cmd:"" help:"List the stored keys."`
+	List    keyListCommand    `cmd:"" help:"List the stored keys, and tell which are current."`
 	Export  keyExportCommand  `cmd:"" help:"Write out a public key or, with --secret, a private one."`
 	Protect keyProtectCommand `cmd:"" help:"Put a stored key under a passphrase."`
 }
@@ -127,36 +126,6 @@ func (cmd keyImportCommand) Run(ctx context.Context, c *console) error {
 		c.say("That key was stored already, and its file is unchanged.")
 	}
 	return c.storedKeyResult(stored)
-}
-
-type keyListCommand struct{}
-
-func (keyListCommand) Help() string {
-	return "Example:\n\n\tatpx key list --json"
-}
-
-func (keyListCommand) Run(c *console) error {
-	store, err := c.keyStore()
-	if err != nil {
-		return err
-	}
-	list, unreadable := store.List()
-	if len(list) == 0 && unreadable == nil {
-		c.say("There are no keys in %s yet; atpx key new makes one.", store.Folder)
-	}
-	reports, lines := []keyReport{}, []string{}
-	for _, key := range list {
-		lock := "plain"
-		if key.Protected() {
-			lock = "protected"
-		}
-		line := fmt.Sprintf("%-9s  %-9s  %s  %s", key.Public.Type(), lock, key.Public.Fingerprint().Hex(), key.Label)
-		reports, lines = append(reports, reportKey(key)), append(lines, strings.TrimSpace(line))
-	}
-	if err := c.result(reports, lines...); err != nil {
-		return err
-	}
-	return unreadable
 }
 
 type keyExportCommand struct {

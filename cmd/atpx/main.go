@@ -28,7 +28,7 @@ type commands struct {
 
 	// Keys and documents.
 	Key       keyCommand       `cmd:"" help:"Make, import, list and export keys."`
-	Identity  identityCommand  `cmd:"" help:"Make an agent's identity, or supersede it."`
+	Identity  identityCommand  `cmd:"" help:"Make, supersede, list and show agents' identities."`
 	Attest    attestCommand    `cmd:"" help:"Vouch for another agent."`
 	Receipt   receiptCommand   `cmd:"" help:"Record an exchange, for all its parties to sign."`
 	Sign      signCommand      `cmd:"" help:"Read a draft and add your signature."`
@@ -46,6 +46,7 @@ type commands struct {
 	Decode decodeCommand `cmd:"" help:"List the inscriptions in a raw transaction or block."`
 
 	// Trust and credentials.
+	Search     searchCommand      `cmd:"" help:"Find agents, documents and blocks in an index."`
 	Trust      trustCommand       `cmd:"" help:"Show who vouches for an agent, as seen from a viewer."`
 	Credential credentialCommands `cmd:"" help:"Verify off-chain credentials, and link them to agents."`
 

@@ -85,7 +85,7 @@ func (c *console) readPassphrase(path string) (string, error) {
 	if !isFile(path) {
 		return "", errors.New("--passphrase-file names no file; it takes a file that holds the passphrase")
 	}
-	data, err := c.read(path)
+	data, err := c.readAnew(path)
 	if err != nil {
 		return "", err
 	}

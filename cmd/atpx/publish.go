@@ -37,7 +37,7 @@ func (cmd publishCommand) Run(ctx context.Context, c *console) error {
 		}
 	}
 	return cmd.write(ctx, c, func(w *drafter) error {
-		from, err := w.signatory(ctx, cmd.From)
+		from, err := w.from(ctx, cmd.From)
 		if err != nil {
 			return err
 		}

@@ -10,7 +10,7 @@ import (
 )
 
 type receiptCommand struct {
-	Party    []string `required:"" sep:"none" placeholder:"ROLE=AGENT" help:"A role, and an identity file or a fingerprint. Repeat it for each party."`
+	Party    []string `required:"" sep:"none" placeholder:"ROLE=AGENT" help:"A role, and an identity file, a fingerprint or the label of an agent of yours. Repeat it for each party."`
 	Summary  string   `required:"" placeholder:"TEXT" help:"What was exchanged."`
 	Exchange string   `default:"service" placeholder:"KIND" help:"The kind of exchange (default: service)."`
 	Value    int64    `placeholder:"SATS" help:"Its value in satoshis."`

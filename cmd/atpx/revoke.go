@@ -8,7 +8,7 @@ import (
 )
 
 type revokeCommand struct {
-	Agent  string `arg:"" help:"The agent to end: its identity file, or a fingerprint."`
+	Agent  string `arg:"" help:"The agent to end: its label, its identity file or a fingerprint."`
 	Reason string `required:"" enum:"key-compromised,defunct" placeholder:"REASON" help:"key-compromised, which makes all that the agent signed suspect, or defunct."`
 	startsFlag
 	draftFlags

@@ -110,7 +110,7 @@ func (cmd signCommand) signHere(ctx context.Context, w *drafter, document *atp.D
 		return err
 	}
 	for _, place := range places {
-		w.c.say("Signature %d of %d is for %v.", place.Index+1, len(document.Signatures), place.Signer)
+		w.c.say("Signature %d of %d is for %s.", place.Index+1, len(document.Signatures), w.NameKey(document, place.Signer))
 	}
 	if !cmd.Yes {
 		if err := w.c.confirm(ctx, "Sign it?"); err != nil {

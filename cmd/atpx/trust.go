@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 
@@ -11,15 +12,15 @@ import (
 )
 
 type trustCommand struct {
-	Agents []string `arg:"" optional:"" name:"fingerprint" help:"One agent to explain, or up to 100 to compare. With none, the ranking."`
-	Viewer []string `placeholder:"FINGERPRINT" sep:"none" help:"Agent or issuer to see from; repeat it for several (default: the anchors of the trust file)."`
+	Agents []string `arg:"" optional:"" name:"agent" help:"One agent to explain, or up to 100 to compare: an identity file, a fingerprint, or the label of one of yours. With none, the ranking."`
+	Viewer []string `placeholder:"AGENT" sep:"none" help:"Agent or issuer to see from; repeat it for several (default: the anchors of the trust file, or else the home's only agent)."`
 	Top    int      `default:"25" placeholder:"N" help:"Length of the ranking (default: ${default})."`
 	trustedIndexFlags
 }
 
 func (trustCommand) Help() string {
 	return "A score measures connection, not honesty. With --db, credentials count only if --trust is given.\n\n" +
-		"Examples:\n\n\tatpx trust THEIRS --viewer MINE --explorer http://127.0.0.1:8336\n\tatpx trust --viewer MINE --top 10 --db index.db"
+		"Examples:\n\n\tatpx trust THEIRS --explorer http://127.0.0.1:8336\n\tatpx trust --viewer MINE --top 10 --db index.db"
 }
 
 func (cmd trustCommand) Run(ctx context.Context, c *console) error {
@@ -34,6 +35,29 @@ func (cmd trustCommand) Run(ctx context.Context, c *console) error {
 		return err
 	}
 	defer done()
+	if cmd.Agents, err = c.namesForIndex(ctx, client, cmd.Agents); err != nil {
+		return err
+	}
+	if cmd.Viewer, err = c.namesForIndex(ctx, client, cmd.Viewer); err != nil {
+		return err
+	}
+	err = cmd.answer(ctx, c, client)
+	if refusal, ok := errors.AsType[*api.Error](err); !ok || refusal.Detail.Code != api.CodeViewerRequired {
+		return err
+	}
+	own, err := c.ownAgents(ctx, client)
+	if err != nil {
+		return err
+	}
+	viewer, err := own.only("--viewer")
+	if err != nil {
+		return fmt.Errorf("trust is always seen from someone; the index has no anchors, and %w", err)
+	}
+	cmd.Viewer = []string{viewer.Key.Hex()}
+	return cmd.answer(ctx, c, client)
+}
+
+func (cmd trustCommand) answer(ctx context.Context, c *console, client *api.Client) error {
 	switch len(cmd.Agents) {
 	case 0:
 		return cmd.rank(ctx, c, client)

@@ -25,7 +25,6 @@ var valueKinds = map[string]valueKind{
 	"file": {path: true}, "target": {path: true}, "credential": {path: true},
 
 	"AGENT": agentOrKey, "KEY": agentOrKey, "agent": agentOrKey, "subject": agentOrKey, "key": agentOrKey,
-	"FINGERPRINT": {respell: pasted.Fingerprint}, "fingerprint": {respell: pasted.Fingerprint},
 
 	"file-or-id": {true, pasted.ID}, "attestation": {true, pasted.ID},
 	"TXID": {respell: pasted.ID}, "HASH": {respell: pasted.ID},

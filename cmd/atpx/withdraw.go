@@ -24,9 +24,14 @@ func (cmd withdrawCommand) Run(ctx context.Context, c *console) error {
 		if err != nil {
 			return fmt.Errorf("%s: %w", cmd.Attestation, err)
 		}
-		if author := w.Directory.Owner(attestation.Statement.Signatories()[0].Key); author != nil {
-			w.latest(author) // The directory then has the keys that may sign.
+		key := attestation.Statement.Signatories()[0].Key
+		author := w.Directory.Owner(key)
+		if author == nil {
+			if author, err = c.agentByName(ctx, w.Directory, key.Hex()); err != nil {
+				return err
+			}
 		}
+		w.latest(author) // The directory then has the keys that may sign.
 		draft, err := w.Withdraw(attestation, cmd.Reason)
 		if err != nil {
 			return err

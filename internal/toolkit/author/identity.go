@@ -7,20 +7,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/btcsuite/btcd/chaincfg/v2"
-
 	"github.com/atpx-project/atpx/inscription"
-	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/internal/toolkit/directory"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
-)
-
-// ATP 1.0 keeps metadata in groups, and the payment address among it.
-const (
-	defaultGroup = "links"
-	walletGroup  = "wallets"
-	walletName   = "bitcoin"
 )
 
 // A Profile is what an identity says, in terms that suit both versions. In a
@@ -71,7 +61,7 @@ func (a *Author) Supersede(agent *directory.Agent, profile Profile, how Successi
 		return nil, err
 	}
 
-	identity := carryOver(old, dialect)
+	identity := a.carryOver(old, dialect)
 	if len(profile.Keys) > 0 && !how.KeepKeys {
 		identity.Keys = nil
 	}
@@ -105,7 +95,7 @@ func supersededIn(old *directory.Record, given, drafted string, dialect atp.Dial
 }
 
 // carryOver copies the fields that a supersession keeps, in the layout of its dialect.
-func carryOver(old *atp.Identity, dialect atp.Dialect) *atp.Identity {
+func (a *Author) carryOver(old *atp.Identity, dialect atp.Dialect) *atp.Identity {
 	identity := &atp.Identity{Name: old.Name}
 	for _, key := range old.Keys {
 		if dialect != atp.V06 {
@@ -116,7 +106,7 @@ func carryOver(old *atp.Identity, dialect atp.Dialect) *atp.Identity {
 	for _, claim := range old.Metadata {
 		switch {
 		case dialect != atp.V06:
-			claim.Group = cmp.Or(claim.Group, defaultGroup)
+			claim.Group = cmp.Or(claim.Group, a.groupFrom06(claim, old))
 		case claim.Group == walletGroup && claim.Name == walletName:
 			identity.PaymentAddress = claim.Value
 			continue
@@ -147,7 +137,7 @@ func (a *Author) apply(profile Profile, identity *atp.Identity, dialect atp.Dial
 		identity.Keys = append(identity.Keys, key)
 	}
 
-	claims, err := parseClaims(profile.Metadata, dialect)
+	claims, err := a.parseClaims(profile.Metadata, dialect)
 	if err != nil {
 		return err
 	}
@@ -155,67 +145,9 @@ func (a *Author) apply(profile Profile, identity *atp.Identity, dialect atp.Dial
 	if profile.PaymentAddress != nil {
 		address := strings.TrimSpace(*profile.PaymentAddress)
 		if err := a.checkAddress(address); err != nil {
-			return err
+			return fmt.Errorf("the payment address %w", err)
 		}
 		setPaymentAddress(identity, address, dialect)
-	}
-	return nil
-}
-
-func parseClaims(items []string, dialect atp.Dialect) ([]atp.Claim, error) {
-	var claims []atp.Claim
-	for _, item := range items {
-		var claim atp.Claim
-		var ok bool
-		claim.Name, claim.Value, ok = strings.Cut(item, "=")
-		if dialect != atp.V06 {
-			claim.Group = defaultGroup
-			if group, name, grouped := strings.Cut(claim.Name, "."); grouped {
-				claim.Group, claim.Name = group, name
-			}
-		}
-		if !ok || claim.Name == "" {
-			return nil, fmt.Errorf("the metadata %q is not NAME=VALUE", item)
-		}
-		claims = append(claims, claim)
-	}
-	return claims, nil
-}
-
-// setClaims replaces all earlier claims of the same names.
-func setClaims(identity *atp.Identity, claims ...atp.Claim) {
-	identity.Metadata = slices.DeleteFunc(identity.Metadata, func(old atp.Claim) bool {
-		return slices.ContainsFunc(claims, func(c atp.Claim) bool { return c.Group == old.Group && c.Name == old.Name })
-	})
-	for _, claim := range claims {
-		if claim.Value != "" {
-			identity.Metadata = append(identity.Metadata, claim)
-		}
-	}
-}
-
-func setPaymentAddress(identity *atp.Identity, address string, dialect atp.Dialect) {
-	if dialect == atp.V06 {
-		identity.PaymentAddress = address
-	} else {
-		setClaims(identity, atp.Claim{Group: walletGroup, Name: walletName, Value: address})
-	}
-}
-
-// checkAddress keeps a typing mistake, or a pasted key, off the chain.
-func (a *Author) checkAddress(address string) error {
-	if address == "" {
-		return nil
-	}
-	fits := func(params *chaincfg.Params) bool {
-		_, err := inscription.AddressScript(address, params)
-		return err == nil
-	}
-	switch inUse := a.Directory.Network(); {
-	case inUse != nil && !fits(inUse):
-		return fmt.Errorf("the payment address is not one of %s; check its spelling and its network", inUse.Name)
-	case !slices.ContainsFunc(network.All, fits):
-		return errors.New("the payment address is not a Bitcoin address; check its spelling")
 	}
 	return nil
 }

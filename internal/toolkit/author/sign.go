@@ -21,18 +21,17 @@ import (
 // A Place is a signature that a document still lacks.
 type Place struct {
 	Index int
+	// Name tells whose signature is meant.
+	Name string
 	// Keys are those that are known to fit, the best first.
 	Keys []keys.Fingerprint
 	// Signer is the key at hand that would fill the place, or nil.
 	Signer *keystore.Key
 }
 
-// Name tells whose signature is meant.
-func (p Place) Name(dialect atp.Dialect) string {
-	if len(p.Keys) == 0 {
-		return "a key of the attestation's author"
-	}
-	return dialect.Spell(p.Keys[0])
+// NameKey names a key in the spelling that other messages about a document have.
+func (a *Author) NameKey(document *atp.Document, key *keystore.Key) string {
+	return key.Spelled(a.Directory.Spell(document, key.Public.Fingerprint()))
 }
 
 // Missing returns the places that are not yet signed.
@@ -51,6 +50,9 @@ func (a *Author) Missing(document *atp.Document) []Place {
 		}
 		among = slices.DeleteFunc(slices.Clone(among), func(key *keystore.Key) bool { return !key.HasSecret() })
 		place.Signer = choose(place.Keys, among)
+		if place.Name = "a key of the attestation's author"; len(place.Keys) > 0 {
+			place.Name = a.Directory.Spell(document, place.Keys[0])
+		}
 		places = append(places, place)
 	}
 	return places
@@ -95,11 +97,11 @@ func (a *Author) Signable(document *atp.Document) ([]Place, error) {
 	if len(missing) == 0 {
 		return nil, errors.New("the document has all its signatures already")
 	}
-	wanted := missing[0].Name(document.Dialect)
+	wanted := missing[0].Name
 	places := slices.DeleteFunc(missing, func(p Place) bool { return p.Signer == nil })
 	for _, signer := range a.Signers {
 		if signer.HasSecret() && !slices.ContainsFunc(places, func(p Place) bool { return p.Signer == signer }) {
-			return nil, fmt.Errorf("the document asks for no signature by %v; if it is a further key of a signer, pass that --identity file", signer)
+			return nil, fmt.Errorf("the document asks for no signature by %s; if it is a further key of a signer, pass that --identity file", a.NameKey(document, signer))
 		}
 	}
 	if len(places) == 0 {
@@ -146,7 +148,7 @@ func (a *Author) AddSignature(document *atp.Document, file []byte) error {
 	case added:
 		return a.check(document)
 	case unknown != "":
-		return errNoPublicKey(document, unknown)
+		return a.errNoPublicKey(document, unknown)
 	}
 	return errors.New("this is no signature that the document lacks; sign exactly the bytes that --bytes-out writes")
 }
@@ -163,7 +165,7 @@ func (a *Author) Merge(document, other *atp.Document) error {
 		}
 		key, known := a.publicKey(document, signature.Key)
 		if !known {
-			return errNoPublicKey(document, signature.Key)
+			return a.errNoPublicKey(document, signature.Key)
 		}
 		if err := document.AddSignature(key, signature.Bytes, place.Index); err != nil {
 			return err
@@ -172,8 +174,8 @@ func (a *Author) Merge(document, other *atp.Document) error {
 	return a.check(document)
 }
 
-func errNoPublicKey(document *atp.Document, key keys.Fingerprint) error {
-	return fmt.Errorf("the signature may be by %s, whose public key is not known here; pass its --identity file", document.Dialect.Spell(key))
+func (a *Author) errNoPublicKey(document *atp.Document, key keys.Fingerprint) error {
+	return fmt.Errorf("the signature may be by %s, whose public key is not known here; pass its --identity file", a.Directory.Spell(document, key))
 }
 
 func (a *Author) publicKey(document *atp.Document, fingerprint keys.Fingerprint) (keys.Public, bool) {

@@ -83,18 +83,23 @@ func (d *Directory) keysRevokedBy(sent Sent, earlier []Sent) map[keys.Fingerprin
 	if !ok || !d.isDue(revocation.NotBefore) {
 		return nil
 	}
-	ended, identities := map[keys.Fingerprint]bool{revocation.Target.Key: true}, d.identities(earlier)
-	for before := 0; before < len(ended); {
-		before = len(ended)
+	return keysLinkedTo(revocation.Target.Key, d.identities(earlier))
+}
+
+// keysLinkedTo returns a key with all that some identities show to be of the same agent.
+func keysLinkedTo(first keys.Fingerprint, identities []Record) map[keys.Fingerprint]bool {
+	found := map[keys.Fingerprint]bool{first: true}
+	for before := 0; before < len(found); {
+		before = len(found)
 		for _, identity := range identities {
-			if linked := linkedKeys(identity); slices.ContainsFunc(linked, func(key keys.Fingerprint) bool { return ended[key] }) {
+			if linked := linkedKeys(identity); slices.ContainsFunc(linked, func(key keys.Fingerprint) bool { return found[key] }) {
 				for _, key := range linked {
-					ended[key] = true
+					found[key] = true
 				}
 			}
 		}
 	}
-	return ended
+	return found
 }
 
 // linkedKeys returns the keys that an identity shows to be one agent's.
@@ -110,10 +115,7 @@ func linkedKeys(identity Record) (linked []keys.Fingerprint) {
 
 // identities returns the identities in the directory, the journal and more.
 func (d *Directory) identities(more []Sent) []Record {
-	records := d.records()
-	for _, sent := range slices.Concat(d.journal, more) {
-		records = append(records, Record{Document: sent.Document})
-	}
+	records := slices.Concat(d.records(), recordsOf(d.journal), recordsOf(more))
 	return slices.DeleteFunc(records, func(r Record) bool { _, ok := r.Statement.(*atp.Identity); return !ok })
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/atpx-project/atpx/internal/reference"
 	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
 )
 
 var titles = map[atp.Kind]string{
@@ -26,14 +27,14 @@ var titles = map[atp.Kind]string{
 // description collects the rows of a table. Untrusted text is always quoted.
 type description struct {
 	*Directory
-	dialect atp.Dialect
-	lines   []string
+	document *atp.Document
+	lines    []string
 }
 
 // Describe puts all that a document says into lines, for someone about to sign or trust it.
 func (d *Directory) Describe(document *atp.Document) []string {
 	title := fmt.Sprintf("%s (ATP %s, %s)", titles[document.Statement.Kind()], document.Dialect, document.Encoding)
-	t := &description{Directory: d, dialect: document.Dialect, lines: []string{title}}
+	t := &description{Directory: d, document: document, lines: []string{title}}
 	t.statement(document.Statement)
 	if document.Created != 0 {
 		t.time("dated", &document.Created)
@@ -91,7 +92,7 @@ func (t *description) identity(s *atp.Identity) {
 	}
 	t.row("name", strconv.Quote(s.Name))
 	for _, key := range s.Keys {
-		t.row("key", fmt.Sprintf("%s %s", key.Type(), t.dialect.Spell(key.Fingerprint())))
+		t.row("key", fmt.Sprintf("%s %s", key.Type(), t.Spell(t.document, key.Fingerprint())))
 		t.text("  role", key.Role)
 	}
 	t.text("pay to", s.PaymentAddress)
@@ -135,9 +136,23 @@ func (t *description) publication(s *atp.Publication) {
 // agent always has the fingerprint, since anyone can take any name.
 func (t *description) agent(ref atp.Ref) string {
 	if owner := t.Owner(ref.Key); owner != nil {
-		return fmt.Sprintf("%s %v", owner.History[0].Dialect.Spell(ref.Key), owner)
+		return fmt.Sprintf("%s %v", t.Spell(t.document, ref.Key), owner)
 	}
-	return t.dialect.Spell(ref.Key)
+	return t.Spell(t.document, ref.Key)
+}
+
+// Spell is the one spelling of a key in all that is said of a document. That
+// is its agent's, so that people can compare it, but an identity sets its own.
+func (d *Directory) Spell(document *atp.Document, key keys.Fingerprint) string {
+	_, isIdentity := document.Statement.(*atp.Identity)
+	if owner := d.Owner(key); owner != nil && !isIdentity {
+		for _, record := range owner.History {
+			if _, own := record.signedWith(key); own {
+				return record.Dialect.Spell(key)
+			}
+		}
+	}
+	return document.Dialect.Spell(key)
 }
 
 // row and the helpers below leave out what is absent.

@@ -3,6 +3,7 @@
 package directory
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -46,14 +47,17 @@ type Agent struct {
 	// one. Without an index it has one or none.
 	History []Record
 
-	// Indexed is set when an index knows the agent. Only then are Ended and EverHeld known.
+	// Indexed is set when an index knows the agent. Only then are Genesis, Ended and EverHeld known.
 	Indexed  bool
+	Genesis  string             // its first fingerprint, as the index spells it
 	Ended    string             // "expired" or "revoked", or ""
 	EverHeld []keys.Fingerprint // newest first
 
 	// NextSequence is that of its next heartbeat, if Sequenced says that it is known.
 	NextSequence int64
 	Sequenced    bool
+
+	typed string // Key as the user spelled it, if nothing else is known
 }
 
 // Current returns the latest identity document, or nil.
@@ -69,7 +73,7 @@ func (a *Agent) String() string {
 	if current := a.Current(); current != nil {
 		return fmt.Sprintf("%.64q", current.Identity().Name)
 	}
-	return a.Key.Hex()
+	return cmp.Or(a.typed, a.Key.Hex())
 }
 
 // Identity returns what an identity document says.
@@ -161,7 +165,7 @@ func (d *Directory) ByName(ctx context.Context, name string) (*Agent, error) {
 	if keyType == "" && len(key) == keys.GPG.FingerprintSize() {
 		keyType = keys.GPG
 	}
-	return &Agent{Key: key, KeyType: keyType}, nil
+	return &Agent{Key: key, KeyType: keyType, typed: name}, nil
 }
 
 // ErrNotAName means that a text is not a fingerprint.

@@ -102,7 +102,7 @@ func (d *Directory) fetchAgent(ctx context.Context, key keys.Fingerprint) (*Agen
 	} else if err != nil {
 		return nil, err
 	}
-	agent := &Agent{Key: key, Indexed: true, Sequenced: true, NextSequence: identity.NextSequence}
+	agent := &Agent{Key: key, Indexed: true, Genesis: identity.GenesisFingerprint, Sequenced: true, NextSequence: identity.NextSequence}
 	if identity.Status != "active" {
 		agent.Ended = identity.Status
 	}

@@ -48,7 +48,7 @@ func (d *Directory) endedAgents(ctx context.Context, document *atp.Document) (wa
 		default:
 			continue
 		}
-		warnings = append(warnings, fmt.Sprintf("names the agent %s, which %s", document.Dialect.Spell(ref.Key), end))
+		warnings = append(warnings, fmt.Sprintf("names the agent %s, which %s", d.Spell(document, ref.Key), end))
 	}
 	return warnings, nil
 }

@@ -77,7 +77,12 @@ func fromPublic(public keys.Public, err error) (*Key, error) {
 
 // String names the key, and keeps fmt away from its insides.
 func (k *Key) String() string {
-	name := fmt.Sprintf("the %s key %s", k.Public.Type(), k.Public.Fingerprint().Hex())
+	return k.Spelled(k.Public.Fingerprint().Hex())
+}
+
+// Spelled is String with a given spelling of the fingerprint.
+func (k *Key) Spelled(fingerprint string) string {
+	name := fmt.Sprintf("the %s key %s", k.Public.Type(), fingerprint)
 	if k.Label != "" {
 		name += " (" + k.Label + ")"
 	}
