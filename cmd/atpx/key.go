@@ -3,8 +3,10 @@ package main
 import (
 	"context"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"io/fs"
+	"strings"
 
 	"github.com/atpx-project/atpx/internal/toolkit/keystore"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -58,6 +60,18 @@ func (c *console) storedKeyResult(key *keystore.Key) error {
 	return c.result(reportKey(key), key.Public.Fingerprint().Hex())
 }
 
+// checkFundsLabel lets a backup of the funds' key be restored, and no other key take its label.
+func checkFundsLabel(store keystore.Store, key *keystore.Key) error {
+	if !strings.EqualFold(key.Label, fundsLabel) {
+		return nil
+	}
+	present, err := fundsKey(store)
+	if key.Public.Type() != keys.Secp256k1 || present != nil && present.Public.Fingerprint() != key.Public.Fingerprint() {
+		return errors.New("the label funds is for the one secp256k1 key that holds the home's coins; give this key another --label")
+	}
+	return err
+}
+
 type keyNewCommand struct {
 	Type  keys.Type `default:"ed25519" placeholder:"TYPE" help:"Key type: ed25519 (the default), secp256k1, dilithium, falcon or gpg."`
 	Label string    `placeholder:"TEXT" help:"A name by which to find the key on this machine."`
@@ -79,6 +93,9 @@ func (cmd keyNewCommand) Run(ctx context.Context, c *console) error {
 		return err
 	}
 	key.Label = cmd.Label
+	if err := checkFundsLabel(store, key); err != nil {
+		return err
+	}
 	if err := cmd.protect(cmd.passphrases(ctx, c), key); err != nil {
 		return err
 	}
@@ -114,6 +131,9 @@ func (cmd keyImportCommand) Run(ctx context.Context, c *console) error {
 	}
 	if cmd.Label != "" {
 		key.Label = cmd.Label
+	}
+	if err := checkFundsLabel(store, key); err != nil {
+		return err
 	}
 	if err := cmd.protect(passphrases, key); err != nil {
 		return err

@@ -40,6 +40,7 @@ type commands struct {
 	// Inscribing.
 	Inscribe inscribeCommand `cmd:"" help:"Put signed documents on the chain."`
 	Journal  journalCommand  `cmd:"" help:"List unfinished inscriptions, raise a fee, or recover coins."`
+	Funds    fundsCommand    `cmd:"" help:"Show the home's own coins, or send them away."`
 
 	// Checking.
 	Verify verifyCommand `cmd:"" help:"Verify a document, an inscription or a proof of inclusion."`

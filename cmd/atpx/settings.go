@@ -121,10 +121,10 @@ func checkSetting(flag *kong.Flag, value string) (err error) {
 		err = new(directory.Directory).SetNetwork(value)
 	case "explorer":
 		_, err = api.NewClient(value)
-	case "rpc-url", "esplora":
-		if _, err = node.New(node.Config{URL: value, Proxy: "none"}); err != nil {
-			err = errors.New("it is not an http:// or https:// address")
-		}
+	case "rpc-url":
+		_, err = node.New(node.Config{URL: value, Proxy: "none"})
+	case "esplora":
+		_, err = node.NewEsplora(node.Config{URL: value, Proxy: "none"})
 	case "proxy":
 		_, err = node.New(node.Config{URL: "localhost", Proxy: value})
 	}

@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -26,6 +27,10 @@ func TestTheStrongerRivalWins(t *testing.T) {
 		{"db=a", "ATPX_DB=a", "trust --explorer " + url, "explorer", "db"},
 		{"db=a", "ATPX_EXPLORER=" + url, "trust --explorer=", "db", "explorer"},
 		{"db=a", "ATPX_EXPLORER=" + url, "index", "db", ""}, // which has no --explorer
+		{"esplora=" + url, "ATPX_RPC_URL=" + url, "index", "rpc-url", "esplora"},
+		{"esplora=" + url, "ATPX_RPC_PASS=a", "index", "esplora", ""},
+		{"rpc-url=" + url, "", "index --esplora " + url, "esplora", "rpc-url"},
+		{"wallet=a", "", "inscribe x --esplora " + url, "esplora", "wallet"},
 		{"rpc-cookie=a", "ATPX_RPC_PASS=b", "index", "rpc-pass", "rpc-cookie"},
 		{"rpc-user=a", "", "index --rpc-cookie b", "rpc-cookie", "rpc-user"},
 		{"wallet=a", "", "inscribe x --funding-key b", "funding-key", "wallet"},
@@ -46,6 +51,18 @@ func TestTheStrongerRivalWins(t *testing.T) {
 				t.Errorf("%s is %v and %s is %v", c.kept, values[c.kept], c.dropped, values[c.dropped])
 			}
 		})
+	}
+}
+
+func TestSettingsAndRivalsAreFlags(t *testing.T) {
+	names := slices.Clone(settable)
+	for name, others := range rivals {
+		names = append(append(names, name), others...)
+	}
+	for _, name := range names {
+		if flagsByName()[name] == nil {
+			t.Errorf("there is no --%s", name)
+		}
 	}
 }
 
