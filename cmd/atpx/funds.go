@@ -75,14 +75,14 @@ func (c *console) homeFunds(p passphrases, protect protectFlag, readOnly bool) f
 			c.say("The home's funds have a new key.")
 			c.sayStored(key)
 		}
-		funds.Unlock = func() (*btcec.PrivateKey, error) {
+		funds.Unlock = sync.OnceValues(func() (*btcec.PrivateKey, error) {
 			private, err := key.Unlock(p.ask)
 			if err != nil {
 				return nil, err
 			}
 			secret, _ := btcec.PrivKeyFromBytes(private.Secret())
 			return secret, nil
-		}
+		})
 		return funds, nil
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/btcsuite/btcd/blockchain"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -19,13 +20,18 @@ type coinFilter struct {
 	entry   *entry
 	journal []*entry
 	wallet  *node.Wallet // The funder's, or nil. It knows its transactions even after pruning.
+	// unnamed is set if the coins were found, and not chosen by the user.
+	unnamed bool
+	swept   []wire.OutPoint
 }
 
 // unspendableError says why a coin must not be spent.
 type unspendableError struct {
-	coin             wire.OutPoint
-	reason           string
-	spent, inscribed bool // If neither, another entry needs it.
+	coin   wire.OutPoint
+	reason string
+	spent  bool
+	// passing is set if the node may yet judge the coin otherwise.
+	passing bool
 }
 
 func (e *unspendableError) Error() string {
@@ -34,7 +40,8 @@ func (e *unspendableError) Error() string {
 
 func (in *Inscriber) newCoinFilter(e *entry, funder Funder) (*coinFilter, error) {
 	journal, err := in.entries()
-	f := &coinFilter{Inscriber: in, entry: e, journal: journal}
+	f := &coinFilter{Inscriber: in, entry: e, journal: journal, swept: in.justSwept()}
+	_, f.unnamed = funder.(*Funds)
 	if w, ok := funder.(WalletFunder); ok {
 		f.wallet = &w.Wallet
 	}
@@ -44,27 +51,48 @@ func (in *Inscriber) newCoinFilter(e *entry, funder Funder) (*coinFilter, error)
 // check returns a coin that may be spent, or an [*unspendableError].
 func (f *coinFilter) check(ctx context.Context, outPoint wire.OutPoint) (node.Coin, error) {
 	coin, err := f.node.Unspent(ctx, outPoint)
-	if errors.Is(err, node.ErrNotFound) {
-		return coin, &unspendableError{coin: outPoint, spent: true, reason: "is spent, or unknown to the node" + f.hintAtChange(outPoint)}
+	if errors.Is(err, node.ErrNotFound) || slices.Contains(f.swept, outPoint) {
+		return coin, &unspendableError{coin: outPoint, spent: true, passing: true, reason: "is spent, or unknown to the node" + f.hintAtChange(outPoint)}
 	} else if err != nil {
 		return coin, err
 	}
-	for _, e := range f.journal {
-		if maker := e.ours(outPoint.Hash); maker != nil && maker.Kind == kindReveal && outPoint.Index == 0 {
-			return coin, &unspendableError{coin: outPoint, inscribed: true, reason: "carries the inscription of entry " + e.ID + "; pay with another"}
-		}
-		if pending := e.pendingCommit(); pending != nil && pending.spends(outPoint) && e.ID != f.entry.ID && !e.finished() {
-			return coin, &unspendableError{coin: outPoint, reason: "is promised to the unsent commit of entry " + e.ID + "; finish that, or run atpx journal recover " + e.ID}
-		}
-	}
-	if f.isOurs(outPoint.Hash) {
-		return coin, nil
+	if err := f.checkJournal(outPoint); err != nil || f.ours(outPoint.Hash) != nil {
+		return coin, err
 	}
 	return coin, f.checkOrigin(ctx, coin)
 }
 
-func (f *coinFilter) isOurs(txid chainhash.Hash) bool {
-	return slices.ContainsFunc(f.journal, func(e *entry) bool { return e.ours(txid) != nil })
+// checkJournal refuses a coin that carries one of our inscriptions, or that another entry needs.
+func (f *coinFilter) checkJournal(outPoint wire.OutPoint) error {
+	for _, e := range f.journal {
+		if maker := e.ours(outPoint.Hash); maker != nil && maker.Kind == kindReveal && outPoint.Index == 0 {
+			return &unspendableError{coin: outPoint, reason: "carries the inscription of entry " + e.ID + "; pay with another"}
+		}
+		if e.ID == f.entry.ID || e.finished() {
+			continue
+		}
+		for _, s := range []*signedTx{e.pendingCommit(), e.newest(kindReveal, func(txid chainhash.Hash) bool { return !e.conflicted(txid) })} {
+			if s == nil || !s.spends(outPoint) {
+				continue
+			}
+			next := "finish that, or run atpx journal recover " + e.ID
+			if f.rpc == nil {
+				next = "if that was sent just now, the server will soon show its change; if not, " + next
+			}
+			return &unspendableError{coin: outPoint, reason: fmt.Sprintf("is promised to the unsent %s of entry %s; %s", s.Kind, e.ID, next)}
+		}
+	}
+	return nil
+}
+
+// ours returns the transaction that some entry signed under a TXID, or nil.
+func (f *coinFilter) ours(txid chainhash.Hash) *signedTx {
+	for _, e := range f.journal {
+		if s := e.ours(txid); s != nil {
+			return s
+		}
+	}
+	return nil
 }
 
 // allows is check for a caller that skips unspendable coins.
@@ -93,7 +121,7 @@ func (f *coinFilter) keepOwn(ctx context.Context, outPoints []wire.OutPoint, isO
 func (f *coinFilter) checkOrigin(ctx context.Context, coin node.Coin) error {
 	origin, err := f.node.Origin(ctx, coin)
 	if f.rpc == nil && err == nil && coin.Height == 0 {
-		err = f.verifyWitnesses(ctx, origin)
+		err = verifyWitnesses(ctx, f.node, origin)
 	}
 	if isLost(err) && f.wallet != nil {
 		var known node.WalletTransaction
@@ -101,14 +129,32 @@ func (f *coinFilter) checkOrigin(ctx context.Context, coin node.Coin) error {
 		origin = known.MsgTx
 	}
 	if isLost(err) && f.rpc != nil {
+		if f.unnamed && coin.Value <= usualPostage {
+			return &unspendableError{coin: coin.OutPoint, reason: "is small enough to be an inscription's, and the node has pruned its block; to use it, try --esplora"}
+		}
 		f.user.Say("Warning: the node cannot show where the coin %v came from, so it may carry an inscription.", coin.OutPoint)
 		return nil
 	} else if err != nil {
 		return err
 	}
+	if blockchain.IsCoinBaseTx(origin) {
+		return f.checkMaturity(ctx, coin)
+	}
 	_, envelopes, err := inscription.ScanTransaction(serialize(origin))
 	if len(envelopes) > 0 {
-		return &unspendableError{coin: coin.OutPoint, inscribed: true, reason: "comes from a transaction that holds an inscription; pay with another"}
+		return &unspendableError{coin: coin.OutPoint, reason: "comes from a transaction that holds an inscription; pay with another"}
+	}
+	return err
+}
+
+// usualPostage is the most that common wallets put under an inscription.
+const usualPostage = 10_000
+
+// checkMaturity refuses a block's reward until the next block may spend it.
+func (f *coinFilter) checkMaturity(ctx context.Context, coin node.Coin) error {
+	status, err := f.node.Status(ctx)
+	if ripe := coin.Height + int(f.network.CoinbaseMaturity) - 1; err == nil && status.Height < ripe {
+		return &unspendableError{coin: coin.OutPoint, passing: true, reason: fmt.Sprintf("is newly mined, and can be spent after block %d", ripe)}
 	}
 	return err
 }

@@ -10,11 +10,10 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
-	"github.com/atpx-project/atpx/internal/node"
 )
 
-// commit has the funder pay what is missing, and reveals.
-func (r *run) commit(ctx context.Context, e *entry, plan revealPlan) error {
+// commit has the funder pay what is missing, and reveals. The coins of mustSpend rule out the entry's dropped commits.
+func (r *run) commit(ctx context.Context, e *entry, plan revealPlan, mustSpend []wire.OutPoint) error {
 	filter, err := r.newCoinFilter(e, r.Funder)
 	if err != nil {
 		return err
@@ -23,14 +22,7 @@ func (r *run) commit(ctx context.Context, e *entry, plan revealPlan) error {
 	if request.mustSpend, err = r.conflictWithAbandoned(ctx, filter); err != nil {
 		return err
 	}
-	if earlier := e.pendingCommit(); earlier != nil {
-		coins, err := r.remainingCoins(ctx, earlier)
-		if err != nil {
-			return err
-		}
-		request.mustSpend = slices.Concat(coins, request.mustSpend)
-	}
-	request.mustSpend = distinct(request.mustSpend)
+	request.mustSpend = distinct(slices.Concat(mustSpend, request.mustSpend))
 	funding, err := r.Funder.fund(ctx, filter, request)
 	if short, ok := errors.AsType[*shortageError](err); ok {
 		return r.askForFunds(ctx, e, short, plan)
@@ -55,23 +47,8 @@ func (r *run) commit(ctx context.Context, e *entry, plan revealPlan) error {
 		return err
 	}
 	signed := newSigned(kindCommit, commit, funding.part.Fee)
-	signed.Provisional = funding.provisional
+	signed.Deposits = funding.deposits
 	return r.send(ctx, e, r.Funder, signed, reveal)
-}
-
-// remainingCoins returns those of a dropped commit, less any whose payment was replaced or dropped too.
-func (in *Inscriber) remainingCoins(ctx context.Context, commit *signedTx) (coins []wire.OutPoint, err error) {
-	if !commit.Provisional {
-		return inputs(commit.Tx.MsgTx), nil
-	}
-	for _, coin := range inputs(commit.Tx.MsgTx) {
-		if _, err := in.node.SpentInMempool(ctx, coin); err == nil {
-			coins = append(coins, coin)
-		} else if !errors.Is(err, node.ErrNotFound) {
-			return nil, err
-		}
-	}
-	return coins, nil
 }
 
 // askForFunds has the user agree to an estimate, and shows where to pay. A
@@ -80,6 +57,9 @@ func (r *run) askForFunds(ctx context.Context, e *entry, short *shortageError, p
 	if r.approvedFee == 0 {
 		estimate := r.quote(e, e.Postage, short.part, plan.part)
 		if err := r.confirmCost(ctx, estimate); err != nil {
+			return err
+		}
+		if _, err := short.funds.Unlock(); err != nil { // When the payment comes, nobody may be there to ask.
 			return err
 		}
 		r.approvedFee = estimate.Fee()

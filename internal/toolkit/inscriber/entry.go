@@ -38,7 +38,7 @@ type entry struct {
 	To      string              `json:"to"`
 	Postage btcutil.Amount      `json:"postage"`
 	Rate    inscription.FeeRate `json:"sat_per_kvb"`
-	// RefundTo overrides To for refunds, once the user has named an address for them.
+	// RefundTo overrides To for refunds, once the user has named an address for them, or the home's funds pay.
 	RefundTo string `json:"refund_to,omitempty"`
 
 	// Shown is set once anyone may have seen the address, and so may pay it.
@@ -74,8 +74,8 @@ type signedTx struct {
 	Tx   transaction    `json:"hex"`
 	// Height is that of the tip when it was signed. Earlier releases left it out.
 	Height int `json:"height,omitempty"`
-	// Provisional marks a commit that spends a stranger's unconfirmed payment.
-	Provisional bool `json:"provisional,omitempty"`
+	// Deposits are those that a commit descended from when it was signed.
+	Deposits []deposit `json:"deposits,omitempty"`
 }
 
 func newSigned(k kind, tx *wire.MsgTx, fee btcutil.Amount) *signedTx {

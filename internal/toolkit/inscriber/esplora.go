@@ -76,6 +76,12 @@ func (s *esploraHistory) readHistory(ctx context.Context, w watch) (err error) {
 		w.recordPayments(tx.Tx) // Before any spend, in whatever order they come.
 	}
 	for _, tx := range txs {
+		// A spend that we lack joins the entry for good, so it must bear our signature.
+		if w.ours(tx.Tx.TxHash()) == nil && w.isPayment(tx.Tx.TxIn[0].PreviousOutPoint) {
+			if err := verifyWitnesses(ctx, s.server, tx.Tx); err != nil {
+				return err
+			}
+		}
 		switch txid := tx.Tx.TxHash(); {
 		case !w.record(tx.Tx):
 		case tx.Height == 0:
@@ -90,9 +96,9 @@ func (s *esploraHistory) readHistory(ctx context.Context, w watch) (err error) {
 	return s.findConflicts(ctx, w, earlier)
 }
 
-// proveMined reads the block of a reveal or a refund, once.
+// proveMined reads the block of one of our transactions, once.
 func (s *esploraHistory) proveMined(ctx context.Context, w watch, txid chainhash.Hash, height int, earlier progress) error {
-	if ours := w.ours(txid); ours == nil || ours.Kind == kindCommit || earlier.Mined[txid.String()] == height {
+	if w.ours(txid) == nil || earlier.Mined[txid.String()] == height {
 		return nil
 	}
 	block, err := s.server.BlockAt(ctx, height)
@@ -105,13 +111,13 @@ func (s *esploraHistory) proveMined(ctx context.Context, w watch, txid chainhash
 	return nil
 }
 
-// findConflicts looks for the blocks that spend the coins of dropped commits.
+// findConflicts looks for the blocks that spend what dropped commits rest on.
 func (s *esploraHistory) findConflicts(ctx context.Context, w watch, earlier progress) error {
 	for _, commit := range w.Signed {
 		if commit.Kind != kindCommit || w.reveal() != nil || w.live(commit.TxID) {
 			continue
 		}
-		for _, coin := range inputs(commit.Tx.MsgTx) {
+		for coin := range commit.restsOn() {
 			height, err := s.server.SpentAt(ctx, coin)
 			if err != nil && !isLost(err) {
 				return err
@@ -134,10 +140,10 @@ func (s *esploraHistory) findConflicts(ctx context.Context, w watch, earlier pro
 
 // verifyWitnesses runs the scripts of a transaction that no block vouches for.
 // A server could hide an inscription by swapping a witness, but cannot sign one.
-func (in *Inscriber) verifyWitnesses(ctx context.Context, tx *wire.MsgTx) error {
+func verifyWitnesses(ctx context.Context, server node.Source, tx *wire.MsgTx) error {
 	coins := txscript.NewMultiPrevOutFetcher(nil)
 	for _, coin := range inputs(tx) {
-		parent, err := in.node.Unconfirmed(ctx, coin.Hash)
+		parent, err := server.Unconfirmed(ctx, coin.Hash)
 		if err != nil {
 			return err
 		} else if int(coin.Index) >= len(parent.TxOut) {

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/internal/testing/esploratest"
@@ -148,4 +149,87 @@ func TestNodeCarriesOnWhatEsploraBegan(t *testing.T) {
 		t.Error("it was inscribed again")
 	}
 	w.wantBalance(inscriber.Balance{Confirmed: left - first.Fee - 546})
+}
+
+func TestHiddenPaymentIsNotTakenForReplaced(t *testing.T) {
+	w := newCoreWorld(t).throughEsplora()
+	payment, request := w.pay(addressOf(w.p2tr), 1e6), w.fromFunds()
+	first := must(w.inscribe(request))(t)
+	w.coin(w.p2tr, 9e5)
+	for _, txid := range []chainhash.Hash{payment.Hash, first.CommitTxID, first.RevealTxID} {
+		w.esplora.Hide(txid)
+	}
+	_, _ = w.try(request)
+	w.wantMempool(0)
+}
+
+func TestServersWordDoesNotMineACommit(t *testing.T) {
+	w := newCoreWorld(t).throughEsplora()
+	w.coin(w.p2tr, 1e6)
+	w.onSend(2, refuse("no"))
+	_, err := w.inscribe(w.fromFunds())
+	w.fails(err, "journal recover")
+	w.esplora.Set(esploratest.ClaimsMined)
+	_, err = w.open().List(t.Context(), false)
+	w.fails(err, "lacks the transaction")
+}
+
+// A refund in the journal names where the next one goes.
+func TestServerCannotPlantARefund(t *testing.T) {
+	w := newCoreWorld(t).throughEsplora()
+	_, asked := w.unpaid(w.request(nil))
+	payment := w.pay(asked.address, 50_000)
+	w.mine(1)
+	id := w.unfinished(inscriber.Paid).Entry
+	forged := wire.NewMsgTx(2)
+	forged.AddTxIn(wire.NewTxIn(&payment, nil, wire.TxWitness{make([]byte, 64)}))
+	forged.AddTxOut(wire.NewTxOut(49_000, w.p2tr))
+	w.esplora.MakeUpBlock(forged)
+	w.esplora.Set(esploratest.Lagging | esploratest.ClaimsUnconfirmed)
+	_, _ = w.open().List(t.Context(), false)
+	w.esplora = nil
+	if recovery := must(w.open().Recover(t.Context(), id, "", fees(perVB)))(t); recovery.To != home {
+		t.Errorf("the refund goes to %s", recovery.To)
+	}
+}
+
+func TestLagLetsNoRunTakeTheLastOnesCoin(t *testing.T) {
+	t.Parallel()
+	for name, spend := range map[string]func(*world) (sent int){
+		"commit": func(w *world) int {
+			w.esplora.Set(esploratest.Lagging)
+			must(w.inscribe(w.fromFunds()))(w)
+			return 2
+		},
+		"sweep": func(w *world) int {
+			w.esplora.Set(esploratest.Lagging)
+			must(w.open().SendFunds(w.Context(), home, fees(perVB)))(w)
+			return 1
+		},
+		"bump": func(w *world) int {
+			first := must(w.inscribe(w.fromFunds()))(w)
+			w.esplora.Set(esploratest.Lagging)
+			must(w.bump(first.Entry, 30*perVB, nil))(w)
+			return 2
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newCoreWorld(t).throughEsplora()
+			w.coin(w.p2tr, 1e6)
+			request := w.fromFunds()
+			request.Rate = 100 * perVB
+			sent := spend(w)
+			_, err := w.try(request)
+			w.fails(err, "stopped while waiting for funds")
+			w.wantMempool(sent)
+		})
+	}
+}
+
+func TestServersEstimateIsNamed(t *testing.T) {
+	w := newCoreWorld(t).throughEsplora()
+	request := w.fromFunds()
+	request.Rate = 0
+	must(w.open().Quote(t.Context(), request))(t)
+	w.hears("is the estimate of http://127.0.0.1")
 }

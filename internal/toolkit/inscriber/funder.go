@@ -46,8 +46,7 @@ func (req fundingRequest) isMetBy(tx *wire.MsgTx) bool {
 type funding struct {
 	part Part
 	// surplus is change too small to relay, which the first output took instead.
-	surplus btcutil.Amount
-	// provisional is set if it spends a stranger's unconfirmed payment.
-	provisional bool
-	sign        func(context.Context) (*wire.MsgTx, error)
+	surplus  btcutil.Amount
+	deposits []deposit
+	sign     func(context.Context) (*wire.MsgTx, error)
 }

@@ -10,7 +10,7 @@ import (
 
 	"github.com/btcsuite/btcd/chainhash/v2"
 
-	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/internal/text/userfile"
 )
@@ -22,7 +22,7 @@ type fundsFile struct {
 }
 
 // find returns the key's coins, largest first. Some may be spent in the mempool.
-func (f *Funds) find(ctx context.Context, in *Inscriber) (coins []inscription.Coin, err error) {
+func (f *Funds) find(ctx context.Context, in *Inscriber) (coins []node.Coin, err error) {
 	if f.Unlock == nil {
 		return nil, nil
 	}
@@ -40,9 +40,11 @@ func (f *Funds) find(ctx context.Context, in *Inscriber) (coins []inscription.Co
 	err = f.source.update(ctx, watches)
 	for _, w := range watches {
 		err = errors.Join(err, in.saveFunds(w))
-		coins = append(coins, w.coins()...)
+		for _, coin := range w.coins() {
+			coins = append(coins, node.Coin{Coin: coin, Height: w.Scanned.Mined[coin.OutPoint.Hash.String()]})
+		}
 	}
-	slices.SortStableFunc(coins, largestFirst)
+	slices.SortStableFunc(coins, func(a, b node.Coin) int { return largestFirst(a.Coin, b.Coin) })
 	return coins, err
 }
 

@@ -2,14 +2,20 @@ package inscriber
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
+	"time"
 
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/internal/text/userfile"
 )
 
 // withFunds runs work under the journal's lock, so that two runs make one key and never pick one coin.
@@ -36,6 +42,14 @@ func (in *Inscriber) homeFunds(ctx context.Context) (*Funds, error) {
 	return funds, in.saveFunds(w)
 }
 
+func (in *Inscriber) usableFunds(ctx context.Context, funds *Funds) ([]node.Coin, error) {
+	filter, err := in.newCoinFilter(&entry{}, funds)
+	if err != nil {
+		return nil, err
+	}
+	return funds.usable(ctx, filter)
+}
+
 // FundsAddress returns where to pay the home's funds.
 func (in *Inscriber) FundsAddress(ctx context.Context) (address string, err error) {
 	err = in.withFunds(ctx, func(funds *Funds) error {
@@ -54,7 +68,7 @@ type Balance struct {
 // Balance returns that of the home's funds.
 func (in *Inscriber) Balance(ctx context.Context) (balance Balance, err error) {
 	err = in.withFunds(ctx, func(funds *Funds) error {
-		coins, err := funds.usable(ctx, in)
+		coins, err := in.usableFunds(ctx, funds)
 		for _, coin := range coins {
 			if coin.Height > 0 {
 				balance.Confirmed += coin.Value
@@ -105,18 +119,19 @@ func (in *Inscriber) SendFunds(ctx context.Context, to string, fees Fees) (sweep
 }
 
 func (in *Inscriber) draftSweep(ctx context.Context, funds *Funds, to []byte, rate inscription.FeeRate) (*inscription.Draft, error) {
-	usable, err := funds.usable(ctx, in)
+	usable, err := in.usableFunds(ctx, funds)
 	if err != nil {
 		return nil, err
 	}
-	var coins []inscription.Coin
-	for _, coin := range usable {
-		coins = append(coins, coin.Coin)
-	}
-	if coins = worthSpending(coins, rate); len(coins) == 0 {
+	coins := worthSpending(withoutHeights(usable), rate)
+	if len(coins) == 0 {
 		return nil, fmt.Errorf("the funds hold nothing that is worth sending at %v sat/vB", rate)
 	}
-	draft, err := inscription.Pay(coins[:min(len(coins), maxInputs)], inscription.Terms{To: to, Value: inscription.DustLimit(to), Rate: rate})
+	if len(coins) > maxInputs {
+		in.user.Say("%d sat do not fit in this payment. Run this again for them.", total(coins[maxInputs:]))
+		coins = coins[:maxInputs]
+	}
+	draft, err := inscription.Pay(coins, inscription.Terms{To: to, Value: inscription.DustLimit(to), Rate: rate})
 	return draft, explainDust(err)
 }
 
@@ -127,9 +142,13 @@ func (in *Inscriber) sendSweep(ctx context.Context, s *signedTx) error {
 	if err := in.checkConflicts(ctx, &entry{}, s); err != nil {
 		return err
 	}
+	earlier := in.justSwept()
+	if err := in.noteSwept(append(inputs(s.Tx.MsgTx), earlier...)); err != nil {
+		return err
+	}
 	err := in.node.Send(context.WithoutCancel(ctx), s.Tx.MsgTx)
 	if refused, ok := errors.AsType[*node.RefusedError](err); ok {
-		return fmt.Errorf("nothing was sent, since %w\n%s", err, remedy(refused))
+		return errors.Join(fmt.Errorf("nothing was sent, since %w\n%s", err, remedy(refused)), in.noteSwept(earlier))
 	} else if err == nil {
 		err = in.awaitRelay(ctx, s)
 	}
@@ -137,4 +156,37 @@ func (in *Inscriber) sendSweep(ctx context.Context, s *signedTx) error {
 		return fmt.Errorf("the payment %s may or may not be out: %w\nNothing is lost: atpx funds balance tells", s.TxID, err)
 	}
 	return nil
+}
+
+// serverLag is how long an Esplora server may go on showing a spent coin.
+const serverLag = time.Minute
+
+// sweepNote keeps the next runs off the coins of a sweep, which they would replace while the server lags.
+type sweepNote struct {
+	Sent  time.Time       `json:"sent"`
+	Coins []wire.OutPoint `json:"coins"`
+}
+
+func (in *Inscriber) sweepPath() string {
+	return filepath.Join(in.folder, "funds-"+in.network.Name+"-sent")
+}
+
+func (in *Inscriber) noteSwept(coins []wire.OutPoint) error {
+	data, err := json.Marshal(sweepNote{Sent: in.now(), Coins: coins})
+	if err == nil {
+		err = userfile.Replace(in.sweepPath(), data, 0o600)
+	}
+	if err != nil {
+		return errJournal(err)
+	}
+	return nil
+}
+
+func (in *Inscriber) justSwept() []wire.OutPoint {
+	var note sweepNote
+	data, _ := os.ReadFile(in.sweepPath())
+	if in.rpc != nil || json.Unmarshal(data, &note) != nil || in.now().Sub(note.Sent).Abs() > serverLag {
+		return nil
+	}
+	return note.Coins
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/atpx-project/atpx/internal/testing/coretest"
 	"github.com/atpx-project/atpx/internal/toolkit/inscriber"
 )
 
@@ -174,4 +175,114 @@ func TestEntryThatAskedForAPaymentIsNotPaidFromTheFunds(t *testing.T) {
 		t.Errorf("asked for %+v, and then for %+v", asked, again)
 	}
 	w.wantNothingSent()
+}
+
+func TestChangeFallsWithAReplacedPayment(t *testing.T) {
+	onEveryNode(t, func(w *world) {
+		coin, first, second := w.coin(w.p2wpkh, 1e6), w.fromFunds(), w.fromFunds()
+		w.spend(coin, invoice{addressOf(w.p2tr), 50_000}, perVB)
+		must(w.inscribe(first))(w)
+		if !must(w.inscribe(second))(w).Provisional {
+			w.Error("nothing says that the second's IDs can change")
+		}
+		w.spend(coin, invoice{addressOf(w.p2tr), 50_000}, 50*perVB)
+		must(w.inscribe(first))(w)
+		w.wantInscribed(must(w.inscribe(second))(w), second.Files...)
+	})
+}
+
+func TestCancelledPaymentFreesTheEntryOnceThatIsMined(t *testing.T) {
+	onEveryNode(t, func(w *world) {
+		coin, request := w.coin(w.p2wpkh, 1e6), w.fromFunds()
+		w.spend(coin, invoice{addressOf(w.p2tr), 50_000}, perVB)
+		must(w.inscribe(request))(w)
+		w.spend(coin, invoice{home, 50_000}, 50*perVB)
+		w.pay(addressOf(w.p2tr), 60_000)
+		_, err := w.inscribe(request)
+		w.fails(err, "run this again once that is mined")
+		w.mine(1)
+		w.wantInscribed(must(w.inscribe(request))(w), request.Files...)
+	})
+}
+
+func TestEvictedPaymentIsNotTakenForReplaced(t *testing.T) {
+	onCore(t, func(w *world) {
+		coin, other, request := w.coin(w.p2wpkh, 1e6), w.coin(w.p2wpkh, 1e6), w.fromFunds()
+		payment := w.tx(w.spend(coin, invoice{addressOf(w.p2tr), 50_000}, perVB))
+		first := must(w.inscribe(request))(w)
+		w.core.Evict()
+		w.spend(other, invoice{addressOf(w.p2tr), 60_000}, perVB)
+		_, err := w.inscribe(request)
+		w.fails(err, "send it again")
+		must("", w.direct.Send(w.Context(), payment))(w)
+		w.mine(1)
+		if again := must(w.inscribe(request))(w); again.RevealTxID != first.RevealTxID {
+			w.Error("it was paid a second time")
+		}
+	})
+}
+
+func TestFundsPreferAMinedCoin(t *testing.T) {
+	w := newCoreWorld(t)
+	w.coin(w.p2tr, 5000)
+	w.pay(addressOf(w.p2tr), 1e6)
+	if must(w.inscribe(w.fromFunds()))(w).Provisional {
+		t.Error("it rests on a payment that can be replaced")
+	}
+}
+
+func TestRefundComesBackToTheFunds(t *testing.T) {
+	w := newCoreWorld(t)
+	left := w.coin(w.p2tr, 1e6).Value
+	w.onSend(2, refuse("no"))
+	_, err := w.inscribe(w.fromFunds())
+	w.fails(err, "journal recover")
+	paid := w.unfinished(inscriber.Paid)
+	refund := must(w.open().Recover(w.Context(), paid.Entry, "", fees(2500)))(w).RefundTxID
+	w.mine(1)
+	w.wantBalance(inscriber.Balance{Confirmed: left - w.wantRate(2500, w.tx(*refund).TxIn[0].PreviousOutPoint.Hash, *refund)})
+}
+
+func TestFundsLeaveOutABlocksRewardUntilItMatures(t *testing.T) {
+	onCore(t, func(w *world) {
+		w.hasFunds = true
+		w.core.Mine(2, addressOf(w.p2tr))
+		w.mine(98)
+		sweep := must(w.open().SendFunds(w.Context(), home, fees(perVB)))(w)
+		w.hears("is newly mined")
+		if coins := len(w.tx(sweep.TxID).TxIn); coins != 1 {
+			w.Errorf("it spends %d coins", coins)
+		}
+	})
+}
+
+func TestPruningDoesNotHideAnInscriptionFromTheFunds(t *testing.T) {
+	w := newCoreWorld(t)
+	gift := w.request(w.richFunder())
+	gift.To, gift.Postage = addressOf(w.p2tr), 10_000
+	must(w.inscribe(gift))(w)
+	w.journal, w.hasFunds = t.TempDir(), true // It is a stranger's.
+	w.coin(w.p2tr, 50_000)
+	w.core.prune()
+	w.wantBalance(inscriber.Balance{Confirmed: 50_000})
+}
+
+func TestFundsFollowAReorganisation(t *testing.T) {
+	w := coreWorld(t, coretest.Start)
+	w.hasFunds = true
+	coin := w.coin(w.p2tr, 7000)
+	w.spend(coin, invoice{home, 6700}, perVB)
+	block := w.mine(1)[0]
+	w.wantBalance(inscriber.Balance{})
+	w.core.Call("invalidateblock", nil, block)
+	w.core.Evict()
+	w.core.Mine(2, home)
+	w.wantBalance(inscriber.Balance{Confirmed: 7000})
+}
+
+func TestFundsAreUnlockedBeforeTheyAskForAPayment(t *testing.T) {
+	w := newCoreWorld(t)
+	request := w.request(&inscriber.Funds{Public: w.key.PubKey(), Unlock: func() (*btcec.PrivateKey, error) { return nil, errors.New("wrong passphrase") }})
+	_, err := w.try(request)
+	w.fails(err, "wrong passphrase")
 }

@@ -109,10 +109,10 @@ func (w watch) record(tx *wire.MsgTx) bool {
 
 // recordBlock takes in the transactions of a block.
 func (w watch) recordBlock(block *wire.MsgBlock, height int) {
-	spenders, gone := map[wire.OutPoint][]*signedTx{}, map[wire.OutPoint]bool{}
+	dependents, gone := map[wire.OutPoint][]*signedTx{}, map[wire.OutPoint]bool{}
 	for _, s := range w.Signed {
-		for _, outPoint := range inputs(s.Tx.MsgTx) {
-			spenders[outPoint] = append(spenders[outPoint], s)
+		for outPoint := range s.restsOn() {
+			dependents[outPoint] = append(dependents[outPoint], s)
 		}
 	}
 	for _, tx := range block.Transactions {
@@ -123,10 +123,10 @@ func (w watch) recordBlock(block *wire.MsgBlock, height int) {
 			if w.coinsOnly {
 				gone[input.PreviousOutPoint] = true
 			}
-			for _, s := range spenders[input.PreviousOutPoint] {
+			for _, s := range dependents[input.PreviousOutPoint] {
 				if s.TxID == tx.TxHash() {
 					w.Scanned.Mined[s.TxID.String()] = height
-				} else {
+				} else if s.restsOn()[input.PreviousOutPoint] != tx.TxHash() {
 					w.Scanned.Conflicted[s.TxID.String()] = height
 				}
 			}
@@ -148,7 +148,7 @@ type progress struct {
 	// Mined has the height of each payment and of each of our transactions, by TXID.
 	Mined map[string]int `json:"mined"`
 	// Conflicted has, for a transaction that can never be mined, the height at
-	// which another one spent one of its coins.
+	// which another one spent a coin that it rests on.
 	Conflicted map[string]int `json:"void"`
 }
 

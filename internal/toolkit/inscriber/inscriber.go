@@ -105,10 +105,16 @@ func (in *Inscriber) feeRate(ctx context.Context, wanted inscription.FeeRate) (i
 		return wanted, nil
 	}
 	estimate, err := in.node.EstimateFeeRate(ctx)
-	if err == nil && estimate == 0 {
+	if err != nil {
+		return 0, err
+	} else if estimate == 0 {
 		return 0, errors.New("the node has no fee estimate; choose a rate in sat/vB with --fee-rate")
 	}
-	return max(estimate, least), err
+	rate := max(estimate, least)
+	if in.rpc == nil {
+		in.user.Say("The rate of %v sat/vB is the estimate of %v, which nothing checks. To choose another, give --fee-rate.", rate, in.node)
+	}
+	return rate, nil
 }
 
 // pause waits until it is time to ask the node again.

@@ -24,7 +24,8 @@ func (r *run) tryReveal(ctx context.Context, e *entry) error {
 	if err := r.redirect(ctx, e); err != nil {
 		return err
 	}
-	if err := r.resendCommit(ctx, e); err != nil {
+	mustSpend, err := r.resendCommit(ctx, e)
+	if err != nil {
 		return err
 	}
 	if reveal, err := r.earlierReveal(ctx, e); err != nil {
@@ -44,7 +45,7 @@ func (r *run) tryReveal(ctx context.Context, e *entry) error {
 	case err != nil:
 		return err
 	case plan.missing > 0 && r.Funder != nil:
-		return r.commit(ctx, e, plan)
+		return r.commit(ctx, e, plan, mustSpend)
 	case plan.missing > 0 && !r.waiting:
 		if _, err := r.conflictWithAbandoned(ctx, nil); err != nil {
 			return err
@@ -104,44 +105,49 @@ func (r *run) redirect(ctx context.Context, e *entry) error {
 	return err
 }
 
-// resendCommit sends a commit that was signed and that the node lacks.
-func (r *run) resendCommit(ctx context.Context, e *entry) error {
+// resendCommit sends a commit that was signed and that the node lacks. Otherwise
+// it returns the coins that a new one must spend, so that only one can be mined.
+func (r *run) resendCommit(ctx context.Context, e *entry) (mustSpend []wire.OutPoint, err error) {
 	commit := e.pendingCommit()
 	if commit == nil {
-		return nil
+		return nil, nil
 	}
+	coins := inputs(commit.Tx.MsgTx)
 	if plan, err := r.planReveal(e, e.coins()); err != nil || plan.missing == 0 {
-		return err
+		return coins, err
 	}
 	switch free, err := r.coinsAreFree(ctx, commit); {
 	case err != nil:
-		return err
+		return nil, err
 	case !free && len(e.coins()) > 0:
-		return nil // An earlier commit got out after all.
+		return coins, nil // An earlier commit got out after all.
 	case !free:
-		return r.explainCoinsGone(ctx, e, commit)
+		rival, err := r.rivalCoin(ctx, e)
+		if rival == nil {
+			return nil, cmp.Or(err, r.errCoinsGone(e, commit))
+		}
+		r.warnOnce("the payment behind the commit was replaced, so a new commit is made from the replacement.")
+		return []wire.OutPoint{*rival}, nil
 	}
 	if err := r.recheck(ctx, e); err != nil {
-		return err
+		return nil, err
 	}
-	err := r.send(ctx, e, r.Funder, commit)
+	err = r.send(ctx, e, r.Funder, commit)
 	if refused, ok := errors.AsType[*node.RefusedError](err); ok && r.Funder != nil {
 		r.user.Say("Making a new commit from the same coins: the earlier one was sent again, and %v.", refused)
-		return nil
+		return coins, nil
+	} else if earlier := e.pendingCommit(); earlier != nil {
+		return inputs(earlier.Tx.MsgTx), err
 	}
-	return err
+	return nil, err
 }
 
-// explainCoinsGone is for a dropped commit that cannot be sent again. It is no
-// error if the payment into the funds went with it, as when that is replaced.
-func (r *run) explainCoinsGone(ctx context.Context, e *entry, commit *signedTx) error {
-	if coins, err := r.remainingCoins(ctx, commit); err != nil {
-		return err
-	} else if len(coins) < len(commit.Tx.TxIn) {
-		r.warnOnce("the payment behind the commit has left the mempool, so a new commit is made. Unless that payment was replaced, both could still be mined.")
-		return nil
-	}
+// errCoinsGone is for a dropped commit that cannot be sent again.
+func (r *run) errCoinsGone(e *entry, commit *signedTx) error {
 	next := "If another transaction took them, run this again once that is mined"
+	if len(commit.Deposits) > 0 {
+		next = fmt.Sprintf("If the payment %s into the funds was dropped, send it again; if it was replaced, run this again once that is mined", commit.Deposits[0].Coin.Hash)
+	}
 	journal, err := r.entries()
 	for _, other := range journal {
 		isChange := func(coin wire.OutPoint) bool { return other.ours(coin.Hash) != nil }
@@ -188,6 +194,9 @@ func (r *run) adoptTerms(ctx context.Context, e *entry) (changed bool, err error
 	if to == "" {
 		if to, err = r.Funder.ownAddress(ctx, r.Inscriber, r.dryRun); err != nil {
 			return false, err
+		}
+		if funds, ok := r.Funder.(*Funds); ok && funds.Home { // They never look where their inscriptions go.
+			e.RefundTo = r.address(funds.scripts()[0])
 		}
 	}
 	changed = to != e.To || rate != e.Rate || postage != e.Postage

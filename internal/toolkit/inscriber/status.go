@@ -44,7 +44,7 @@ func (e *entry) result() *Result {
 		result.Change = change.OutPoint.String()
 	}
 	commit := e.ours(result.CommitTxID)
-	if result.Provisional = len(e.unminedExternalPayments(reveal)) > 0 || commit != nil && commit.Provisional && !e.mined(commit.TxID); result.Provisional {
+	if result.Provisional = len(e.unminedExternalPayments(reveal)) > 0 || commit != nil && len(commit.Deposits) > 0 && !e.mined(commit.TxID); result.Provisional {
 		result.Warning = "The payment is not mined yet. If it is replaced, these IDs are void: run the same command again."
 	}
 	return result
