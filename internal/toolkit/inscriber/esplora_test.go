@@ -137,18 +137,49 @@ func TestWaitingCostsOneRequestForEachPoll(t *testing.T) {
 	count("its block")
 }
 
+func TestCostlyWaitAsksLessOften(t *testing.T) {
+	w := newCoreWorld(t).throughEsplora()
+	w.coin(w.p2tr, 1e6)
+	request := w.fromFunds()
+	first := must(w.inscribe(request))(t)
+	w.core.Evict()
+	must(w.open().Recover(t.Context(), first.Entry, "", fees(perVB)))(t)
+	request.Postage = 2e6 // Each step now checks the coin of the abandoned commit.
+	w.invoice(w.start(request))
+	started, before := time.Now(), w.esplora.Requests()
+	testenv.WaitFor(t, "some polls", func() bool { return w.esplora.Requests() >= before+100 })
+	const firstSteps = 30
+	if requests, polls := w.esplora.Requests()-before, int(time.Since(started)/poll); requests > polls+firstSteps {
+		t.Errorf("it took %d requests in the time of %d polls", requests, polls)
+	}
+}
+
+func TestServersWordDoesNotVoidACommit(t *testing.T) {
+	w := newCoreWorld(t).throughEsplora()
+	coin, request := w.coin(w.p2tr, 1e6), w.fromFunds()
+	w.coin(w.p2tr, 9e5)
+	must(w.inscribe(request))(t)
+	w.core.Evict()
+	w.spend(coin, invoice{home, 9e5}, perVB)
+	w.esplora.Set(esploratest.ClaimsMined)
+	_, err := w.try(request)
+	w.fails(err, "once that is mined")
+	w.wantMempool(1)
+}
+
 func TestNodeCarriesOnWhatEsploraBegan(t *testing.T) {
 	w := newCoreWorld(t).throughEsplora()
 	left := w.coin(w.p2tr, 1e6).Value
 	request := w.fromFunds()
 	first := must(w.inscribe(request))(t)
-	w.mine(1)
+	w.esplora.Hide(w.coin(w.p2tr, 7000).OutPoint.Hash)
 	w.list(true)
+	w.wantBalance(inscriber.Balance{Confirmed: left - first.Fee - 546})
 	w.esplora = nil
 	if again := must(w.inscribe(request))(t); again.RevealTxID != first.RevealTxID {
 		t.Error("it was inscribed again")
 	}
-	w.wantBalance(inscriber.Balance{Confirmed: left - first.Fee - 546})
+	w.wantBalance(inscriber.Balance{Confirmed: left - first.Fee - 546 + 7000})
 }
 
 func TestHiddenPaymentIsNotTakenForReplaced(t *testing.T) {

@@ -164,6 +164,23 @@ func TestFundsAreFoundOnAPrunedNode(t *testing.T) {
 	})
 }
 
+func TestFundsForgetCoinsThatBlocksSpend(t *testing.T) {
+	w := newCoreWorld(t)
+	w.hasFunds = true
+	for _, pruned := range []bool{false, true} {
+		coin := w.coin(w.p2tr, 7000)
+		w.wantBalance(inscriber.Balance{Confirmed: 7000})
+		w.spend(coin, invoice{home, 6700}, perVB)
+		if w.mine(1); pruned {
+			w.core.prune()
+		}
+		before := w.proxy.Calls("gettxout")
+		if w.wantBalance(inscriber.Balance{}); w.proxy.Calls("gettxout") > before {
+			t.Errorf("a spent coin is still asked for (pruned: %v)", pruned)
+		}
+	}
+}
+
 func TestEntryThatAskedForAPaymentIsNotPaidFromTheFunds(t *testing.T) {
 	w := newCoreWorld(t)
 	w.coin(w.p2tr, 1e6)
@@ -219,6 +236,11 @@ func TestEvictedPaymentIsNotTakenForReplaced(t *testing.T) {
 		if again := must(w.inscribe(request))(w); again.RevealTxID != first.RevealTxID {
 			w.Error("it was paid a second time")
 		}
+		next := w.fromFunds()
+		next.Postage = 70_000 // It takes the change too.
+		if must(w.inscribe(next))(w).Provisional {
+			w.Error("a mined payment was taken for replaceable")
+		}
 	})
 }
 
@@ -268,6 +290,7 @@ func TestPruningDoesNotHideAnInscriptionFromTheFunds(t *testing.T) {
 }
 
 func TestFundsFollowAReorganisation(t *testing.T) {
+	t.Parallel()
 	w := coreWorld(t, coretest.Start)
 	w.hasFunds = true
 	coin := w.coin(w.p2tr, 7000)

@@ -70,6 +70,8 @@ func (in *Inscriber) newRun(request Request) *run {
 // and never commits twice.
 func (in *Inscriber) Inscribe(ctx context.Context, request Request) (*Result, error) {
 	r := in.newRun(request)
+	var pace pacer
+	pace.server, _ = in.node.(*node.Esplora)
 	for failing := false; ; r.waiting = true {
 		var done bool
 		err := in.locked(ctx, func() (err error) {
@@ -87,25 +89,29 @@ func (in *Inscriber) Inscribe(ctx context.Context, request Request) (*Result, er
 			in.user.Say("The node is not answering as it should, so this keeps waiting: %v", err)
 		}
 		failing = err != nil
-		if node.Sleep(ctx, time.Duration(r.pollsPerStep())*in.node.Poll(in.network)) != nil {
+		if node.Sleep(ctx, pace.polls(r.waiting)*in.node.Poll(in.network)) != nil {
 			return r.interrupted()
 		}
 	}
 }
 
-// pollsPerStep keeps a waiting run to one request for each poll of an Esplora server, which a step asks once for each address.
-func (r *run) pollsPerStep() int {
-	if r.rpc != nil {
+// pacer keeps a waiting run to one request for each poll of an Esplora server.
+type pacer struct {
+	server      *node.Esplora // Nil for a node, which may be asked freely.
+	total, last int           // Requests so far, and in the last step.
+}
+
+// polls says how many to let pass after a step. One that brought news costs no delay, unless the next asks as much.
+func (p *pacer) polls(waiting bool) time.Duration {
+	if p.server == nil {
 		return 1
 	}
-	addresses := len(r.abandoned)
-	if r.id != "" {
-		addresses++
+	asked := p.server.Requests() - p.total
+	polls := max(1, min(asked, p.last))
+	if p.total += asked; waiting {
+		p.last = asked
 	}
-	if funds, ok := r.Funder.(*Funds); ok && r.result == nil {
-		addresses += len(funds.scripts())
-	}
-	return max(addresses, 1)
+	return time.Duration(polls)
 }
 
 // scanError is a failure to read the chain or the mempool.
