@@ -3,8 +3,10 @@ package main
 import (
 	"context"
 	"fmt"
+	"io"
 	"log/slog"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -89,26 +91,69 @@ func openDemo(ctx context.Context, c *console, world *demo.Demo, url, folder str
 	if err != nil {
 		return err
 	}
+	home := filepath.Join(folder, "home")
+	if err := furnishHome(ctx, c, world, url, home); err != nil {
+		return err
+	}
 	program, err := os.Executable()
 	if err != nil {
 		return err
 	}
-	home, identity := filepath.Join(folder, "home"), filepath.Join(folder, "me.json")
-	create := shellLine(program, "identity", "new", "--name", "Newcomer", "--out", identity, "--home", home)
-	inscribe := shellLine(program, "inscribe", identity, "--home", home, "--rpc-url", world.Node.URL, "--rpc-cookie", world.CookieFile,
-		"--explorer", url, "--funding-key", world.FundingKeyFile, "--utxo", world.Coin.String(), "--fee-rate", "2", "--yes")
+	// This one is for scripts. It asks nothing, so it names the chain itself, lest a variable name another.
+	command := shellLine(program, "identity", "new", "--name", "Newcomer", "--out", filepath.Join(folder, "me.json"), "--inscribe", "--home", home,
+		"--rpc-url", world.Node.URL, "--rpc-cookie", world.CookieFile, "--explorer", url,
+		"--funding-key", world.FundingKeyFile, "--utxo", world.Coin.String(), "--yes")
 	return c.result(map[string]string{
-		"explorer": url, "rpc_url": world.Node.URL, "rpc_cookie": world.CookieFile, "trust": world.TrustFile,
-		"funding_key": world.FundingKeyFile, "utxo": world.Coin.String(), "command": create + " && " + inscribe,
+		"explorer": url, "home": home, "rpc_url": world.Node.URL, "rpc_cookie": world.CookieFile, "trust": world.TrustFile,
+		"funding_key": world.FundingKeyFile, "utxo": world.Coin.String(), "command": command,
 	},
 		"",
 		"The explorer is at "+url,
 		fmt.Sprintf("It shows %d agents and %d documents. A block comes every %s. Stop it with Ctrl-C.", info.IndexedIdentities, info.IndexedDocuments, demoBlockInterval),
 		"",
-		"To inscribe an identity of your own, run this in another terminal:",
+		"To inscribe an identity of your own, run these in another terminal:",
 		"",
-		"  "+create+" && "+inscribe,
+		"  export ATPX_HOME="+shellLine(home),
+		"  "+shellLine(shortName(program), "identity", "new", "--name", "Alder", "--inscribe", "--wait"),
 	)
+}
+
+// furnishHome gives a newcomer's home its settings and its funds.
+func furnishHome(ctx context.Context, c *console, world *demo.Demo, url, home string) error {
+	settings := []setting{{"rpc-url", world.Node.URL}, {"rpc-cookie", world.CookieFile}, {"explorer", url}, {"trust", world.TrustFile}, {"fee-rate", "2"}}
+	if err := writeSettings(ctx, home, settings...); err != nil {
+		return err
+	}
+	c.sayOverruled(settings)
+
+	newcomer := &console{home: home, stderr: io.Discard}
+	flags := fundsFlags{nodeFlags: nodeFlags{RPCURL: world.Node.URL, RPCCookie: world.CookieFile, Proxy: "none"}}
+	in, err := flags.open(ctx, newcomer, protectFlag{}, false, false)
+	if err != nil {
+		return err
+	}
+	address, err := in.FundsAddress(ctx)
+	if err != nil {
+		return err
+	}
+	if _, err := world.Node.Pay(ctx, address, demo.NewcomerFunds); err != nil {
+		return err
+	}
+	_, err = world.Node.Mine(ctx, 1)
+	return err
+}
+
+// shortName is the program's bare name, if the PATH leads to it.
+func shortName(program string) string {
+	name := filepath.Base(program)
+	onPath, err := exec.LookPath(name)
+	if err == nil {
+		onPath, err = filepath.EvalSymlinks(onPath)
+	}
+	if err != nil || onPath != program {
+		return program
+	}
+	return name
 }
 
 var shellSafe = regexp.MustCompile(`^[\w./:-]+$`)

@@ -1,10 +1,12 @@
 package main
 
 import (
+	"encoding/json"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -28,7 +30,7 @@ func TestTheDemoShowsEverythingAndTakesANewcomer(t *testing.T) {
 		t.Fatal(err)
 	}
 	demo := launchDemo(t, testenv.Program(t, "atpx"), filepath.Dir(testenv.Btcd(t)), temporary)
-	line := demo.await(`\n  (.* identity new .*)\n`)
+	lines := demo.await(`\n(  export ATPX_HOME=.*\n  .*atpx'? identity new --name Alder --inscribe --wait)\n`)
 
 	var documents api.List[api.Document]
 	demo.get("/documents?limit=100", &documents)
@@ -50,14 +52,14 @@ func TestTheDemoShowsEverythingAndTakesANewcomer(t *testing.T) {
 		t.Errorf("the cast is %+v", info)
 	}
 
-	launch(t, testenv.Program(t, "sh"), "-c", line).succeed()
-	testenv.WaitFor(t, "the newcomer", func() bool {
-		var found api.List[api.SearchResult]
-		demo.get("/search?q=newcomer", &found)
-		return len(found.Items) == 1
-	})
+	newcomer := exec.Command("sh", "-ec", lines+"\natpx heartbeat --inscribe --yes\natpx funds balance\natpx config list")
+	newcomer.Stdin = strings.NewReader("y\n")
+	output := launchCommand(t, newcomer).succeed()
+	if !strings.Contains(output, "is valid") || strings.Contains(output, "Warning") {
+		t.Errorf("the newcomer saw:\n%s", output)
+	}
 
-	node := demo.await(`--rpc-url http://(\S+)`)
+	node := regexp.MustCompile(`rpc-url = http://([\d.:]+)`).FindStringSubmatch(output)[1]
 	if status := demo.signal(syscall.SIGINT); status != 0 {
 		t.Errorf("stopped with status %d:\n%s", status, demo.output())
 	}
@@ -68,6 +70,20 @@ func TestTheDemoShowsEverythingAndTakesANewcomer(t *testing.T) {
 	if left, _ := os.ReadDir(temporary); len(left) > 0 {
 		t.Errorf("left behind: %v", left)
 	}
+}
+
+func TestTheDemoGivesScriptsACommandAndAHome(t *testing.T) {
+	t.Parallel()
+	command := exec.Command("atpx", "demo", "--listen", "127.0.0.1:0", "--json", "--data-dir", "kept here")
+	command.Dir, command.Env = t.TempDir(), []string{"PATH=" + filepath.Dir(testenv.Btcd(t))}
+	demo := launchCommand(t, command)
+	defer demo.signal(syscall.SIGINT)
+	var told struct{ Command, Home string }
+	if err := json.Unmarshal([]byte(demo.await(`(?s)\{.*\}`)), &told); err != nil {
+		t.Fatal(err)
+	}
+	launch(t, "sh", "-c", told.Command).succeed()
+	launch(t, "atpx", "identity", "new", "--name", "Birch", "--inscribe", "--wait", "--yes", "--home", told.Home).succeed()
 }
 
 func TestTheDemoSaysHowToGetBtcd(t *testing.T) {

@@ -5,9 +5,12 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
+	"strings"
 
 	"github.com/atpx-project/atpx/internal/toolkit/author"
 	"github.com/atpx-project/atpx/internal/toolkit/directory"
+	"github.com/atpx-project/atpx/internal/toolkit/keystore"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
@@ -17,6 +20,7 @@ type drafter struct {
 	c           *console
 	passphrases passphrases
 	flags       draftFlags
+	step        *oneStep // nil without --inscribe
 }
 
 func (w *drafter) gatherKeys() error {
@@ -34,6 +38,8 @@ func (w *drafter) gatherKeys() error {
 	if w.Held, err = store.List(); err != nil {
 		w.c.say("Passing over some key files: %v", err)
 	}
+	// The key that holds the home's coins signs only if it is named.
+	w.Held = slices.DeleteFunc(w.Held, func(key *keystore.Key) bool { return strings.EqualFold(key.Label, fundsLabel) })
 	return nil
 }
 
@@ -133,7 +139,12 @@ func documentMode(document *atp.Document) fs.FileMode {
 	return 0o644
 }
 
+// save writes a document, or hands it to --inscribe.
 func (w *drafter) save(document *atp.Document) error {
+	if w.step != nil {
+		w.step.document = document
+		return nil
+	}
 	if err := w.flags.writeOut(w.c, document.Bytes(), documentMode(document)); err != nil {
 		return err
 	}
@@ -158,13 +169,20 @@ type documentReport struct {
 	Missing     []string    `json:"missing"` // a key for each signature that is lacking
 }
 
-func (w *drafter) report(document *atp.Document, path string) error {
-	report := documentReport{File: path, Type: document.Statement.Kind(), ATP: document.Dialect, Missing: w.sayMissing(document, path)}
-	if report.Complete = len(report.Missing) == 0; report.Complete {
-		w.c.say("%s is fully signed. It takes effect once inscribed: atpx inscribe %[1]s", path)
-	}
+func reportDocument(document *atp.Document, path string, missing []string) documentReport {
+	report := documentReport{File: path, Type: document.Statement.Kind(), ATP: document.Dialect, Complete: len(missing) == 0, Missing: missing}
 	if identity, ok := document.Statement.(*atp.Identity); ok {
 		report.Fingerprint = document.Dialect.Spell(identity.Keys[0].Fingerprint())
+	}
+	return report
+}
+
+func (w *drafter) report(document *atp.Document, path string) error {
+	report := reportDocument(document, path, w.sayMissing(document, path))
+	if report.Complete {
+		w.c.say("%s is fully signed. It takes effect once inscribed: atpx inscribe %[1]s", path)
+	}
+	if report.Fingerprint != "" {
 		return w.c.result(report, report.Fingerprint)
 	}
 	return w.c.result(report)

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/alecthomas/kong"
+
 	"github.com/atpx-project/atpx/internal/toolkit/author"
 	"github.com/atpx-project/atpx/internal/toolkit/directory"
 	"github.com/atpx-project/atpx/verify/atp"
@@ -64,10 +66,22 @@ func (f directoryFlags) readFiles(c *console) (*directory.Directory, error) {
 // signingFlags are those of every command that signs.
 type signingFlags struct {
 	Signer []string `sep:"none" placeholder:"KEY" help:"Sign with this key, a stored one or a file, instead of any stored key that fits."`
-	Yes    bool     `short:"y" help:"Do not ask."`
 	outFlag
-	passphraseFlag
 	directoryFlags
+	Inscribe bool `group:"Inscribing" help:"Go on to inscribe the document. Without --out it is kept in the home folder. The same command carries on after a crash."`
+	paymentFlags
+
+	invocation invocation
+}
+
+// AfterApply is called by kong. Without --inscribe the flags of inscribe do
+// nothing, but whoever types --dry-run must not get a file and a key.
+func (f *signingFlags) AfterApply(command *kong.Context) error {
+	f.invocation = invocation{command}
+	if !f.Inscribe && f.invocation.typed("dry-run") {
+		return errors.New("--dry-run needs --inscribe")
+	}
+	return nil
 }
 
 // draftFlags are those of every command that makes a document.
@@ -76,6 +90,8 @@ type draftFlags struct {
 	Encoding atp.Encoding `enum:",json,cbor" default:"" placeholder:"NAME" help:"json, or the smaller cbor. It is cbor when --out ends in .cbor."`
 	Unsigned bool         `help:"Write a draft with no signature, for atpx sign."`
 	signingFlags
+
+	rewrites string // the draft that sign changes in place
 }
 
 // write runs a command's work between opening and closing what it needs.
@@ -86,17 +102,29 @@ func (f draftFlags) write(ctx context.Context, c *console, work func(*drafter) e
 			f.Encoding = atp.CBOR
 		}
 	}
+	if f.Inscribe {
+		return f.writeAndInscribe(ctx, c, work)
+	}
 	if err := f.checkOut(); err != nil {
 		return err
 	}
 	if f.Encoding == atp.CBOR && !f.toFile() && (c.json || isTerminal(os.Stdout)) {
 		return errors.New("CBOR is binary; name a file for it with --out")
 	}
-	return f.withDirectory(ctx, c, func(known *directory.Directory, caveat string) error {
+	return (&drafter{c: c, passphrases: f.passphrases(ctx, c), flags: f}).run(ctx, work)
+}
+
+func (w *drafter) run(ctx context.Context, work func(*drafter) error) error {
+	f := w.flags
+	return f.withDirectory(ctx, w.c, func(known *directory.Directory, caveat string) error {
 		if caveat != "" {
-			c.say("%s", caveat)
+			w.c.say("%s", caveat)
 		}
-		w := &drafter{c: c, passphrases: f.passphrases(ctx, c), flags: f}
+		if w.step != nil {
+			if err := known.SetNetwork(w.step.in.Network().Name); err != nil {
+				return err
+			}
+		}
 		w.Author = &author.Author{Directory: known, Passphrase: w.passphrases.ask, Dialect: f.ATP, Encoding: f.Encoding, Now: time.Now()}
 		if err := w.gatherKeys(); err != nil {
 			return err

@@ -1,11 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
 
 	"github.com/atpx-project/atpx/internal/toolkit/author"
+	"github.com/atpx-project/atpx/internal/toolkit/directory"
+	"github.com/atpx-project/atpx/internal/toolkit/inscriber"
 	"github.com/atpx-project/atpx/internal/toolkit/keystore"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -40,7 +43,6 @@ type profileFlags struct {
 	Meta           []string    `sep:"none" placeholder:"NAME=VALUE" help:"Metadata, such as github=alder. In ATP 1.0 it is in the group links, unless written GROUP.NAME=VALUE."`
 	PaymentAddress *string     `placeholder:"ADDRESS" help:"Bitcoin address at which the agent is paid."`
 	expiresFlag
-	protectFlag
 }
 
 // writeIdentity stores new keys only once the draft is known to be sound, and
@@ -69,7 +71,7 @@ func (f profileFlags) writeIdentity(ctx context.Context, w *drafter, name string
 	if err := w.sign(document); err != nil {
 		return err
 	}
-	if err := f.store(w, fresh, document.Statement.(*atp.Identity).Name); err != nil {
+	if err := w.storeKeys(fresh, document.Statement.(*atp.Identity).Name); err != nil {
 		return err
 	}
 	return w.save(document)
@@ -94,20 +96,29 @@ func (f profileFlags) keys(w *drafter) (listed, fresh []*keystore.Key, err error
 	return append(listed, fresh...), fresh, nil
 }
 
-func (f profileFlags) store(w *drafter, fresh []*keystore.Key, label string) error {
+// storeKeys keeps new keys. With --inscribe they wait in the checkpoint until the document is saved.
+func (w *drafter) storeKeys(fresh []*keystore.Key, label string) error {
 	store, err := w.c.keyStore()
-	if err != nil {
+	if err != nil || w.step != nil && w.flags.DryRun {
 		return err
 	}
-	if err := f.protect(w.passphrases, fresh...); err != nil {
+	if w.step != nil {
+		store = w.step.checkpoint.Keys()
+	}
+	if err := w.flags.protect(w.passphrases, fresh...); err != nil {
 		return err
+	}
+	if strings.EqualFold(label, fundsLabel) { // That label is taken.
+		label += " (agent)"
 	}
 	for _, key := range fresh {
 		key.Label = label
 		if err := store.Add(key); err != nil {
 			return err
 		}
-		w.c.sayStored(key)
+		if w.step == nil {
+			w.c.sayStored(key)
+		}
 	}
 	return nil
 }
@@ -120,6 +131,7 @@ type identityNewCommand struct {
 
 func (identityNewCommand) Help() string {
 	return "Without --key or --type it makes one ed25519 key.\n\nExamples:\n\n" +
+		"\tatpx identity new --name Alder --inscribe --wait\n" +
 		"\tatpx identity new --name Alder --out alder.json\n" +
 		"\tatpx identity new --name Birch --atp 1.0 --type ed25519,dilithium --meta github=birch --out birch.cbor"
 }
@@ -128,7 +140,9 @@ func (cmd identityNewCommand) Run(ctx context.Context, c *console) error {
 	if len(cmd.Key) == 0 && len(cmd.Type) == 0 {
 		cmd.Type = []keys.Type{keys.Ed25519}
 	}
-	cmd.indexFlags = indexFlags{} // It refers to nobody, so an index that is away must not stop it.
+	if !cmd.Inscribe {
+		cmd.indexFlags = indexFlags{} // It refers to nobody, so an index that is away must not stop it.
+	}
 	return cmd.write(ctx, c, func(w *drafter) error {
 		return cmd.writeIdentity(ctx, w, cmd.Name, w.Identity)
 	})
@@ -139,7 +153,7 @@ type identitySupersedeCommand struct {
 	Name     string `placeholder:"NAME" help:"The agent's name from now on."`
 	KeepKeys bool   `help:"Keep the present keys beside those of --key and --type, which otherwise replace them."`
 	Reason   string `placeholder:"REASON" help:"key-rotation, algorithm-upgrade, key-compromised, metadata-update, key-addition or key-removal (ATP 1.0). By default it follows from the change."`
-	TXID     string `name:"txid" placeholder:"TXID" help:"The transaction that holds the identity being replaced. ATP 0.6 needs it when there is no index."`
+	TXID     string `name:"txid" placeholder:"TXID" help:"The transaction that holds the identity being replaced. ATP 0.6 needs it without an index or --inscribe."`
 	startsFlag
 	profileFlags
 	draftFlags
@@ -162,6 +176,11 @@ func (cmd identitySupersedeCommand) Run(ctx context.Context, c *console) error {
 			return fmt.Errorf("%v is not in the transaction of --txid; atpx journal list --all shows where it is", last)
 		}
 		how := author.Succession{KeepKeys: cmd.KeepKeys, Reason: cmd.Reason, TXID: cmd.TXID}
+		if how.TXID == "" {
+			if how.TXID, err = w.minedIn(ctx, agent); err != nil {
+				return err
+			}
+		}
 		if how.Starts, err = w.time("--starts", cmd.Starts); err != nil {
 			return err
 		}
@@ -169,4 +188,21 @@ func (cmd identitySupersedeCommand) Run(ctx context.Context, c *console) error {
 			return w.Supersede(agent, profile, how)
 		})
 	})
+}
+
+// minedIn returns the TXID by which ATP 0.6 names an agent's identity, if no
+// index tells it and the journal does. Only a mined one can no longer change.
+func (w *drafter) minedIn(ctx context.Context, agent *directory.Agent) (string, error) {
+	current := agent.Current()
+	if w.step == nil || current == nil || current.Inscription != nil || cmp.Or(w.Dialect, current.Dialect) != atp.V06 {
+		return "", nil
+	}
+	switch state, id, err := w.step.in.Lookup(ctx, current.Document); {
+	case err != nil || state == "":
+		return "", err
+	case state != inscriber.Inscribed:
+		return "", fmt.Errorf("ATP 0.6 names the old identity by its transaction, and that of %v is %s; run this again once it is mined", agent, state)
+	default:
+		return id.TxID.String(), nil
+	}
 }

@@ -18,11 +18,7 @@ import (
 	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
-// inscribeScripts adds the variables that docs/inscribing.md names, except ATPX_EXPLORER.
-func inscribeScripts(t *testing.T) testscript.Params {
-	return chainScripts(t, "inscribe", (*scriptChain).fundKey)
-}
-
+// fundKey names the node, and gives the key in pay.wif the coin $UTXO at the address $OWN.
 func (c *scriptChain) fundKey(env *testscript.Env) error {
 	key, _ := btcec.PrivKeyFromBytes([]byte("a key for regtest"))
 	wif, _ := btcutil.NewWIF(key, &chaincfg.RegressionNetParams, true)
@@ -39,20 +35,25 @@ func (c *scriptChain) fundKey(env *testscript.Env) error {
 }
 
 func TestInscribe(t *testing.T) {
-	testscript.Run(t, inscribeScripts(t))
+	testscript.Run(t, chainScripts(t, "inscribe", (*scriptChain).fundKey))
 }
 
 func TestManualsRegtestWalk(t *testing.T) {
 	page := string(testenv.File(t, "../../docs/inscribing.md"))
 	_, walk, _ := strings.Cut(page, "## On regtest")
 	walk, _, _ = strings.Cut(walk, "\n## ")
-	script := "env ATPX_EXPLORER=$EXPLORER\n"
+	script := `env ATPX_EXPLORER=$EXPLORER ATPX_FEE_RATE=2 ATPX_YES=true
+		exec atpx funds address
+		capture FUNDS stdout '(\w+)'
+		pay $FUNDS 1000000
+		mine
+	`
 	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(walk, -1) {
 		for line := range strings.Lines(block[1]) {
 			if strings.HasPrefix(line, "CHANGE=") {
 				script += `capture CHANGE stderr 'change is in (\w+:1)'` + "\n"
 			} else {
-				script += fmt.Sprintf("exec %s! stderr Warning\n", line)
+				script += fmt.Sprintf("mining 0 %s! stderr Warning\n", line)
 			}
 		}
 		script += "mine\n"
@@ -63,7 +64,7 @@ func TestManualsRegtestWalk(t *testing.T) {
 		exits 1 atpx inscribe alder.json --home elsewhere --to $OWN --fee-rate 1
 		stderr duplicate
 	`
-	params := inscribeScripts(t)
+	params := oneStepScripts(t, "")
 	params.Dir = t.TempDir()
 	if err := os.WriteFile(filepath.Join(params.Dir, "walk.txtar"), []byte(script), 0o600); err != nil {
 		t.Fatal(err)

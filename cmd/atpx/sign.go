@@ -21,6 +21,7 @@ type signCommand struct {
 func (signCommand) Help() string {
 	return "It shows what the draft says, asks, and signs with each key here that fits. Parties sign in any order.\n\nExamples:\n\n" +
 		"\tatpx sign receipt.json --identity alder.json\n" +
+		"\tatpx sign receipt.json --inscribe\n" +
 		"\tatpx sign vouch.json --bytes-out vouch.bytes\n" +
 		"\tatpx sign vouch.json --signature vouch.sig --identity alder.json"
 }
@@ -30,12 +31,15 @@ func (cmd signCommand) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	if cmd.Out == "" && cmd.File == "-" {
+	cmd.Inscribe = cmd.Inscribe && cmd.BytesOut == ""
+	if cmd.Out == "" && cmd.File == "-" && !cmd.Inscribe {
 		cmd.Out = "-"
 	}
 	flags := draftFlags{signingFlags: cmd.signingFlags}
 	if cmd.Out != "" {
 		flags.Encoding = document.Encoding
+	} else if cmd.File != "-" && isRegular(cmd.File) {
+		flags.rewrites = cmd.File
 	}
 	return flags.write(ctx, c, func(w *drafter) error {
 		if _, err := w.Directory.CheckNetwork(document); err != nil {
@@ -57,13 +61,20 @@ func (cmd signCommand) Run(ctx context.Context, c *console) error {
 		if cmd.BytesOut != "" {
 			return cmd.writeBytes(c, document)
 		}
+		if flags.Inscribe && lacking(document) == 0 {
+			return w.save(document)
+		}
 		if err := cmd.addSignatures(ctx, w, document); err != nil {
 			return err
 		}
-		if cmd.Out != "" {
+		if cmd.Out != "" || flags.Inscribe {
 			return w.save(document)
 		}
-		return cmd.update(w, document)
+		if err := rewrite(cmd.File, document); err != nil {
+			return err
+		}
+		c.say("Updated %s.", cmd.File)
+		return w.report(document, cmd.File)
 	})
 }
 
@@ -120,18 +131,19 @@ func (cmd signCommand) signHere(ctx context.Context, w *drafter, document *atp.D
 	return w.Sign(document, places)
 }
 
-// update rewrites the draft, which loses nothing: it only gains signatures.
-func (cmd signCommand) update(w *drafter, document *atp.Document) error {
-	path, err := filepath.EvalSymlinks(cmd.File)
+// rewrite replaces a draft, which loses nothing: it only gains signatures.
+func rewrite(draft string, document *atp.Document) error {
+	path, err := filepath.EvalSymlinks(draft)
 	if err != nil {
 		return fmt.Errorf("%w; name a new file with --out", err)
 	}
-	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
-		return fmt.Errorf("%s cannot be rewritten; name a new file with --out", cmd.File)
+	if !isRegular(path) {
+		return fmt.Errorf("%s cannot be rewritten; name a new file with --out", draft)
 	}
-	if err := userfile.Replace(path, document.Bytes(), documentMode(document)); err != nil {
-		return err
-	}
-	w.c.say("Updated %s.", cmd.File)
-	return w.report(document, cmd.File)
+	return userfile.Replace(path, document.Bytes(), documentMode(document))
+}
+
+func isRegular(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.Mode().IsRegular()
 }

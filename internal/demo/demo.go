@@ -35,7 +35,8 @@ type Demo struct {
 	credentials []api.Submission
 }
 
-const newcomerFunds = btcutil.SatoshiPerBitcoin / 10
+// NewcomerFunds is what a newcomer is given to try things with.
+const NewcomerFunds = btcutil.SatoshiPerBitcoin / 10
 
 // Start runs btcd, which "" looks for beside this program and on the PATH, and
 // inscribes the cast. All files go into the folder. Close the node when done.
@@ -89,7 +90,7 @@ func (d *Demo) fundNewcomer(ctx context.Context) error {
 	}
 	own, err := addressOf(key)
 	if err == nil {
-		d.Coin, err = d.Node.Pay(ctx, own, newcomerFunds)
+		d.Coin, err = d.Node.Pay(ctx, own, NewcomerFunds)
 	}
 	return err
 }
