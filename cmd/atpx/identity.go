@@ -40,7 +40,7 @@ type profileFlags struct {
 	Key            []string    `sep:"none" placeholder:"KEY" help:"List this key: a stored one, a key file, or the public key of one held elsewhere. Repeat it for each."`
 	Type           []keys.Type `placeholder:"TYPE" help:"Make and list a new key: ed25519, secp256k1, dilithium, falcon or gpg. Repeat it for each."`
 	Role           []string    `placeholder:"ROLE" help:"Roles of those keys in order, --key before --type (ATP 0.6)."`
-	Meta           []string    `sep:"none" placeholder:"NAME=VALUE" help:"Metadata, such as github=alder. In ATP 1.0 it is in the group links, unless written GROUP.NAME=VALUE."`
+	Meta           []string    `sep:"none" placeholder:"NAME=VALUE" help:"Metadata, such as website=https://alder.example. In ATP 1.0 it goes to its conventional group, or to links, unless written GROUP.NAME=VALUE."`
 	PaymentAddress *string     `placeholder:"ADDRESS" help:"Bitcoin address at which the agent is paid."`
 	expiresFlag
 }
@@ -149,7 +149,7 @@ func (cmd identityNewCommand) Run(ctx context.Context, c *console) error {
 }
 
 type identitySupersedeCommand struct {
-	Agent    string `arg:"" help:"The agent: its identity file, or a fingerprint."`
+	Agent    string `arg:"" optional:"" help:"The agent: its label, its identity file or a fingerprint (default: the home's only one)."`
 	Name     string `placeholder:"NAME" help:"The agent's name from now on."`
 	KeepKeys bool   `help:"Keep the present keys beside those of --key and --type, which otherwise replace them."`
 	Reason   string `placeholder:"REASON" help:"key-rotation, algorithm-upgrade, key-compromised, metadata-update, key-addition or key-removal (ATP 1.0). By default it follows from the change."`
@@ -161,13 +161,14 @@ type identitySupersedeCommand struct {
 
 func (identitySupersedeCommand) Help() string {
 	return "What you do not mention stays as it is, but for an expiry. --meta NAME= removes an item.\n\nExamples:\n\n" +
+		"\tatpx identity supersede --type ed25519 --inscribe\n" +
 		"\tatpx identity supersede alder.json --type dilithium --explorer http://127.0.0.1:8336 --out alder-2.json\n" +
 		"\tatpx identity supersede alder.json --atp 1.0 --network mainnet --meta github=alder --out alder-2.json"
 }
 
 func (cmd identitySupersedeCommand) Run(ctx context.Context, c *console) error {
 	return cmd.write(ctx, c, func(w *drafter) error {
-		agent, err := w.agent(ctx, cmd.Agent)
+		agent, err := cmd.find(ctx, w)
 		if err != nil {
 			return err
 		}
@@ -188,6 +189,13 @@ func (cmd identitySupersedeCommand) Run(ctx context.Context, c *console) error {
 			return w.Supersede(agent, profile, how)
 		})
 	})
+}
+
+func (cmd identitySupersedeCommand) find(ctx context.Context, w *drafter) (*directory.Agent, error) {
+	if cmd.Agent == "" {
+		return w.c.onlyAgent(ctx, w.Directory, "atpx identity supersede AGENT")
+	}
+	return w.agent(ctx, cmd.Agent)
 }
 
 // minedIn returns the TXID by which ATP 0.6 names an agent's identity, if no

@@ -23,8 +23,8 @@ func (i invocation) typed(name string) bool {
 	return slices.ContainsFunc(i.Path, func(p *kong.Path) bool { return p.Flag != nil && p.Flag.Name == name })
 }
 
-// saysHow reports a flag that says how a document is looked up for, unlocked or
-// paid for, and not what it says. Those may change when a command is run again.
+// saysHow reports a flag that bears on how the work is done, and not on what
+// the document says. Those may change when a command is run again.
 func saysHow(flag *kong.Flag) bool {
 	return flag.Group != nil && slices.Contains([]string{"Inscribing", "Paying", "Fees", "Node", "Index"}, flag.Group.Key) ||
 		slices.Contains([]string{"yes", "identity", "network", "signer", "passphrase-file", "protect"}, flag.Name)

@@ -104,7 +104,11 @@ func (s *oneStep) prepare(ctx context.Context, work func(*drafter) error) (err e
 	for _, key := range stored {
 		s.c.sayStored(key)
 	}
-	return s.place()
+	if err := s.place(); err != nil {
+		return err
+	}
+	s.c.rememberIdentity(s.document)
+	return nil
 }
 
 // earlier returns the document of an earlier run if this one means it too. Otherwise it clears the checkpoint.

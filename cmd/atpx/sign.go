@@ -73,6 +73,7 @@ func (cmd signCommand) Run(ctx context.Context, c *console) error {
 		if err := rewrite(cmd.File, document); err != nil {
 			return err
 		}
+		c.rememberIdentity(document)
 		c.say("Updated %s.", cmd.File)
 		return w.report(document, cmd.File)
 	})
