@@ -10,7 +10,6 @@ import (
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
-	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/internal/toolkit/directory"
 	"github.com/atpx-project/atpx/verify/atp"
@@ -146,8 +145,8 @@ func (c *Checker) gather(ctx context.Context, index *api.Client) (*directory.Dir
 // inMempool asks the node for any of the transactions, since what the journal last saw may be old.
 func (c *Checker) inMempool(ctx context.Context, txids []chainhash.Hash) (bool, error) {
 	for _, txid := range txids {
-		if _, err := c.in.node.Unconfirmed(ctx, txid); !errors.Is(err, node.ErrNotFound) {
-			return err == nil, err
+		if unmined, err := c.in.isUnmined(ctx, txid); unmined || err != nil {
+			return unmined, err
 		}
 	}
 	return false, nil

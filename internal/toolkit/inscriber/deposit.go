@@ -2,7 +2,6 @@ package inscriber
 
 import (
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
@@ -52,9 +51,9 @@ func (f *coinFilter) depositsBehind(ctx context.Context, coin node.Coin) (deposi
 		return []deposit{{Coin: coin.OutPoint, Inputs: inputs(tx)}}, nil
 	}
 	for _, d := range maker.Deposits {
-		if paid, err := f.node.SpentInMempool(ctx, d.Coin); err != nil && !errors.Is(err, node.ErrNotFound) {
+		if unmined, err := f.isUnmined(ctx, d.Coin.Hash); err != nil {
 			return nil, err
-		} else if err == nil && paid.Height == 0 {
+		} else if unmined {
 			deposits = append(deposits, d)
 		}
 	}

@@ -28,6 +28,7 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/node"
@@ -115,6 +116,25 @@ func (in *Inscriber) feeRate(ctx context.Context, wanted inscription.FeeRate) (i
 		in.user.Say("The rate of %v sat/vB is the estimate of %v, which nothing checks. To choose another, give --fee-rate.", rate, in.node)
 	}
 	return rate, nil
+}
+
+// isUnmined reports that the mempool has a transaction.
+func (in *Inscriber) isUnmined(ctx context.Context, txid chainhash.Hash) (bool, error) {
+	var mined bool
+	var err error
+	if in.rpc != nil {
+		var tx node.Transaction
+		tx, err = in.rpc.Transaction(ctx, txid)
+		mined = tx.Confirmations > 0
+	} else { // Asking for the transaction would fetch its block.
+		var coin node.Coin
+		coin, err = in.node.SpentInMempool(ctx, wire.OutPoint{Hash: txid})
+		mined = coin.Height > 0
+	}
+	if errors.Is(err, node.ErrNotFound) {
+		return false, nil
+	}
+	return err == nil && !mined, err
 }
 
 // pause waits until it is time to ask the node again.

@@ -22,7 +22,6 @@ import (
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/node"
-	"github.com/atpx-project/atpx/internal/testing/coretest"
 	"github.com/atpx-project/atpx/internal/testing/esploratest"
 	"github.com/atpx-project/atpx/internal/testing/nodetest"
 	"github.com/atpx-project/atpx/internal/testing/testenv"
@@ -332,7 +331,7 @@ func (w *world) spend(coin inscription.Coin, to invoice, rate inscription.FeeRat
 func (w *world) mine(count int) []chainhash.Hash {
 	w.Helper()
 	if w.core != nil {
-		return w.core.Mine(count, coretest.Burn)
+		return w.core.Mine(count, freshAddress(w)) // Else it could mine an invalidated block again.
 	}
 	return must(w.btcd.Mine(w.Context(), count))(w)
 }
