@@ -50,18 +50,13 @@ func TestManualsRegtestWalk(t *testing.T) {
 	`
 	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(walk, -1) {
 		for line := range strings.Lines(block[1]) {
-			if strings.HasPrefix(line, "CHANGE=") {
-				script += `capture CHANGE stderr 'change is in (\w+:1)'` + "\n"
-			} else {
-				script += fmt.Sprintf("mining 0 %s! stderr Warning\n", line)
-			}
+			script += fmt.Sprintf("mining 0 %s! stderr Warning\n", line)
 		}
-		script += "mine\n"
 	}
 	script += `capture VOUCH stdout '(\w+i1)'
 		exec atpx verify $VOUCH
 		stdout valid
-		exits 1 atpx inscribe alder.json --home elsewhere --to $OWN --fee-rate 1
+		exits 1 atpx inscribe birch.json --home elsewhere --to $OWN --fee-rate 1
 		stderr duplicate
 	`
 	params := oneStepScripts(t, "")

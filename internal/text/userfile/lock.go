@@ -1,11 +1,13 @@
 package userfile
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"syscall"
+	"time"
 )
 
 // TryLock takes an exclusive lock on a file, which it creates if need be. If
@@ -31,4 +33,21 @@ func TryLock(path string) (unlock func(), locked bool, err error) {
 		return nil, false, fmt.Errorf("locking %s: %w", path, err)
 	}
 	return func() { file.Close() }, true, nil
+}
+
+// Lock is [TryLock] that waits its turn. If that takes a while, it calls waiting, once.
+func Lock(ctx context.Context, path string, waiting func()) (unlock func(), err error) {
+	notice := time.After(3 * time.Second)
+	for {
+		if unlock, locked, err := TryLock(path); locked || err != nil {
+			return unlock, err
+		}
+		select {
+		case <-time.After(20 * time.Millisecond):
+		case <-notice:
+			waiting()
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
 }

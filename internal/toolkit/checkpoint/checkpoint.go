@@ -42,24 +42,12 @@ func (c Checkpoint) Locked(ctx context.Context, waiting func(), work func() erro
 	if err := userfile.MakeFolder(c.Folder); err != nil {
 		return err
 	}
-	notice := time.After(3 * time.Second)
-	for {
-		unlock, locked, err := userfile.TryLock(c.path(lockFile))
-		if err != nil {
-			return err
-		}
-		if locked {
-			defer unlock()
-			return work()
-		}
-		select {
-		case <-time.After(20 * time.Millisecond):
-		case <-notice:
-			waiting()
-		case <-ctx.Done():
-			return ctx.Err()
-		}
+	unlock, err := userfile.Lock(ctx, c.path(lockFile), waiting)
+	if err != nil {
+		return err
 	}
+	defer unlock()
+	return work()
 }
 
 // Document returns what was saved, or nil.
