@@ -1,12 +1,14 @@
 package inscriber
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/btcsuite/btcd/blockchain"
+	"github.com/btcsuite/btcd/btcec/v2/schnorr"
 	"github.com/btcsuite/btcd/chainhash/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
@@ -141,10 +143,29 @@ func (f *coinFilter) checkOrigin(ctx context.Context, coin node.Coin) error {
 		return f.checkMaturity(ctx, coin)
 	}
 	_, envelopes, err := inscription.ScanTransaction(serialize(origin))
-	if len(envelopes) > 0 {
+	if isChange := f.unnamed && coin.OutPoint.Index > 0 && isPlainReveal(origin, envelopes); len(envelopes) > 0 && !isChange {
 		return &unspendableError{coin: coin.OutPoint, reason: "comes from a transaction that holds an inscription; pay with another"}
 	}
 	return err
+}
+
+// isPlainReveal reports that a reveal is just as atpx makes them. It then has no pointer, and all its
+// inscriptions lie on its first output. So funds that have lost their journal keep the change of a bump.
+func isPlainReveal(tx *wire.MsgTx, envelopes []inscription.Envelope) bool {
+	witness := tx.TxIn[0].Witness
+	if len(witness) != 3 || len(witness[1]) <= schnorr.PubKeyBytesLen || tx.TxOut[0].Value == 0 {
+		return false
+	}
+	key, err := schnorr.ParsePubKey(witness[1][1:][:schnorr.PubKeyBytesLen])
+	if err != nil {
+		return false
+	}
+	var contents []inscription.Content
+	for _, envelope := range envelopes {
+		contents = append(contents, inscription.Content{Type: string(envelope.ContentType), Body: envelope.Body()})
+	}
+	commitment, err := inscription.NewCommitment(key, contents...)
+	return err == nil && bytes.Equal(commitment.Script(), witness[1])
 }
 
 // usualPostage is the most that common wallets put under an inscription.

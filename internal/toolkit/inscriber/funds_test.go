@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"github.com/btcsuite/btcd/btcec/v2"
+	"github.com/btcsuite/btcd/btcec/v2/schnorr"
+	"github.com/btcsuite/btcd/txscript/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 	"golang.org/x/sync/errgroup"
 
@@ -136,7 +138,28 @@ func TestFundsRaiseTheFee(t *testing.T) {
 		w.wantRate(30*perVB, first.CommitTxID, result.RevealTxID)
 		w.wantInscribed(result, request.Files...)
 		w.wantBalance(inscriber.Balance{Confirmed: left - result.Fee - 546})
+		w.journal = w.TempDir() // The key is all that was backed up.
+		w.wantBalance(inscriber.Balance{Confirmed: left - result.Fee - 546})
 	})
+}
+
+func TestFundsLeaveAnOutputThatAPointerNames(t *testing.T) {
+	w := newCoreWorld(t)
+	w.hasFunds = true
+	script := must(txscript.NewScriptBuilder().AddData(schnorr.SerializePubKey(w.key.PubKey())).AddOp(txscript.OP_DROP).
+		AddOp(txscript.OP_FALSE).AddOp(txscript.OP_IF).AddData([]byte("ord")).
+		AddOps([]byte{txscript.OP_DATA_1, 1}).AddData([]byte("text/plain")).
+		AddOps([]byte{txscript.OP_DATA_1, 2, txscript.OP_DATA_2, 0xe8, 0x03}). // Satoshi 1000, the first of output 1.
+		AddOp(txscript.OP_0).AddData([]byte("art")).AddOp(txscript.OP_ENDIF).Script())(t)
+	tree := txscript.AssembleTaprootScriptTree(txscript.NewBaseTapLeaf(script))
+	root, control := tree.RootNode.TapHash(), tree.LeafMerkleProofs[0].ToControlBlock(w.key.PubKey())
+	paid := w.coin(must(txscript.PayToTaprootScript(txscript.ComputeTaprootOutputKey(w.key.PubKey(), root[:])))(t), 52_000)
+	reveal := wire.NewMsgTx(2)
+	reveal.AddTxIn(wire.NewTxIn(&paid.OutPoint, nil, wire.TxWitness{{1}, script, must(control.ToBytes())(t)}))
+	reveal.TxOut = []*wire.TxOut{wire.NewTxOut(1000, w.p2wpkh), wire.NewTxOut(50_000, w.p2tr)}
+	must("", w.direct.Send(t.Context(), reveal))(t)
+	w.wantBalance(inscriber.Balance{})
+	w.hears("Leaving out 50000 sat")
 }
 
 func TestSendingFundsReplacesNothing(t *testing.T) {
