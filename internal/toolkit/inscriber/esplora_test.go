@@ -15,7 +15,7 @@ import (
 )
 
 // try is one run, which is stopped as soon as it would wait.
-func (w *world) try(request inscriber.Request) (*inscriber.Result, error) {
+func (w *world) try(request inscriber.Request) error {
 	ctx, stop := context.WithCancel(w.Context())
 	defer stop()
 	w.hearing = func(text string) {
@@ -24,7 +24,8 @@ func (w *world) try(request inscriber.Request) (*inscriber.Result, error) {
 		}
 	}
 	defer func() { w.hearing = nil }()
-	return w.open().Inscribe(ctx, request)
+	_, err := w.open().Inscribe(ctx, request)
+	return err
 }
 
 // The user runs the command again and again while the server lies, with blocks
@@ -47,8 +48,8 @@ func TestLyingServerCostsNoCoin(t *testing.T) {
 			request.Fees = inscriber.Fees{Max: 250_000}
 			w.esplora.Set(lies)
 			for range 3 {
-				_, _ = w.try(request)
-				_, _ = w.try(request)
+				_ = w.try(request)
+				_ = w.try(request)
 				w.mine(1)
 			}
 			w.esplora.Set(0)
@@ -70,7 +71,7 @@ func TestHiddenTransactionsAreNotPaidAgain(t *testing.T) {
 	w.esplora.Hide(first.CommitTxID)
 	w.esplora.Hide(first.RevealTxID)
 	for range 2 {
-		_, _ = w.try(request)
+		_ = w.try(request)
 		w.mine(1)
 	}
 	if left := w.balance(addressOf(w.p2tr)); left != funds-first.Fee-546 {
@@ -85,7 +86,7 @@ func TestServersWordDoesNotEndTheWaitForABlock(t *testing.T) {
 	must(w.inscribe(request))(t)
 	w.esplora.Set(esploratest.ClaimsMined)
 	request.Wait = true
-	_, err := w.try(request)
+	err := w.try(request)
 	w.fails(err, "lacks the transaction")
 }
 
@@ -99,7 +100,7 @@ func TestServerCannotHideAnInscriptionOnACoin(t *testing.T) {
 	w.esplora.SwapWitness(carrier.Hash, wire.TxWitness{make([]byte, 64)})
 	for _, lies := range []esploratest.Quirks{0, esploratest.ClaimsUnconfirmed} {
 		w.esplora.Set(lies)
-		_, _ = w.try(w.fromFunds())
+		_ = w.try(w.fromFunds())
 		must(w.direct.Unspent(t.Context(), carrier))(t)
 	}
 }
@@ -162,7 +163,7 @@ func TestServersWordDoesNotVoidACommit(t *testing.T) {
 	w.core.Evict()
 	w.spend(coin, invoice{home, 9e5}, perVB)
 	w.esplora.Set(esploratest.ClaimsMined)
-	_, err := w.try(request)
+	err := w.try(request)
 	w.fails(err, "once that is mined")
 	w.wantMempool(1)
 }
@@ -190,7 +191,7 @@ func TestHiddenPaymentIsNotTakenForReplaced(t *testing.T) {
 	for _, txid := range []chainhash.Hash{payment.Hash, first.CommitTxID, first.RevealTxID} {
 		w.esplora.Hide(txid)
 	}
-	_, _ = w.try(request)
+	_ = w.try(request)
 	w.wantMempool(0)
 }
 
@@ -250,7 +251,7 @@ func TestLagLetsNoRunTakeTheLastOnesCoin(t *testing.T) {
 			request := w.fromFunds()
 			request.Rate = 100 * perVB
 			sent := spend(w)
-			_, err := w.try(request)
+			err := w.try(request)
 			w.fails(err, "stopped while waiting for funds")
 			w.wantMempool(sent)
 		})

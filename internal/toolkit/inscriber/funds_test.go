@@ -329,6 +329,6 @@ func TestFundsFollowAReorganisation(t *testing.T) {
 func TestFundsAreUnlockedBeforeTheyAskForAPayment(t *testing.T) {
 	w := newCoreWorld(t)
 	request := w.request(&inscriber.Funds{Public: w.key.PubKey(), Unlock: func() (*btcec.PrivateKey, error) { return nil, errors.New("wrong passphrase") }})
-	_, err := w.try(request)
+	err := w.try(request)
 	w.fails(err, "wrong passphrase")
 }
