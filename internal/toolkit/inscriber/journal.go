@@ -28,25 +28,15 @@ func (in *Inscriber) locked(ctx context.Context, work func() error) error {
 	if err := os.MkdirAll(in.folder, 0o700); err != nil {
 		return fmt.Errorf("cannot make the journal, so nothing was sent: %w", err)
 	}
-	notice := time.After(3 * time.Second)
-	for {
-		unlock, locked, err := userfile.TryLock(filepath.Join(in.folder, "lock"))
-		if err != nil {
-			return fmt.Errorf("cannot lock the journal, so nothing was sent: %w", err)
-		}
-		if locked {
-			defer unlock()
-			in.unlockLeftovers(ctx)
-			return work()
-		}
-		select {
-		case <-time.After(20 * time.Millisecond):
-		case <-notice:
-			in.user.Say("Waiting for another atpx, which is using the journal in %s.", in.folder)
-		case <-ctx.Done():
-			return ctx.Err()
-		}
+	unlock, err := userfile.Lock(ctx, filepath.Join(in.folder, "lock"), func() {
+		in.user.Say("Waiting for another atpx, which is using the journal in %s.", in.folder)
+	})
+	if err != nil {
+		return fmt.Errorf("cannot lock the journal, so nothing was sent: %w", err)
 	}
+	defer unlock()
+	in.unlockLeftovers(ctx)
+	return work()
 }
 
 // newEntry makes a one-time key for documents. It writes nothing.
