@@ -9,7 +9,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/atpx-project/atpx/internal/text/userfile"
 )
@@ -106,20 +105,11 @@ func editSettings(ctx context.Context, home string, change func(*settingsFile) e
 	if err := userfile.MakeFolder(home); err != nil {
 		return err
 	}
-	for ; ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
-		unlock, locked, err := userfile.TryLock(filepath.Join(home, ".config.lock"))
-		if err != nil {
-			return err
-		}
-		if locked {
-			defer unlock()
-			return rewriteSettings(home, change)
-		}
+	unlock, err := userfile.Lock(ctx, filepath.Join(home, ".config.lock"), func() {})
+	if err != nil {
+		return err
 	}
-	return ctx.Err()
-}
-
-func rewriteSettings(home string, change func(*settingsFile) error) error {
+	defer unlock()
 	file, err := openSettings(home)
 	if err != nil {
 		return err
