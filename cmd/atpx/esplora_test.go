@@ -1,12 +1,15 @@
 package main
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/atpx-project/atpx/internal/node"
+	"github.com/atpx-project/atpx/internal/testing/coretest"
 	"github.com/atpx-project/atpx/internal/testing/esploratest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 func TestReadingThroughEsplora(t *testing.T) {
@@ -19,4 +22,21 @@ func TestReadingThroughEsplora(t *testing.T) {
 	})
 	params.Cmds["reveal"] = func(ts *testscript.TestScript, _ bool, files []string) { revealFiles(ts, files) }
 	testscript.Run(t, params)
+}
+
+func TestServingThroughEsplora(t *testing.T) {
+	core := coretest.Fake(t)
+	server := esploratest.Start(t, core.Client)
+	const secret = "a-secret-of-the-url"
+	address := strings.Replace(server.URL, "://", "://user:"+secret+"@", 1)
+	explorer := launchServer(t, "--esplora", address, "--poll", "20ms", "--home", t.TempDir())
+	explorer.awaitTip(core.Mine(3, coretest.Burn)[2])
+
+	server.Set(esploratest.Down)
+	testenv.WaitFor(t, "a stale index", func() bool { return explorer.info().Stale })
+	if shown := explorer.output() + explorer.info().Trouble; strings.Contains(shown, secret) {
+		t.Errorf("the login is shown:\n%s", shown)
+	}
+	server.Set(0)
+	explorer.awaitTip(core.Mine(1, coretest.Burn)[0])
 }
