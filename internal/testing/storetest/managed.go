@@ -31,15 +31,12 @@ func Managed(t testing.TB, connections int) string {
 func PgBouncer(t testing.TB, location string, settings ...string) string {
 	t.Helper()
 	program, through := testenv.Program(t, "pgbouncer", "/usr/sbin/pgbouncer"), parseURL(t, location)
-	free, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	free.Close()
+	address := testenv.FreeAddress(t)
+	_, port, _ := net.SplitHostPort(address)
 	password, _ := through.User.Password()
 	config := fmt.Sprintf("[databases]\n* = host=%s port=%s user=%s password='%s'\n[pgbouncer]\n"+
-		"listen_addr = 127.0.0.1\nlisten_port = %d\nunix_socket_dir =\nauth_type = any\n%s\n",
-		through.Hostname(), through.Port(), through.User.Username(), password, free.Addr().(*net.TCPAddr).Port, strings.Join(settings, "\n"))
+		"listen_addr = 127.0.0.1\nlisten_port = %s\nunix_socket_dir =\nauth_type = any\n%s\n",
+		through.Hostname(), through.Port(), through.User.Username(), password, port, strings.Join(settings, "\n"))
 	if os.Getuid() == 0 {
 		config += "user = nobody\n" // It refuses to run as root.
 	}
@@ -52,7 +49,7 @@ func PgBouncer(t testing.TB, location string, settings ...string) string {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = command.Wait() }) // The end of the test has killed it.
-	through.Host = free.Addr().String()
+	through.Host = address
 	testenv.WaitFor(t, "PgBouncer", func() bool {
 		conn, err := net.Dial("tcp", through.Host)
 		return err == nil && conn.Close() == nil

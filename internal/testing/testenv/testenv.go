@@ -2,6 +2,7 @@
 package testenv
 
 import (
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -80,6 +81,17 @@ func File(t testing.TB, path string) []byte {
 		t.Fatal(err)
 	}
 	return data
+}
+
+// FreeAddress returns a host and port on loopback, for a program that cannot pick its own.
+func FreeAddress(t testing.TB) string {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer listener.Close()
+	return listener.Addr().String()
 }
 
 // WaitFor polls until a condition holds. Its limit only keeps a broken test from hanging.
