@@ -11,13 +11,17 @@ LINTER := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 PACKAGES ?= ./...
 FUZZTIME ?= 2m
 
-.PHONY: build demo test lint generate bench fuzz install dist clean
+.PHONY: build demo clients test lint generate bench fuzz install dist clean
 
 build:
 	go build -ldflags '-X main.version=$(VERSION)' -o bin/ ./cmd/atpx github.com/btcsuite/btcd
 
 demo: build
 	bin/atpx demo
+
+# Other people's clients, for the tests that use them. Needs Node and npm.
+clients:
+	cd internal/testing/npmtest/testdata && npm ci --ignore-scripts --no-audit --no-fund
 
 test:
 	go test -timeout 40m $(TESTFLAGS) $(PACKAGES)
