@@ -11,6 +11,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"time"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -33,6 +34,8 @@ type Config struct {
 	// Now is the reader's clock.
 	Now func() time.Time
 
+	// BaseURL is where visitors reach the explorer, as [ParseBaseURL] returns it.
+	BaseURL url.URL
 	// RateLimit is the requests a second that one client may keep up. Zero means no limit.
 	RateLimit float64
 	// Proxies are those whose X-Forwarded-For header names the client.
@@ -67,7 +70,7 @@ func New(config Config) http.Handler {
 	s.addOperatorRoutes()
 	s.addPages()
 	completeDescription(s.api.OpenAPI())
-	return s.observe(s.guard(s.limitRate(s.mux)))
+	return s.belowBase(s.observe(s.guard(s.limitRate(s.mux))))
 }
 
 const (

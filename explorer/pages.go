@@ -109,7 +109,7 @@ func (s *server) withPageSnapshot(ctx context.Context, viewers []string, needs g
 func (s *server) bareFrame(r *http.Request) page.Frame {
 	// Links are made from this path, and two slashes would start another host's name.
 	path := "/" + strings.TrimLeft(r.URL.Path, "/")
-	return page.Frame{Now: s.Now(), URL: url.URL{Path: path, RawQuery: r.URL.RawQuery}}
+	return page.Frame{Now: s.Now(), Base: s.ownURL(r), URL: url.URL{Path: path, RawQuery: r.URL.RawQuery}}
 }
 
 func refusalPage(refusal *api.Error) page.Refusal {

@@ -84,6 +84,7 @@ func (s *server) feed(w http.ResponseWriter, r *http.Request) {
 		s.reject(w, r, s.explain(err))
 		return
 	}
+	documents.Base = s.BaseURL.String()
 	w.Header().Set("Content-Type", "application/atom+xml; charset=utf-8")
 	_ = web.RenderFeed(w, documents) // The client has gone.
 }

@@ -7,7 +7,6 @@ import (
 	"io"
 	"mime/multipart"
 	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 
@@ -88,20 +87,11 @@ func (s *server) checkDocument(r *http.Request, data []byte) (page.Check, error)
 	if document, err := userfile.Document(data); err == nil {
 		checked.Builder = &page.Builder{
 			Bytes: document.Bytes(), Content: atp.Display(document.ContentType(), "", document.Bytes()),
-			IsCBOR: document.Encoding == atp.CBOR, Explorer: ownURL(r),
+			IsCBOR: document.Encoding == atp.CBOR,
 		}
 		reveal.AddCosts(checked.Builder, document)
 	}
 	return checked, nil
-}
-
-// ownURL goes by the request, and so must be shown to nobody but its sender.
-func ownURL(r *http.Request) string {
-	own := url.URL{Scheme: "http", Host: r.Host}
-	if r.TLS != nil || r.Header.Get("X-Forwarded-Proto") == "https" {
-		own.Scheme = "https"
-	}
-	return own.String()
 }
 
 // checkAndBuild answers the builder's form, and keeps the form filled in for its second step.

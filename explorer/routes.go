@@ -20,6 +20,9 @@ const maxBody = 2 << 20
 func (s *server) startAPI() {
 	config := huma.DefaultConfig("atpx", s.Version)
 	config.Info.Description = "Agents and documents of the Agent Trust Protocol, as inscribed on Bitcoin."
+	if base := s.BaseURL.String(); base != "" {
+		config.Servers = []*huma.Server{{URL: base}}
+	}
 	// The reference is one of our own pages, and replies hold nothing but their data.
 	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
 	config.Formats = map[string]huma.Format{"application/json": jsonFormat, "json": jsonFormat}
@@ -43,7 +46,7 @@ func (s *server) noSuchRoute(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	if allowed == nil {
-		writeError(w, notFound("There is no such route; /openapi.json, at the root, lists them."))
+		writeError(w, notFound("There is no such route; %s/openapi.json lists them.", s.BaseURL.Path))
 		return
 	}
 	w.Header().Set("Allow", strings.Join(allowed, ", "))

@@ -21,12 +21,12 @@ func fileName(b page.Builder) string {
 }
 
 // inscribeCommand is for pasting into a shell, so nothing of the document is in it.
-func inscribeCommand(b page.Builder, network string) string {
+func inscribeCommand(b page.Builder, at page.Frame) string {
 	node := "--rpc-url URL --rpc-cookie FILE"
-	if core, ok := coreDefaults[network]; ok {
+	if core, ok := coreDefaults[at.Info.Network]; ok {
 		node = "--rpc-url http://127.0.0.1:" + core.port + " --rpc-cookie ~/.bitcoin/" + core.folder + ".cookie"
 	}
-	return "atpx inscribe " + fileName(b) + " " + node + " --explorer " + b.Explorer + " --wallet NAME"
+	return "atpx inscribe " + fileName(b) + " " + node + " --explorer " + at.Base.String() + " --wallet NAME"
 }
 
 var previewWords = map[string]wording{

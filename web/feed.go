@@ -9,8 +9,8 @@ import (
 	"github.com/atpx-project/atpx/internal/api/page"
 )
 
-// The parts of RFC 4287 that we use. Links are relative, as an explorer
-// behind a proxy does not know its own address.
+// The parts of RFC 4287 that we use. Links name a host only if the operator
+// has, as an explorer behind a proxy does not know its own address.
 type (
 	atomFeed struct {
 		XMLName xml.Name    `xml:"http://www.w3.org/2005/Atom feed"`
@@ -38,14 +38,14 @@ type (
 func RenderFeed(w io.Writer, p page.AgentDocuments) error {
 	feed := atomFeed{
 		ID: "urn:atpx:agent:" + p.Agent.GenesisFingerprint, Title: plainName(p.Agent) + " on ATP", Author: "atpx",
-		Links: []atomLink{{"self", feedPath(p.Agent)}, {"alternate", agentPath(p.Agent)}},
+		Links: []atomLink{{"self", p.Base + feedPath(p.Agent)}, {"alternate", p.Base + agentPath(p.Agent)}},
 	}
 	var updated int64
 	for _, d := range p.Documents.Items {
 		updated = max(updated, d.Time)
 		feed.Entries = append(feed.Entries, atomEntry{
 			ID: "urn:atpx:document:" + d.ID, Title: sentenceOf(d).String(), Updated: formatTime(d.Time, time.RFC3339),
-			Link: atomLink{"alternate", documentPath(d.ID)}, Content: entryText(d),
+			Link: atomLink{"alternate", p.Base + documentPath(d.ID)}, Content: entryText(d),
 		})
 	}
 	feed.Updated = formatTime(updated, time.RFC3339)

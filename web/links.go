@@ -20,19 +20,20 @@ func viewers(ctx context.Context) []string {
 	return new(frame(ctx).URL).Query()["viewer"]
 }
 
-func address(path string, query url.Values) templ.SafeURL {
-	return templ.SafeURL((&url.URL{Path: path, RawQuery: query.Encode()}).String())
+// address links to a path of the explorer, below the path at which that is served.
+func address(ctx context.Context, path string, query url.Values) templ.SafeURL {
+	return templ.SafeURL((&url.URL{Path: frame(ctx).Base.Path + path, RawQuery: query.Encode()}).String())
 }
 
 // to links to a page, with pairs of query parameters and their values.
 func to(ctx context.Context, path string, pairs ...string) templ.SafeURL {
-	return address(path, with(url.Values{"viewer": viewers(ctx)}, pairs))
+	return address(ctx, path, with(url.Values{"viewer": viewers(ctx)}, pairs))
 }
 
 // here links to the start of this page's list, with some parameters changed.
 func here(ctx context.Context, pairs ...string) templ.SafeURL {
 	own := frame(ctx).URL
-	return address(own.Path, with(with(own.Query(), []string{"cursor", ""}), pairs))
+	return address(ctx, own.Path, with(with(own.Query(), []string{"cursor", ""}), pairs))
 }
 
 // with sets parameters, and removes those whose value is empty.
@@ -83,8 +84,8 @@ func blockPath(height int) string {
 }
 
 // inAPI links to the JSON behind a page, whose path it shares.
-func inAPI(path string) templ.SafeURL {
-	return address(api.Prefix+path, nil)
+func inAPI(ctx context.Context, path string) templ.SafeURL {
+	return address(ctx, api.Prefix+path, nil)
 }
 
 // searched returns what the search box starts with.
@@ -102,5 +103,5 @@ func feedOf(ctx context.Context) templ.SafeURL {
 		return ""
 	}
 	fingerprint, _, _ := strings.Cut(rest, "/")
-	return address(feedPath(api.Agent{GenesisFingerprint: fingerprint}), nil)
+	return address(ctx, feedPath(api.Agent{GenesisFingerprint: fingerprint}), nil)
 }

@@ -25,8 +25,8 @@ func isIssuer(node api.TrustNode) bool {
 }
 
 // viewAs links to the ranking as one agent or issuer sees it.
-func viewAs(viewer string) templ.SafeURL {
-	return address("/trust", url.Values{"viewer": {viewer}})
+func viewAs(ctx context.Context, viewer string) templ.SafeURL {
+	return address(ctx, "/trust", url.Values{"viewer": {viewer}})
 }
 
 func isViewer(ctx context.Context, agent api.Agent) bool {
@@ -36,7 +36,7 @@ func isViewer(ctx context.Context, agent api.Agent) bool {
 // nodeLink leads to an agent's own graphs. An issuer has no page but its view.
 func nodeLink(ctx context.Context, node api.TrustNode) templ.SafeURL {
 	if isIssuer(node) {
-		return viewAs(node.Fingerprint)
+		return viewAs(ctx, node.Fingerprint)
 	}
 	return to(ctx, trustPath(asAgent(node)))
 }

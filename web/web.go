@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strings"
 	"sync"
 
@@ -87,8 +88,8 @@ var staticVersion = sync.OnceValue(func() string {
 	return fmt.Sprintf("%.6x", sum.Sum(nil))
 })
 
-func staticURL(name string) string {
-	return "/static/" + name + "?v=" + staticVersion()
+func staticURL(ctx context.Context, name string) templ.SafeURL {
+	return address(ctx, "/static/"+name, url.Values{"v": {staticVersion()}})
 }
 
 // ServeStatic answers requests for the files below /static/ that pages link to.

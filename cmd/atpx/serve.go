@@ -28,6 +28,7 @@ type serveCommand struct {
 	followFlags
 	trustFlag
 	listenFlag
+	BaseURL      string   `placeholder:"URL" help:"Where visitors reach the explorer through a proxy: a URL such as https://example.org/atpx, or only its path."`
 	NoIndex      bool     `help:"Only serve, as a replica of a database that another process fills. Needs no node."`
 	RateLimit    float64  `default:"20" placeholder:"N" help:"Requests a second for each client; 0 for no limit (default: ${default})."`
 	TrustedProxy []string `placeholder:"ADDR" help:"Address or CIDR range of a proxy whose X-Forwarded-For names the client."`
@@ -53,6 +54,9 @@ func (cmd serveCommand) serve(ctx context.Context, c *console, listener net.List
 	config.Metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	if config.Proxies, err = parseProxies(cmd.TrustedProxy); err != nil {
 		return err
+	}
+	if config.BaseURL, err = explorer.ParseBaseURL(cmd.BaseURL); err != nil {
+		return fmt.Errorf("--base-url: %w", err)
 	}
 	var ix *indexer.Indexer
 	if !cmd.NoIndex {
@@ -86,7 +90,7 @@ func (cmd serveCommand) serve(ctx context.Context, c *console, listener net.List
 			func() float64 { return float64(ix.NodeErrors()) }))
 		group.Go(func() error { return followWhileServing(ctx, ix, log) })
 	}
-	log.Info("serving", "url", urlOf(listener))
+	log.Info("serving", "url", urlOf(listener)+config.BaseURL.EscapedPath())
 	group.Go(func() error { return explorer.Serve(ctx, listener, explorer.New(config), log) })
 	return group.Wait()
 }

@@ -21,8 +21,6 @@ type Builder struct {
 	Bytes   []byte
 	Content json.RawMessage
 	IsCBOR  bool
-	// Explorer is the URL by which the browser reached this one.
-	Explorer string
 
 	// Costs is empty if the document does not fit a transaction.
 	Costs   []Cost

@@ -22,7 +22,9 @@ type Frame struct {
 	// Info is nil if the index was not asked, or could not answer.
 	Info *api.Info
 	Now  time.Time
-	// URL is the page's own path and query.
+	// Base is where the reader reaches the explorer. Its path is empty at the root.
+	Base url.URL
+	// URL is the page's own path below Base, and its query.
 	URL url.URL
 	// Viewers are those that the reader chose to view as. The anchors are not among them.
 	Viewers []api.TrustNode
@@ -67,6 +69,8 @@ type AgentDocuments struct {
 	Agent     api.Agent
 	List      AgentList
 	Documents api.List[api.Document]
+	// Base is what the links of a feed start with.
+	Base string
 }
 
 // Document is one document.
