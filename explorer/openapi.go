@@ -95,6 +95,9 @@ var ownErrors = map[string][]int{
 
 func listErrors(op *huma.Operation, refusal *huma.Schema) {
 	statuses := append([]int{http.StatusTooManyRequests, http.StatusInternalServerError, http.StatusServiceUnavailable}, ownErrors[op.OperationID]...)
+	if isStrict(op) {
+		statuses = append(statuses, http.StatusBadRequest)
+	}
 	if op.RequestBody != nil {
 		statuses = append(statuses, http.StatusBadRequest, http.StatusRequestTimeout, http.StatusRequestEntityTooLarge)
 	}

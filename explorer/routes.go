@@ -29,6 +29,7 @@ func (s *server) startAPI() {
 	rewriteHumaErrors(&config)
 	describeOwnEncodings(config.Components.Schemas)
 	s.api = humago.New(s.mux, config)
+	s.api.UseMiddleware(refuseIgnoredParameters)
 	s.mux.HandleFunc("/api/", s.noSuchRoute)
 }
 

@@ -89,6 +89,7 @@ func compareIndexes(t *testing.T, released string) {
 
 		server = launch(t, "atpx", serve...)
 		report(t, "openapi.json", changes(routes(description), routes(fetch(server, "/openapi.json")), ""))
+		checkNewRoutesAreStrict(t, server, routes(description))
 		for _, when := range []string{"migrated", "judged again"} {
 			if when == "judged again" {
 				launch(t, "atpx", "reindex", "--db", database).succeed()
@@ -98,6 +99,26 @@ func compareIndexes(t *testing.T, released string) {
 			}
 		}
 	})
+}
+
+// checkNewRoutesAreStrict wants each route that the release lacks to refuse a parameter that it does not know.
+func checkNewRoutesAreStrict(t *testing.T, server *process, released any) {
+	for route := range member(routes(fetch(server, "/openapi.json"))) {
+		if member(released, route) != nil {
+			continue
+		}
+		method, path, _ := strings.Cut(route, " ")
+		request, _ := http.NewRequestWithContext(t.Context(), strings.ToUpper(method), server.url()+path+"?colour=green", nil)
+		response, err := http.DefaultClient.Do(request)
+		if err != nil {
+			t.Fatal(err)
+		}
+		var refusal api.Error
+		if response.StatusCode != http.StatusBadRequest || json.NewDecoder(response.Body).Decode(&refusal) != nil || !strings.Contains(refusal.Error(), "colour") {
+			t.Errorf("%s takes an unknown parameter: status %d, %v", route, response.StatusCode, refusal)
+		}
+		response.Body.Close()
+	}
 }
 
 // everyPath asks about each agent, document and credential in an index.
