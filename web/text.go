@@ -33,7 +33,7 @@ func line(text string, limit int) string {
 			marks = 0
 		}
 		return r
-	}, printable.Line(printable.Short(text, limit)))
+	}, printable.Typeset(printable.Short(text, limit)))
 }
 
 // maxLines keeps a text of nothing but line ends from making a page miles long.

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode/utf16"
 
 	"github.com/atpx-project/atpx/internal/text/printable"
 	"github.com/atpx-project/atpx/internal/text/userfile"
@@ -142,7 +143,7 @@ func (c *console) confirm(ctx context.Context, question string) error {
 	return errors.New("not confirmed, so nothing was done; answer y, or pass --yes")
 }
 
-// printJSON also escapes the characters that JSON allows but terminals obey.
+// printJSON also escapes the characters that JSON allows but terminals obey or hide.
 func (c *console) printJSON(value any) error {
 	encoded, err := json.MarshalIndent(value, "", "  ")
 	if err != nil {
@@ -151,7 +152,9 @@ func (c *console) printJSON(value any) error {
 	var text strings.Builder
 	for _, r := range string(encoded) {
 		if r != '\n' && printable.Unsafe(r) {
-			fmt.Fprintf(&text, `\u%04x`, r)
+			for _, unit := range utf16.AppendRune(nil, r) {
+				fmt.Fprintf(&text, `\u%04x`, unit)
+			}
 		} else {
 			text.WriteRune(r)
 		}

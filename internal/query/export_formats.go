@@ -99,7 +99,7 @@ func (g graphML) node(node api.TrustNode) error {
 	g.raw(">")
 	g.data("type", node.Type)
 	// XML cannot hold NUL and most other control characters, so they are spelled out.
-	g.data("name", printable.Line(node.Name))
+	g.data("name", printable.Typeset(node.Name))
 	g.data("status", node.Status)
 	g.data("compromised", strconv.FormatBool(node.Compromised))
 	_, err := g.WriteString("</node>\n")

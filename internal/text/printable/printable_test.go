@@ -17,6 +17,16 @@ func TestLine(t *testing.T) {
 	}
 }
 
+func TestOnlyPagesKeepWhatHasNoWidth(t *testing.T) {
+	const hidden = "a\u200b\u200d\u2060\ufeff\u00ad\u034f\u3164\ufe0f\U000e0100\U000e0041\U000e0002b"
+	if got, want := Line(hidden), `a\u200b\u200d\u2060\ufeff\u00ad\u034f\u3164\ufe0f\U000e0100\U000e0041\U000e0002b`; got != want {
+		t.Errorf("Line gives %+q", got)
+	}
+	if got := Typeset(hidden + "\u202e"); got != hidden+`\u202e` {
+		t.Errorf("Typeset gives %+q", got)
+	}
+}
+
 func TestShort(t *testing.T) {
 	for text, want := range map[string]string{"": "", "森林木": "森林木", "森林木本": "森林…"} {
 		if got := Short(text, 3); got != want {
