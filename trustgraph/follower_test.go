@@ -271,7 +271,7 @@ func TestASnapshotFromBeforeNewRulesKeepsItsOwnGraph(t *testing.T) {
 
 func TestKeptViewsAreBounded(t *testing.T) {
 	for _, size := range []int{0, 1000, 1_000_000} {
-		shape := graph.New(size, slices.Values([]graph.Edge{}))
+		shape := graph.New(size, nil)
 		if views := viewsToKeep(shape); views < 1 || views*shape.ScoresBytes() > maxViewBytes {
 			t.Errorf("%d views of %d nodes are kept", views, size)
 		}

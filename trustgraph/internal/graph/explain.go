@@ -15,7 +15,7 @@ const (
 // Vouchers returns up to limit of the edges that send a node most, and how many come from connected nodes.
 func (s *Scores) Vouchers(node Node, limit int) (largest []Edge, count int) {
 	for _, a := range s.graph.in.of(node) {
-		if s.hops[a.other] != none {
+		if s.hops[a.from] != none {
 			count++
 			largest = keepBest(largest, a.into(node), limit, func(x, y Edge) int { return cmp.Compare(s.Sent(y), s.Sent(x)) })
 		}
@@ -62,12 +62,12 @@ func (s *Scores) Paths(target Node, limit int) []Path {
 		next := candidates[0]
 		candidates = candidates[1:]
 		node, backwards := next.node, slices.Clone(next.tail)
-		for len(backwards) < maxHops && s.parents[node] != none && !slices.Contains(backwards, node) {
+		for len(backwards) < maxHops && s.hops[node] > 0 && !slices.Contains(backwards, node) {
 			backwards = append(backwards, node)
 			candidates = s.addDeviations(candidates, backwards)
-			node = s.parents[node]
+			node = s.parent(node)
 		}
-		if s.parents[node] == none {
+		if s.hops[node] == 0 {
 			paths = append(paths, s.graph.path(append(slices.Clip(backwards), node)))
 		}
 	}
@@ -76,14 +76,23 @@ func (s *Scores) Paths(target Node, limit int) []Path {
 	return paths
 }
 
+// parent returns the node before a connected one on its strongest path.
+func (s *Scores) parent(node Node) Node {
+	arcs := s.graph.in.of(node)
+	return arcs[slices.IndexFunc(arcs, func(a arc) bool {
+		return s.strengths[a.from]*s.graph.rates[a.from]*float64(a.weight) == s.strengths[node]
+	})].from
+}
+
 // addDeviations adds the routes that join a tail by another edge than the strongest.
 func (s *Scores) addDeviations(candidates []route, tail []Node) []route {
 	junction, tailStrength := tail[len(tail)-1], s.graph.path(tail).Strength
+	parent := s.parent(junction)
 	for _, a := range s.graph.in.of(junction) {
-		if a.other == s.parents[junction] || s.hops[a.other] == none || slices.Contains(tail, a.other) {
+		if a.from == parent || s.hops[a.from] == none || slices.Contains(tail, a.from) {
 			continue
 		}
-		deviation := route{node: a.other, tail: tail, strength: s.strengths[a.other] * s.graph.Share(a.into(junction)) * tailStrength}
+		deviation := route{node: a.from, tail: tail, strength: s.strengths[a.from] * s.graph.Share(a.into(junction)) * tailStrength}
 		candidates = keepBest(candidates, deviation, maxRoutes, func(x, y route) int { return cmp.Compare(y.strength, x.strength) })
 	}
 	return candidates

@@ -29,89 +29,97 @@ type Edge struct {
 	Evidence int32
 }
 
-// An arc is an edge as one of its ends keeps it.
+// An arc is an edge as its target keeps it.
 type arc struct {
-	other    Node
+	from     Node
 	weight   float32
 	evidence int32
 }
 
-// adjacency holds the arcs of all nodes, one node after another.
-type adjacency struct {
-	starts []int32
-	arcs   []arc
+// A link is an edge as its author keeps it. It has both ends, so that
+// scores can flow along the links of many nodes in one loop.
+type link struct {
+	from, to Node
+	weight   float32
 }
 
-func (a *adjacency) of(node Node) []arc {
-	return a.arcs[a.starts[node]:a.starts[node+1]]
+// adjacency holds the items of all nodes, one node after another.
+type adjacency[T any] struct {
+	starts []int32
+	items  []T
+}
+
+func (a *adjacency[T]) of(node Node) []T {
+	return a.items[a.starts[node]:a.starts[node+1]]
+}
+
+// newAdjacency has room for counts[node] items of each node, and turns each count into the place of the first.
+func newAdjacency[T any](counts []int32) adjacency[T] {
+	starts := make([]int32, len(counts)+1)
+	for node, count := range counts {
+		counts[node], starts[node+1] = starts[node], starts[node]+count
+	}
+	return adjacency[T]{starts, make([]T, starts[len(counts)])}
 }
 
 // A Graph has at most one edge for each ordered pair of different nodes.
 type Graph struct {
-	in, out adjacency // each node's arcs are sorted by their other end
+	in  adjacency[arc] // each node's are sorted by author
+	out adjacency[link]
 	// rates holds the part of each node's score that an edge of weight 1 carries.
 	rates []float64
 }
 
-// New returns the graph of some edges, which it reads twice. Of several for
-// one pair it keeps the heaviest, and of those the one with the lowest evidence.
-func New(size int, edges iter.Seq[Edge]) *Graph {
-	g := &Graph{in: groupByTarget(size, edges), rates: make([]float64, size)}
-	g.in.simplify()
-	g.out = groupByTarget(size, func(yield func(Edge) bool) {
-		for edge := range g.Edges() {
-			if edge.From, edge.To = edge.To, edge.From; !yield(edge) {
-				return
-			}
-		}
-	})
-	for node := range Node(size) {
-		total := 0.0
-		for _, a := range g.out.of(node) {
-			total += float64(a.weight)
-		}
+// New returns the graph of some edges. Of several for one pair it keeps
+// the heaviest, and of those the one with the lowest evidence.
+func New(size int, edges []Edge) *Graph {
+	places := make([]int32, size)
+	for _, edge := range edges {
+		places[edge.From]++
+	}
+	byAuthor := newAdjacency[Edge](places)
+	for _, edge := range edges {
+		byAuthor.items[places[edge.From]] = edge
+		places[edge.From]++
+	}
+	edges = simplify(size, byAuthor.items)
+
+	issued, received := make([]int32, size), make([]int32, size)
+	g := &Graph{rates: make([]float64, size)}
+	for _, edge := range edges {
+		issued[edge.From]++
+		received[edge.To]++
+		g.rates[edge.From] += float64(edge.Weight)
+	}
+	for node, total := range g.rates {
 		g.rates[node] = damping / max(total, weightFloor)
+	}
+	g.in, g.out = newAdjacency[arc](received), newAdjacency[link](issued)
+	for i, edge := range edges {
+		g.out.items[i] = link{edge.From, edge.To, edge.Weight}
+		g.in.items[received[edge.To]] = arc{edge.From, edge.Weight, edge.Evidence}
+		received[edge.To]++
 	}
 	return g
 }
 
-// groupByTarget is a counting sort, which keeps the order within each group.
-func groupByTarget(size int, edges iter.Seq[Edge]) adjacency {
-	starts := make([]int32, size+1)
-	for edge := range edges {
-		starts[edge.To+1]++
-	}
-	for node := range size {
-		starts[node+1] += starts[node]
-	}
-	arcs, next := make([]arc, starts[size]), slices.Clone(starts)
-	for edge := range edges {
-		arcs[next[edge.To]] = arc{edge.From, edge.Weight, edge.Evidence}
-		next[edge.To]++
-	}
-	return adjacency{starts, arcs}
-}
-
-// simplify sorts each node's arcs, and drops the loops and the repeats.
-func (a *adjacency) simplify() {
-	kept := a.arcs[:0]
-	for node := range Node(len(a.starts) - 1) {
-		arcs := a.of(node)
-		slices.SortFunc(arcs, func(x, y arc) int {
-			if x.other != y.other {
-				return int(x.other - y.other)
+// simplify drops the loops and the repeats from edges that are grouped by author.
+func simplify(size int, edges []Edge) []Edge {
+	kept, first := edges[:0], int32(0)
+	latest := slices.Repeat([]int32{none}, size) // where in kept the latest edge to each node is
+	for _, edge := range edges {
+		if len(kept) > 0 && kept[len(kept)-1].From != edge.From {
+			first = int32(len(kept))
+		}
+		if at := latest[edge.To]; at >= first {
+			if rival := kept[at]; cmp.Or(cmp.Compare(rival.Weight, edge.Weight), cmp.Compare(edge.Evidence, rival.Evidence)) < 0 {
+				kept[at] = edge
 			}
-			return cmp.Or(cmp.Compare(y.weight, x.weight), cmp.Compare(x.evidence, y.evidence))
-		})
-		a.starts[node] = int32(len(kept))
-		last := node
-		for _, candidate := range arcs {
-			if candidate.other != last && candidate.other != node {
-				kept, last = append(kept, candidate), candidate.other
-			}
+		} else if edge.From != edge.To {
+			latest[edge.To], kept = int32(len(kept)), append(kept, edge)
 		}
 	}
-	a.starts[len(a.starts)-1], a.arcs = int32(len(kept)), kept
+	return kept
 }
 
 // Size returns the number of nodes.
@@ -134,12 +142,12 @@ func (g *Graph) Edges() iter.Seq[Edge] {
 
 // into returns the edge that an incoming arc of a node stands for.
 func (a arc) into(node Node) Edge {
-	return Edge{From: a.other, To: node, Weight: a.weight, Evidence: a.evidence}
+	return Edge{From: a.from, To: node, Weight: a.weight, Evidence: a.evidence}
 }
 
 func (g *Graph) edge(from, to Node) (edge Edge, found bool) {
 	arcs := g.in.of(to)
-	i, found := slices.BinarySearchFunc(arcs, from, func(a arc, from Node) int { return int(a.other - from) })
+	i, found := slices.BinarySearchFunc(arcs, from, func(a arc, from Node) int { return int(a.from - from) })
 	if found {
 		edge = arcs[i].into(to)
 	}

@@ -3,16 +3,13 @@ package graph
 import (
 	"cmp"
 	"math"
+	"math/rand/v2"
 	"reflect"
 	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
 )
-
-func build(size int, edges []Edge) *Graph {
-	return New(size, slices.Values(edges))
-}
 
 func nodesIn(low, high int) *rapid.Generator[Node] {
 	return rapid.Map(rapid.IntRange(low, high-1), func(n int) Node { return Node(n) })
@@ -56,7 +53,7 @@ func shares(size int, edges []Edge) [][]float64 {
 func TestScoresSolveTheirEquations(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		size, edges, viewers := someGraph(t, 30, 20)
-		view, matrix := build(size, edges).Scores(viewers), shares(size, edges)
+		view, matrix := New(size, edges).Scores(viewers), shares(size, edges)
 		received, total, returned := make([]float64, size), 0.0, 1.0
 		for from, row := range matrix {
 			total += view.Score(Node(from))
@@ -79,10 +76,35 @@ func TestScoresSolveTheirEquations(t *testing.T) {
 	})
 }
 
+func TestLargeViewsAreWithinTheirTolerance(t *testing.T) {
+	const size = 2 * largeView
+	random := rand.New(rand.NewPCG(1, 2))
+	for name, target := range map[string]func(from Node) Node{
+		"random":       func(Node) Node { return Node(random.IntN(size)) },
+		"slow to mix":  func(from Node) Node { return (from + 1 + Node(random.IntN(40))) % size },
+		"around a hub": func(Node) Node { return Node(random.IntN(1 + random.IntN(size))) },
+	} {
+		var edges []Edge
+		for i := range Node(12 * size) {
+			edges = append(edges, Edge{From: i % size, To: target(i % size), Weight: 1})
+		}
+		view := New(size, edges).Scores([]Node{0})
+		exact := &Scores{graph: view.graph}
+		exact.converge([]Node{0}, fineTolerance)
+		off := 0.0
+		for node, score := range view.values {
+			off += math.Abs(score - exact.values[node])
+		}
+		if len(view.Ranking()) < largeView || off > 1e-6 {
+			t.Errorf("%s: the scores of %d nodes are off by %g together", name, len(view.Ranking()), off)
+		}
+	}
+}
+
 func TestRanksAndVouchersAgreeWithScores(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		size, edges, viewers := someGraph(t, 30, 5)
-		view := build(size, edges).Scores(viewers)
+		view := New(size, edges).Scores(viewers)
 		if !slices.IsSortedFunc(view.Ranking(), func(a, b Node) int { return cmp.Or(cmp.Compare(view.Score(b), view.Score(a)), cmp.Compare(a, b)) }) {
 			t.Fatalf("the ranking %v is out of order", view.Ranking())
 		}
@@ -141,7 +163,7 @@ func TestPathsAreTheStrongestOfAll(t *testing.T) {
 		for extra := range Node(500) {
 			all = append(all, Edge{From: crowded, To: Node(size) + extra, Weight: 1})
 		}
-		view, matrix := build(size+500, all).Scores(viewers), shares(size+500, all)[:size]
+		view, matrix := New(size+500, all).Scores(viewers), shares(size+500, all)[:size]
 		for target := range Node(size) {
 			want, fewest := everyPath(matrix, viewers, target)
 			if hops, connected := view.Hops(target); connected != (len(want) > 0) || connected && hops != fewest {
@@ -178,7 +200,7 @@ func TestRingWithoutAVouchScoresZero(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		honest, edges, viewers := someGraph(t, 30, 5)
 		size, all := withRing(t, honest, edges)
-		before, after := build(honest, edges).Scores(viewers), build(size, all).Scores(viewers)
+		before, after := New(honest, edges).Scores(viewers), New(size, all).Scores(viewers)
 		for fake := Node(honest); int(fake) < size; fake++ {
 			if _, connected := after.Hops(fake); connected || after.Score(fake) != 0 {
 				t.Fatalf("fake %d scores %v", fake, after.Score(fake))
@@ -195,7 +217,7 @@ func TestRingAtMostDoublesWhatItReceives(t *testing.T) {
 		honest, edges, viewers := someGraph(t, 30, 5)
 		size, all := withRing(t, honest, edges)
 		all = append(all, Edge{From: viewers[0], To: Node(honest), Weight: 1})
-		g := build(size, append(all, edgesAmong(t, nodesIn(0, honest), nodesIn(honest, size), 10)...))
+		g := New(size, append(all, edgesAmong(t, nodesIn(0, honest), nodesIn(honest, size), 10)...))
 		view := g.Scores(viewers)
 		var received, held float64
 		for edge := range g.Edges() {
@@ -222,7 +244,9 @@ func TestRepeatsAndOrderChangeNothing(t *testing.T) {
 			repeated = append(repeated, edge)
 		}
 		repeated = rapid.Permutation(repeated).Draw(t, "order")
-		if !reflect.DeepEqual(build(size, edges).Scores(viewers), build(size, repeated).Scores(viewers)) {
+		plain, shuffled := New(size, edges).Scores(viewers), New(size, repeated).Scores(viewers)
+		shuffled.graph.out = plain.graph.out // The order of a node's links is that of the edges.
+		if !reflect.DeepEqual(plain, shuffled) {
 			t.Fatal("the views differ")
 		}
 	})
@@ -235,7 +259,7 @@ func TestEqualsAreRankedByNumber(t *testing.T) {
 			edges = append(edges, Edge{From: from, To: to, Weight: 1})
 		}
 	}
-	if got := build(14, edges).Scores([]Node{6}).Ranking(); len(got) != 13 || !slices.IsSorted(got) {
+	if got := New(14, edges).Scores([]Node{6}).Ranking(); len(got) != 13 || !slices.IsSorted(got) {
 		t.Errorf("the ranking of a clique is %v", got)
 	}
 }
@@ -245,7 +269,7 @@ func TestLongChain(t *testing.T) {
 	for node := range Node(999) {
 		edges = append(edges, Edge{From: node + 1, To: node, Weight: 1})
 	}
-	view := build(1000, edges).Scores([]Node{999})
+	view := New(1000, edges).Scores([]Node{999})
 	if got, want := view.Score(899), 0.95*math.Pow(0.05, 100); math.Abs(got/want-1) > 1e-9 || view.Rank(899) != 100 {
 		t.Errorf("100 hops away the score is %v at rank %d, want %v", got, view.Rank(899), want)
 	}
@@ -261,7 +285,7 @@ func TestNeighbourhoodIsBoundedAndHangsTogether(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		size, edges, viewers := someGraph(t, 40, 30)
 		depth, limit := rapid.IntRange(1, 3).Draw(t, "depth"), rapid.IntRange(1, 45).Draw(t, "limit")
-		g := build(size, edges)
+		g := New(size, edges)
 		got := g.Neighbourhood(0, depth, limit, g.Scores(viewers))
 
 		near := map[Node]int{0: 0}
@@ -296,7 +320,7 @@ func TestStrangersDoNotCrowdANeighbourhood(t *testing.T) {
 	for from := range Node(99) {
 		edges = append(edges, Edge{From: from, To: 0, Weight: 1})
 	}
-	g := build(100, edges)
+	g := New(100, edges)
 	if got := g.Neighbourhood(0, 1, 3, g.Scores([]Node{99})).Nodes; !slices.Equal(got, []Node{0, 98, 1}) {
 		t.Errorf("got %v", got)
 	}

@@ -2,7 +2,6 @@ package graph
 
 import (
 	"cmp"
-	"slices"
 )
 
 // maxEdgesBack bounds the edges between a neighbour and those listed before it.
@@ -50,11 +49,17 @@ func (g *Graph) Neighbourhood(centre Node, depth, limit int, scores *Scores) Nei
 
 // unseenAround returns the neighbours of some nodes that are not seen yet, and marks them.
 func (g *Graph) unseenAround(nodes []Node, seen []bool) (found []Node) {
+	meet := func(other Node) {
+		if !seen[other] {
+			found, seen[other] = append(found, other), true
+		}
+	}
 	for _, node := range nodes {
-		for _, a := range slices.Concat(g.in.of(node), g.out.of(node)) {
-			if !seen[a.other] {
-				found, seen[a.other] = append(found, a.other), true
-			}
+		for _, a := range g.in.of(node) {
+			meet(a.from)
+		}
+		for _, l := range g.out.of(node) {
+			meet(l.to)
 		}
 	}
 	return found

@@ -6,11 +6,14 @@ import (
 )
 
 const (
-	// tolerance ends the iteration, once all scores together move by less.
-	tolerance = 1e-12
+	// A tolerance bounds the errors of all scores together. A view that reaches more than
+	// largeView nodes gets the larger one, which halves its time.
+	fineTolerance  = 1e-12
+	largeTolerance = 1e-6
+	largeView      = 10_000
 	// noiseBits are the low bits of a score, which depend on the order of summation.
 	noiseBits = 12
-	// none is no node, and the hops and strength of a node without a path.
+	// none is no place in a list, and the hops and strength of a node without a path.
 	none = -1
 )
 
@@ -20,24 +23,27 @@ type Scores struct {
 	values  []float64
 	hops    []int32
 	ranking []Node
-	// strengths and parents hold each node's strongest path. A viewer has no parent.
+	// strengths holds the product of the shares along each node's strongest path.
 	strengths []float64
-	parents   []Node
 }
 
 // ScoresBytes returns the memory that one [Scores] of the graph takes at most.
 func (g *Graph) ScoresBytes() int {
-	return 28*g.Size() + 256
+	return 24*g.Size() + 256
 }
 
 // Scores computes the scores from one or more different viewers.
 func (g *Graph) Scores(viewers []Node) *Scores {
 	s := &Scores{
 		graph: g, hops: slices.Repeat([]int32{none}, g.Size()),
-		strengths: slices.Repeat([]float64{none}, g.Size()), parents: slices.Repeat([]Node{none}, g.Size()),
+		strengths: slices.Repeat([]float64{none}, g.Size()),
 	}
 	nearestFirst := s.explore(viewers)
-	s.converge(viewers)
+	if len(nearestFirst) > largeView {
+		s.converge(viewers, largeTolerance)
+	} else {
+		s.converge(viewers, fineTolerance)
+	}
 	s.settle(nearestFirst)
 	s.rank(len(nearestFirst))
 	return s
@@ -59,11 +65,11 @@ func (s *Scores) explore(viewers []Node) (nearestFirst []Node) {
 		for _, node := range frontier {
 			queued[node] = false
 			base := s.strengths[node] * g.rates[node]
-			for _, a := range g.out.of(node) {
-				if strength := base * float64(a.weight); strength > s.strengths[a.other] {
-					s.strengths[a.other], s.parents[a.other] = strength, node
-					if !queued[a.other] {
-						next, queued[a.other] = append(next, a.other), true
+			for _, l := range g.out.of(node) {
+				if strength := base * float64(l.weight); strength > s.strengths[l.to] {
+					s.strengths[l.to] = strength
+					if !queued[l.to] {
+						next, queued[l.to] = append(next, l.to), true
 					}
 				}
 			}
@@ -94,53 +100,50 @@ func inMemoryOrder(nodes []Node, marks []bool) []Node {
 }
 
 // converge is the power iteration: scores flow along the edges, and the rest
-// returns to the viewers. Each round at least halves the error.
-func (s *Scores) converge(viewers []Node) {
+// returns to the viewers. Each round at least halves the error, so what is left
+// of it is less than the last round moved.
+func (s *Scores) converge(viewers []Node, tolerance float64) {
 	g, part := s.graph, 1/float64(len(viewers))
 	scores, next, sent := make([]float64, g.Size()), make([]float64, g.Size()), make([]float64, g.Size())
 	for _, viewer := range viewers {
-		scores[viewer] = part
+		scores[viewer], sent[viewer] = part, part*g.rates[viewer]
 	}
 	for moved := 1.0; moved >= tolerance; scores, next = next, scores {
-		for node, score := range scores {
-			sent[node] = score * g.rates[node]
+		g.send(sent, next)
+		rest := 1.0
+		for _, received := range next {
+			rest -= received
 		}
-		rest := 1 - s.receive(sent, next)
 		for _, viewer := range viewers {
 			next[viewer] += rest * part
 		}
 		moved = 0
-		for node, score := range scores {
-			moved += math.Abs(next[node] - score)
+		for node, score := range next {
+			moved += math.Abs(score - scores[node])
+			scores[node], sent[node] = 0, score*g.rates[node]
 		}
 	}
 	s.values = scores
 }
 
-// receive sets what each connected node gets over its edges, and returns the total.
-func (s *Scores) receive(sent, received []float64) float64 {
-	var total, lost float64
-	for node, hops := range s.hops {
-		if hops == none {
-			continue
+// send adds up what each node gets over its edges. It skips the nodes that have nothing
+// yet, and takes each run of the others in one loop, whose end is then rarely mispredicted.
+func (g *Graph) send(sent, received []float64) {
+	for start, end := 0, 0; start < len(sent); start = end + 1 {
+		for end = start; end < len(sent) && sent[end] != 0; {
+			end++
 		}
-		sum := 0.0
-		for _, a := range s.graph.in.of(Node(node)) {
-			sum += sent[a.other] * float64(a.weight)
+		for _, l := range g.out.items[g.out.starts[start]:g.out.starts[end]] {
+			received[l.to] += sent[l.from] * float64(l.weight)
 		}
-		received[node] = sum
-		// Kahan summation, or the rounding error of millions of terms could prevent convergence.
-		sum -= lost
-		total, lost = total+sum, (total+sum)-total-sum
 	}
-	return total
 }
 
 // settle scores the nodes that are too far for the rounds to have reached, and rounds off the noise.
 func (s *Scores) settle(nearestFirst []Node) {
 	const noise = 1<<noiseBits - 1
 	for _, node := range nearestFirst {
-		if s.values[node] < tolerance {
+		if s.values[node] < fineTolerance {
 			s.values[node] = 0
 			for _, a := range s.graph.in.of(node) {
 				s.values[node] += s.Sent(a.into(node))
@@ -154,7 +157,7 @@ func (s *Scores) settle(nearestFirst []Node) {
 
 // rank puts the nodes in the order of compare. It is a radix sort on the scores' bits, which for
 // positive floats sort as the numbers do. On a random graph of 100,000 nodes and a million edges
-// it takes 1.7 ms of the 55 ms of Scores, where slices.SortFunc takes 15 ms.
+// it takes 1.7 ms, where slices.SortFunc takes 15 ms.
 func (s *Scores) rank(count int) {
 	const digitBits = 13
 	digit := func(node Node, shift int) uint64 {

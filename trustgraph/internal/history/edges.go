@@ -2,6 +2,7 @@ package history
 
 import (
 	"math"
+	"slices"
 
 	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/internal/store"
@@ -59,23 +60,14 @@ func (r *Records) Period(at validity.Moment) Period {
 func (r *Records) Graph(at validity.Moment, extraNodes int, extraEdges []graph.Edge) *graph.Graph {
 	size := len(r.agents) + extraNodes
 	compromised, withdrawn := ended(r.compromises, size), ended(r.withdrawals, len(r.attestations))
-	return graph.New(size, func(yield func(graph.Edge) bool) {
-		wanted := true
-		add := func(edge graph.Edge) {
-			if wanted && !compromised[edge.From] && !compromised[edge.To] {
-				wanted = yield(edge)
-			}
+	edges := make([]graph.Edge, 0, len(r.attestations)+len(r.parties)+len(extraEdges))
+	for i := range r.attestations {
+		if a := &r.attestations[i]; validity.State(withdrawn[i], a.expiry, at) == validity.Active {
+			edges = append(edges, graph.Edge{From: a.author, To: a.subject, Weight: attestationWeight, Evidence: int32(i)})
 		}
-		for i, a := range r.attestations {
-			if validity.State(withdrawn[i], a.expiry, at) == validity.Active {
-				add(graph.Edge{From: a.author, To: a.subject, Weight: attestationWeight, Evidence: int32(i)})
-			}
-		}
-		r.addReceipts(add)
-		for _, edge := range extraEdges {
-			add(edge)
-		}
-	})
+	}
+	edges = append(r.appendReceipts(edges), extraEdges...)
+	return graph.New(size, slices.DeleteFunc(edges, func(e graph.Edge) bool { return compromised[e.From] || compromised[e.To] }))
 }
 
 func ended(endings []ending, size int) []bool {
@@ -86,7 +78,7 @@ func ended(endings []ending, size int) []bool {
 	return marks
 }
 
-func (r *Records) addReceipts(add func(graph.Edge)) {
+func (r *Records) appendReceipts(edges []graph.Edge) []graph.Edge {
 	for start, end := 0, 0; start < len(r.parties); start = end {
 		for end < len(r.parties) && r.parties[end].document == r.parties[start].document {
 			end++
@@ -98,11 +90,12 @@ func (r *Records) addReceipts(add func(graph.Edge)) {
 		for _, from := range parties {
 			for _, to := range parties {
 				if from != to {
-					add(graph.Edge{From: from.node, To: to.node, Weight: receiptWeight, Evidence: int32(len(r.attestations) + start)})
+					edges = append(edges, graph.Edge{From: from.node, To: to.node, Weight: receiptWeight, Evidence: int32(len(r.attestations) + start)})
 				}
 			}
 		}
 	}
+	return edges
 }
 
 // Evidence returns the document behind an edge whose Evidence is not negative.
