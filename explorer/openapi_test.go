@@ -106,7 +106,7 @@ func describedItems[T any](s *describedSite, path string) (items []T) {
 // crawl reads all that the index holds, and asks for what it lacks.
 func (s *describedSite) crawl() {
 	nobody := strings.Repeat("0", 64)
-	s.get("/info", "/issuers", "/blocks", "/block/1", "/block/9999", "/block/x", "/graph", "/graph?format=graphml", "/ranking",
+	s.get("/info", "/issuers", "/blocks", "/block/1", "/block/9999", "/block/x", "/graph", "/graph?format=graphml", "/snapshot", "/ranking",
 		"/search", "/search?q=1", "/search?name=a", "/documents?cursor=x", "/credentials/"+nobody)
 	agents := append(describedItems[api.Agent](s, "/identities"), api.Agent{GenesisFingerprint: nobody})
 	for _, agent := range agents {

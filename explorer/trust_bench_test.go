@@ -66,7 +66,7 @@ func (c *crowd) mine(fill func(*store.Writer)) {
 	c.height++
 	c.write(func(w *store.Writer) error {
 		w.SetHeight(c.height)
-		w.AddBlock(store.Block{Height: c.height, Hash: sha256.Sum256(fmt.Append(nil, c.random.Uint64()))})
+		w.AddBlock(store.Block{Height: c.height, Hash: sha256.Sum256(fmt.Append(nil, c.random.Uint64()))}, nil)
 		fill(w)
 		return nil
 	})

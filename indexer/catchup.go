@@ -92,11 +92,11 @@ func (s *session) fetchBatches(ctx context.Context, state store.State, nodeHeigh
 		}
 	}
 	err := fetchBlocks(ctx, s.source(), state.Next(), nodeHeight, func(b *block) (err error) {
-		if tip != nil && b.parent != tip.Hash {
+		if tip != nil && b.header.PrevBlock != tip.Hash {
 			return errChainMoved
 		}
 		if times == nil {
-			if times, err = s.timesBefore(ctx, b.Height, b.parent); err != nil {
+			if times, err = s.timesBefore(ctx, b.Height, b.header.PrevBlock); err != nil {
 				return err
 			}
 		}
@@ -123,7 +123,7 @@ func (s *session) storeBatch(ctx context.Context, batch []*block, status node.St
 	err := s.write(ctx, func(w *store.Writer) error {
 		judge := rules.NewJudge(w.Ledger, s.state.Network, s.keyring)
 		for _, b := range batch {
-			w.AddBlock(b.Block)
+			w.AddBlock(b.Block, serializeHeader(&b.header))
 			if len(b.inscribed) > 0 {
 				w.AddDocuments(b.inscribed, b.proof, b.reveals)
 			}

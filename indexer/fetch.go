@@ -1,12 +1,14 @@
 package indexer
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"fmt"
 	"sync"
 
 	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/indexer/internal/rules"
 	"github.com/atpx-project/atpx/inscription"
@@ -18,7 +20,7 @@ import (
 // A block is what the index keeps of a fetched block. Most need only the first two fields.
 type block struct {
 	store.Block
-	parent chainhash.Hash
+	header wire.BlockHeader
 
 	inscribed []store.Inscription
 	pending   []*rules.Pending
@@ -33,6 +35,12 @@ func (b *block) size() int {
 		size += 2 * len(reveal.Transaction)
 	}
 	return size
+}
+
+func serializeHeader(header *wire.BlockHeader) []byte {
+	raw := bytes.NewBuffer(make([]byte, 0, wire.MaxBlockHeaderPayload))
+	_ = header.Serialize(raw) // A buffer takes every write.
+	return raw.Bytes()
 }
 
 // hashesPerRequest is how many block hashes are asked for at once.
@@ -109,7 +117,7 @@ func (b *block) fill(ctx context.Context, client node.Source, buffer *node.Block
 	if err := client.Fetch(ctx, b.Hash, buffer); err != nil {
 		return err
 	}
-	b.Time, b.parent = buffer.Header.Timestamp.Unix(), buffer.Header.PrevBlock
+	b.Time, b.header = buffer.Header.Timestamp.Unix(), buffer.Header
 	for i := range buffer.Envelopes {
 		envelope := &buffer.Envelopes[i]
 		if !atp.Accepts(string(envelope.ContentType)) {

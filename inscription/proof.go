@@ -39,18 +39,9 @@ type TransactionPart struct {
 // that it holds. Anyone can make up a block of little work: the inscription is
 // in the chain only if the caller knows that hash to be.
 func (p *Proof) Verify() (block chainhash.Hash, envelope *Envelope, err error) {
-	coinbase, err := p.checkCoinbase()
-	if err != nil {
+	if err := p.VerifyTransactions([]TransactionPart{p.TransactionPart}); err != nil {
 		return block, nil, err
 	}
-	root, err := p.witnessRoot()
-	if err != nil {
-		return block, nil, err
-	}
-	if err := checkCommitment(p.Coinbase, coinbase, root); err != nil {
-		return block, nil, err
-	}
-
 	txid, envelopes, err := ScanTransaction(p.Transaction)
 	switch {
 	case err != nil:
@@ -63,6 +54,30 @@ func (p *Proof) Verify() (block chainhash.Hash, envelope *Envelope, err error) {
 	envelope = &envelopes[p.ID.Index]
 	envelope.Position = p.Position
 	return doubleHash(p.Header), envelope, nil
+}
+
+// VerifyTransactions checks that the header's block holds the transactions, witnesses
+// included, at their positions, and that they are given once each and in the block's order.
+// As with [Proof.Verify], the caller must know the header to be in the chain.
+func (p *BlockPart) VerifyTransactions(transactions []TransactionPart) error {
+	coinbase, err := p.checkCoinbase()
+	if err != nil {
+		return err
+	}
+	var committed chainhash.Hash
+	for i, tx := range transactions {
+		if i > 0 && tx.Position <= transactions[i-1].Position {
+			return errors.New("the transactions are repeated or out of order")
+		}
+		root, err := p.witnessRoot(tx)
+		if err == nil && (i == 0 || root != committed) {
+			committed, err = root, checkCommitment(p.Coinbase, coinbase, root)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // checkCoinbase checks the header's work, and that the coinbase is its first transaction.
@@ -96,22 +111,22 @@ func hasWork(header *wire.BlockHeader) bool {
 	return target.Cmp(chaincfg.RegressionNetParams.PowLimit) <= 0 && blockchain.HashToBig(&hash).Cmp(target) <= 0
 }
 
-// witnessRoot follows the transaction's path.
+// witnessRoot follows a transaction's path.
 //
 // Bitcoin hashes leaves and inner nodes alike, so 64 bytes can pose as either.
 // The coinbase's path fixes the true depth, since a coinbase with a commitment
 // is longer than that, and no hash starts with a coinbase's run of zeros. Both
 // trees have that depth, so a path of equal length starts at a real leaf.
-func (p *Proof) witnessRoot() (root chainhash.Hash, err error) {
-	if len(p.WitnessPath) != len(p.CoinbasePath) {
+func (p *BlockPart) witnessRoot(tx TransactionPart) (root chainhash.Hash, err error) {
+	if len(tx.WitnessPath) != len(p.CoinbasePath) {
 		return root, errors.New("the paths of the transaction and the coinbase differ in length")
 	}
-	if len(p.Transaction) == 2*chainhash.HashSize {
+	if len(tx.Transaction) == 2*chainhash.HashSize {
 		return root, errors.New("a transaction of 64 bytes cannot be told from a node of the tree")
 	}
-	root, ok := rootFromPath(doubleHash(p.Transaction), p.Position, p.WitnessPath)
-	if !ok || p.Position < 1 {
-		return root, fmt.Errorf("the block has no reveal transaction at position %d", p.Position)
+	root, ok := rootFromPath(doubleHash(tx.Transaction), tx.Position, tx.WitnessPath)
+	if !ok || tx.Position < 1 {
+		return root, fmt.Errorf("the block has no reveal transaction at position %d", tx.Position)
 	}
 	return root, nil
 }

@@ -48,6 +48,7 @@ type Info struct {
 	MedianTime      int64   `json:"median_time" doc:"The tip's median time past, which ATP 1.0 goes by."`
 	StartHeight     int     `json:"start_height"`
 	PartialHistory  bool    `json:"partial_history" doc:"The index starts later than the network's default, so verdicts may be wrong."`
+	ImportedTo      *int    `json:"imported_to" doc:"The last height taken from a snapshot, which may have left documents out; or null."`
 
 	NodeHeight  int    `json:"node_height" doc:"The node's tip when it last answered."`
 	NodeHeaders int    `json:"node_headers" doc:"The height of the node's best header, which is above its tip while it downloads blocks."`

@@ -24,7 +24,7 @@ func (at *Snapshot) Info() api.Info {
 	state, tally := at.State, at.State.Tally
 	info := api.Info{
 		Name: "atpx", Version: at.index.version, Chains: []string{}, Network: state.NetworkName,
-		StartHeight: state.StartHeight, PartialHistory: at.isPartial(),
+		StartHeight: state.StartHeight, PartialHistory: at.isPartial(), ImportedTo: state.ImportedTo,
 		NodeHeight: state.NodeHeight, NodeHeaders: at.nodeHeaders(), Syncing: at.Lag() > syncedWithin || state.NodeSyncing, Trouble: at.trouble(),
 		IndexedIdentities: tally.Agents, IndexedDocuments: tally.Documents(),
 		Verdicts: api.VerdictCounts{Valid: tally.Valid, Invalid: tally.Invalid, Waiting: tally.Waiting, Duplicate: tally.Duplicate},

@@ -3,7 +3,6 @@ package query
 import (
 	"bufio"
 	"context"
-	"errors"
 	"iter"
 
 	"github.com/atpx-project/atpx/internal/api"
@@ -76,12 +75,8 @@ func (e *Export) Write(ctx context.Context, w *bufio.Writer, format string) erro
 }
 
 func (e *Export) readIDs(view *store.View, edges []trustgraph.Edge) (inscriptionIDs, error) {
-	block, err := view.Block(e.tip.Height)
-	if err != nil && !errors.Is(err, store.ErrNotFound) {
+	if err := checkTip(view, e.tip); err != nil {
 		return nil, err
-	}
-	if block.Hash != e.tip.Hash {
-		return nil, errors.New("a reorganisation replaced its tip")
 	}
 	return readInscriptionIDs(view, edges)
 }

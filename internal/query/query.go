@@ -83,7 +83,7 @@ const (
 	Malformed Reason = iota + 1
 	NotFound
 	ViewerRequired // no viewer was named, and there are no anchors
-	NotReady       // the index does not know its network yet
+	NotReady       // the index does not have yet what the answer needs
 	Forbidden
 	TooManyClaims
 	Deleted

@@ -10,6 +10,8 @@ type State struct {
 	// Tip is nil while no block is indexed.
 	Tip   *Block
 	Tally Tally
+	// ImportedTo is the last height that was taken from a snapshot, or nil.
+	ImportedTo *int
 }
 
 // Origin is the network and the height at which an index starts.
@@ -48,8 +50,8 @@ func (s State) Next() int {
 // State returns where the index stands.
 func (v *View) State() (State, error) {
 	state, err := orZero(first(v, func(s *State) []any {
-		return []any{&s.Network, &s.NetworkName, &s.StartHeight, &s.Epoch, &s.NodeHeight, &s.NodeHeaders, &s.NodeSyncing, &s.Seen, &s.PollSeconds, &s.Trouble}
-	}, `SELECT network, network_name, start_height, epoch, node_height, node_headers, node_syncing, node_seen, poll_seconds, trouble FROM chain`))
+		return []any{&s.Network, &s.NetworkName, &s.StartHeight, &s.Epoch, &s.NodeHeight, &s.NodeHeaders, &s.NodeSyncing, &s.Seen, &s.PollSeconds, &s.Trouble, &s.ImportedTo}
+	}, `SELECT network, network_name, start_height, epoch, node_height, node_headers, node_syncing, node_seen, poll_seconds, trouble, imported_to FROM chain`))
 	if err != nil {
 		return State{}, err
 	}

@@ -21,6 +21,7 @@ func (t *table) as(alias string) string {
 
 var (
 	blocks      = &table{name: "blocks", columns: "height, hash, time, median_time, rules"}
+	newBlocks   = &table{name: "blocks", columns: blocks.columns + ", header"}
 	blockProofs = &table{name: "block_proofs", columns: "height, header, coinbase, coinbase_path"}
 	reveals     = &table{name: "reveals", columns: "position, raw, witness_path"}
 	documents   = &table{name: "documents", columns: "position, txid, envelope, reveal, content_type, content_encoding, body"}

@@ -79,7 +79,7 @@ func TestALongWriteKeepsTheLease(t *testing.T) {
 	defer lease.Release()
 	err = lease.Write(t.Context(), func(w *store.Writer) error {
 		time.Sleep(7 * time.Second) // Longer than the server lets a holder be silent.
-		w.AddBlock(store.Block{Height: 1})
+		w.AddBlock(store.Block{Height: 1}, nil)
 		return nil
 	})
 	if err != nil {
@@ -97,7 +97,7 @@ func TestAWriteIsAllOrNothingAndAViewIsASnapshot(t *testing.T) {
 		defer lease.Release()
 		addBlock := func(outcome error) error {
 			return lease.Write(t.Context(), func(w *store.Writer) error {
-				w.AddBlock(store.Block{Height: 1})
+				w.AddBlock(store.Block{Height: 1}, nil)
 				w.PutAgent(store.Agent{ID: 1})
 				return errors.Join(w.Flush(), outcome)
 			})

@@ -51,8 +51,8 @@ func (w *Writer) SetRules(version int) {
 }
 
 // AddBlock makes a block the tip.
-func (w *Writer) AddBlock(block Block) {
-	w.insert(blocks, block.values()...)
+func (w *Writer) AddBlock(block Block, header []byte) {
+	w.insert(newBlocks, append(block.values(), header)...)
 }
 
 // AddDocuments stores a block's documents with the proofs of their inclusion.
@@ -75,6 +75,7 @@ func (w *Writer) RollBack(height int) error {
 	for _, name := range []string{"reveals", "documents"} {
 		w.exec(`DELETE FROM `+name+` WHERE position >= $1`, At(height+1, 0))
 	}
+	w.exec(`UPDATE chain SET imported_to = (SELECT max(height) FROM blocks) WHERE imported_to > $1`, height)
 	return w.DropConclusions(height)
 }
 
