@@ -9,6 +9,7 @@ import (
 // it the one that searches find.
 func (l *Ledger) AddIdentity(agent Agent, identity *atp.Identity) {
 	l.open(changes, int64(agent.Document), int64(agent.ID), int64(agent.Depth))
+	l.setListings(agent, identity)
 	if agent.Depth > 0 {
 		l.close(terms, int64(agent.ID))
 	}
@@ -25,6 +26,7 @@ func (l *Ledger) AddRevocation(agent Agent) {
 // AddAttestation records a valid attestation.
 func (l *Ledger) AddAttestation(document Position, author, subject AgentID, attestation *atp.Attestation) {
 	l.open(attestations, int64(document), int64(author), int64(subject), attestation.Expires, attestation.NotAfter)
+	l.addHandleVouch(document, author, subject, attestation.Context)
 }
 
 // Withdraw ends an attestation, unless an earlier withdrawal did.

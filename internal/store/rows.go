@@ -38,9 +38,11 @@ var (
 	signedDocuments = &table{name: "deeds", columns: "agent, kind, document, outcome"}
 	heartbeats      = &table{name: "heartbeats", columns: "fingerprint, sequence"}
 	terms           = &table{name: "terms", key: "agent = $2", columns: "term, agent"}
+	listings        = &table{name: "listings", key: "agent = $2", columns: "kind, target, agent, genesis"}
+	handleVouches   = &table{name: "handle_vouches", columns: "agent, handle_hash, attestation"}
 
 	// conclusions are the tables that the rules derive. Each also has the column "since".
-	conclusions = []*table{tallies, verdicts, agents, holdings, changes, schedules, attestations, withdrawals, stakes, signedDocuments, heartbeats, terms}
+	conclusions = []*table{tallies, verdicts, agents, holdings, changes, schedules, attestations, withdrawals, stakes, signedDocuments, heartbeats, terms, listings, handleVouches}
 )
 
 // For each type of row, fields is where to scan its table's columns, and values is what to insert.

@@ -20,7 +20,7 @@ import (
 
 // Version numbers the rules. Raise it with any change, here or in verify, that
 // can alter what is concluded from some chain: each index then judges its documents again.
-const Version = 2
+const Version = 3
 
 // A Judge applies the rules to a ledger, block by block. Check the ledger's
 // Err before believing any result.

@@ -103,7 +103,7 @@ func Dump(t testing.TB, location string) []string {
 	defer db.Close()
 	var lines []string
 	for _, table := range strings.Fields(`blocks block_proofs reveals documents stake_transactions tallies verdicts
-		agents holdings changes schedules attestations withdrawals stakes deeds heartbeats terms`) {
+		agents holdings changes schedules attestations withdrawals stakes deeds heartbeats terms listings handle_vouches`) {
 		rows, err := dumpTable(db, table)
 		if err != nil {
 			t.Fatal(err)

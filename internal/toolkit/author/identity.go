@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/api/bridge"
 	"github.com/atpx-project/atpx/internal/toolkit/directory"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -142,6 +143,9 @@ func (a *Author) apply(profile Profile, identity *atp.Identity, dialect atp.Dial
 		return err
 	}
 	setClaims(identity, claims...)
+	if slices.ContainsFunc(bridge.Listings(identity), func(l bridge.Listing) bool { return errors.Is(l.Fault, bridge.ErrSharedKey) }) {
+		return fmt.Errorf("the metadata \"nostr\" cannot be a link: %w", bridge.ErrSharedKey)
+	}
 	if profile.PaymentAddress != nil {
 		address := strings.TrimSpace(*profile.PaymentAddress)
 		if err := a.checkAddress(address); err != nil {

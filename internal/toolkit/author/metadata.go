@@ -10,11 +10,11 @@ import (
 	"strings"
 
 	"github.com/btcsuite/btcd/address/v2/bech32"
-	"github.com/btcsuite/btcd/btcec/v2/schnorr"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"golang.org/x/crypto/ssh"
 
 	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/api/bridge"
 	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/verify/atp"
 )
@@ -40,7 +40,7 @@ var conventions = map[string]convention{
 	"moltbook":    {linkGroup, "a name such as u/alder", orWebURL(`^(u/|@)?[\w.-]+$`)},
 	"website":     {linkGroup, "a URL such as https://alder.example", orWebURL(`^[\pL\d-]+(\.[\pL\d-]+)+(/\S*)?$`)},
 	"email":       {linkGroup, "an address such as alder@example.org", isEmail},
-	"a2a":         {linkGroup, "an https:// URL with no login", func(value string) bool { return isURL(value, "https") }},
+	"a2a":         {linkGroup, "an https:// URL with no login, query or fragment", isService},
 	walletName:    {group: walletGroup}, // Its form depends on the network.
 	"lightning":   {walletGroup, "name@domain or an LNURL", isLightning},
 	"gpg":         {keyGroup, "a fingerprint of 40 hex digits", regexp.MustCompile(`^(0x)?([[:xdigit:]]{4} {0,2}){10}$`).MatchString},
@@ -144,14 +144,14 @@ func (a *Author) checkAddress(address string) error {
 	return nil
 }
 
-func isURL(value string, schemes ...string) bool {
+func isWebURL(value string) bool {
 	address, err := url.Parse(value)
-	return err == nil && slices.Contains(schemes, address.Scheme) && address.Hostname() != "" && address.User == nil && len(strings.Fields(value)) == 1
+	return err == nil && (address.Scheme == "http" || address.Scheme == "https") && address.Hostname() != "" && address.User == nil && len(strings.Fields(value)) == 1
 }
 
 func orWebURL(pattern string) func(string) bool {
 	short := regexp.MustCompile(pattern)
-	return func(value string) bool { return short.MatchString(value) || isURL(value, "http", "https") }
+	return func(value string) bool { return short.MatchString(value) || isWebURL(value) }
 }
 
 func isEmail(value string) bool {
@@ -160,11 +160,16 @@ func isEmail(value string) bool {
 }
 
 func isLightning(value string) bool {
-	return isEmail(value) || isURL(string(fromBech32(value, "lnurl")), "http", "https")
+	return isEmail(value) || isWebURL(string(fromBech32(value, "lnurl")))
 }
 
 func isNpub(value string) bool {
-	_, err := schnorr.ParsePubKey(fromBech32(value, "npub"))
+	_, err := bridge.ParseNpub(value)
+	return err == nil
+}
+
+func isService(value string) bool {
+	_, err := bridge.CardURLs(value)
 	return err == nil
 }
 
