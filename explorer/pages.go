@@ -125,10 +125,20 @@ func (s *server) render(w http.ResponseWriter, r *http.Request, shown page.Page)
 		return
 	}
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	if refusal, ok := shown.Content.(page.Refusal); ok {
-		w.WriteHeader(refusal.Status)
-	}
+	w.WriteHeader(statusOf(shown.Content))
 	_, _ = html.WriteTo(w) // The client has gone.
+}
+
+func statusOf(content any) int {
+	switch c := content.(type) {
+	case page.Refusal:
+		return c.Status
+	case page.Document:
+		if c.Withheld {
+			return http.StatusUnavailableForLegalReasons
+		}
+	}
+	return http.StatusOK
 }
 
 // reject refuses a request before its route is reached: with a page for a browser, and else in JSON.

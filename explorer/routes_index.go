@@ -149,7 +149,7 @@ func (s *server) addDocumentRoutes() {
 
 // raw never repeats the inscribed content type, so that a browser saves the bytes and runs nothing.
 func (s *server) raw(ctx context.Context, in *documentQuery) (*rawReply, error) {
-	stored, err := query.WithSnapshot(ctx, s.index, func(at *query.Snapshot) (store.Document, error) { return at.Find(in.ID) })
+	stored, err := query.WithSnapshot(ctx, s.index, func(at *query.Snapshot) (store.Inscription, error) { return at.Raw(in.ID) })
 	if err != nil {
 		return nil, s.explain(err)
 	}

@@ -8,6 +8,13 @@ import (
 	"github.com/atpx-project/atpx/internal/api"
 )
 
+func statementTitle(d api.Document) string {
+	if d.Withheld {
+		return "What it does"
+	}
+	return "What it says"
+}
+
 func contentTitle(d api.Document) string {
 	if d.Status == "invalid" || d.Status == "waiting" {
 		return "What somebody inscribed"

@@ -94,12 +94,10 @@ const labelLeft = 30
 // nodeLabel is about as much of a name as fits a box. The box clips the rest.
 func nodeLabel(node api.TrustNode, box draw.Box) string {
 	const letterWidth = 7
-	name := node.Name
 	if isIssuer(node) { // The end of a DID is what tells issuers apart.
-		name = name[strings.LastIndex(name, ":")+1:]
-		name = strings.TrimLeft(name, "/")
+		node.Name = strings.TrimLeft(node.Name[strings.LastIndex(node.Name, ":")+1:], "/")
 	}
-	return shownName(name, node.Fingerprint, int((box.Width-labelLeft)/letterWidth))
+	return nameOf(asAgent(node), int((box.Width-labelLeft)/letterWidth))
 }
 
 func nodeTitle(node api.TrustNode) string {

@@ -47,8 +47,11 @@ func agentLabel(agent api.Agent) label {
 
 // labelsOf returns what a reader must know beside a document's sentence.
 func labelsOf(d api.Document) (labels []label) {
+	if d.Withheld {
+		labels = append(labels, label{"Content withheld", caution})
+	}
 	if !d.Valid {
-		return []label{stateLabel(d.Status)}
+		return append(labels, stateLabel(d.Status))
 	}
 	if d.Suspect {
 		labels = append(labels, label{"Suspect: a signer's key was compromised", bad})

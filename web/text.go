@@ -72,6 +72,9 @@ func shownName(name, fingerprint string, limit int) string {
 }
 
 func nameOf(agent api.Agent, limit int) string {
+	if agent.Withheld {
+		return "Withheld " + shortFingerprint(agent.GenesisFingerprint)
+	}
 	return shownName(agent.Name, agent.GenesisFingerprint, limit)
 }
 

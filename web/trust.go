@@ -17,7 +17,7 @@ func trustPath(agent api.Agent) string {
 
 // asAgent lets a node that is an agent be shown like any other.
 func asAgent(node api.TrustNode) api.Agent {
-	return api.Agent{GenesisFingerprint: node.Fingerprint, Name: node.Name, Status: node.Status, Compromised: node.Compromised}
+	return api.Agent{GenesisFingerprint: node.Fingerprint, Name: node.Name, Status: node.Status, Compromised: node.Compromised, Withheld: node.Withheld}
 }
 
 func isIssuer(node api.TrustNode) bool {

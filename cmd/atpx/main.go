@@ -25,6 +25,8 @@ type commands struct {
 	Index   indexCommand   `cmd:"" help:"Follow the chain only."`
 	Reindex reindexCommand `cmd:"" help:"Judge the stored documents again under the current rules."`
 	Backup  backupCommand  `cmd:"" help:"Copy a database, also while it is in use."`
+	Hide    hideCommand    `cmd:"" help:"Withhold the content of an inscription, or list what is withheld."`
+	Unhide  unhideCommand  `cmd:"" help:"Show a withheld inscription again."`
 
 	// Keys and documents.
 	Key       keyCommand       `cmd:"" help:"Make, import, list and export keys."`

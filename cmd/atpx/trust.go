@@ -186,5 +186,8 @@ func nodeLabel(node api.TrustNode) string {
 	case node.Status != "active":
 		state = " (" + node.Status + ")"
 	}
+	if node.Withheld {
+		return node.Fingerprint + state + " (name withheld)"
+	}
 	return fmt.Sprintf("%s%s %q", node.Fingerprint, state, printable.Short(node.Name, 60))
 }

@@ -27,7 +27,7 @@ var valueKinds = map[string]valueKind{
 	"AGENT": agentOrKey, "KEY": agentOrKey, "agent": agentOrKey, "subject": agentOrKey, "key": agentOrKey,
 
 	"file-or-id": {true, pasted.ID}, "attestation": {true, pasted.ID},
-	"TXID": {respell: pasted.ID}, "HASH": {respell: pasted.ID},
+	"id": {respell: pasted.ID}, "TXID": {respell: pasted.ID}, "HASH": {respell: pasted.ID},
 	"TXID:VOUT": {respell: pasted.OutPoint}, "ADDRESS": {respell: pasted.Address},
 
 	"URL": {respell: strings.TrimSpace}, "ADDR": {respell: strings.TrimSpace},

@@ -9,6 +9,7 @@ type Agent struct {
 	Status             string `json:"status" enum:"active,expired,revoked"`
 	Compromised        bool   `json:"compromised" doc:"Revoked as key-compromised: all that it signed is suspect."`
 	CreatedBlock       int    `json:"created_block"`
+	Withheld           bool   `json:"withheld,omitempty" doc:"The operator withholds its current identity, so its name, metadata and public keys are empty."`
 }
 
 // An Identity is an agent in full.
@@ -109,4 +110,5 @@ type Link struct {
 	Type           string `json:"type" enum:"id,super"`
 	Version        string `json:"version"`
 	Reason         string `json:"reason,omitempty"`
+	Withheld       bool   `json:"withheld,omitempty" doc:"The operator withholds it, so its name and public keys are empty."`
 }

@@ -42,6 +42,12 @@ func IsNotFound(err error) bool {
 	return ok && refusal.Status == http.StatusNotFound
 }
 
+// IsWithheld reports whether the explorer's operator withholds what was asked for.
+func IsWithheld(err error) bool {
+	refusal, ok := errors.AsType[*Error](err)
+	return ok && refusal.Status == http.StatusUnavailableForLegalReasons
+}
+
 // Open sends a request to a path below [Prefix], and returns the body of a
 // good reply. It waits out a rate limit.
 func (c *Client) Open(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {

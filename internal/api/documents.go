@@ -2,11 +2,12 @@ package api
 
 import "encoding/json"
 
-// An Entry is a document's place in the chain.
+// An Entry is a document's place in the chain, and whether it is shown.
 type Entry struct {
-	ID    string `json:"id" doc:"TXIDiN"`
-	Block int    `json:"block"`
-	Time  int64  `json:"time" doc:"The block's."`
+	ID       string `json:"id" doc:"TXIDiN"`
+	Block    int    `json:"block"`
+	Time     int64  `json:"time" doc:"The block's."`
+	Withheld bool   `json:"withheld,omitempty" doc:"The operator withholds the content, so all that its author wrote is empty."`
 }
 
 // A Verdict is what the rules make of a document.
@@ -29,7 +30,7 @@ type Document struct {
 	ContentType     string          `json:"content_type"`
 	ContentEncoding string          `json:"content_encoding,omitempty"`
 	Size            int             `json:"size" doc:"Bytes as inscribed."`
-	Document        json.RawMessage `json:"document" doc:"The content as JSON. It is null if malformed, and in lists."`
+	Document        json.RawMessage `json:"document" doc:"The content as JSON. It is null if malformed or withheld, and in lists."`
 
 	Version    string      `json:"version,omitempty" enum:"0.6,1.0,1.0-february"`
 	DID        string      `json:"did,omitempty" doc:"The document ID of ATP 1.0."`

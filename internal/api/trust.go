@@ -26,6 +26,7 @@ type TrustNode struct {
 	Name        string `json:"name" doc:"Not unique, and cut at 200 characters."`
 	Status      string `json:"status" enum:"active,expired,revoked" doc:"An issuer is active for as long as it is trusted."`
 	Compromised bool   `json:"compromised" doc:"Revoked as key-compromised, so it has no edges."`
+	Withheld    bool   `json:"withheld,omitempty" doc:"The operator withholds its identity, so its name is empty."`
 }
 
 // A Viewpoint is where and when scores were seen from.

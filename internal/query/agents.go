@@ -108,7 +108,7 @@ func (at *Snapshot) summaries(ids []store.AgentID) []api.Agent {
 func summaryOf(agent store.Agent) api.Agent {
 	return api.Agent{
 		GenesisFingerprint: agent.Fingerprint, Name: agent.Name, Status: string(agent.Status),
-		Compromised: agent.Compromised, CreatedBlock: store.Position(agent.ID).Height(),
+		Compromised: agent.Compromised, CreatedBlock: store.Position(agent.ID).Height(), Withheld: agent.Withheld,
 	}
 }
 

@@ -39,22 +39,25 @@ func verdictOf(verdict store.Verdict) api.Verdict {
 // and its decoded form, which is nil if it is malformed.
 func (at *Snapshot) describe(stored store.Document) (api.Document, *atp.Document, error) {
 	document := api.Document{
-		Entry:   api.Entry{ID: stored.ID.String(), Block: stored.Block.Height, Time: stored.Block.Time},
+		Entry:   api.Entry{ID: stored.ID.String(), Block: stored.Block.Height, Time: stored.Block.Time, Withheld: stored.Withheld},
 		Verdict: verdictOf(stored.Verdict),
 		TXID:    stored.ID.TxID.String(), BlockHash: stored.Block.Hash.String(), Confirmations: at.State.Next() - stored.Block.Height,
 		ContentType: stored.ContentType, ContentEncoding: printable.Short(stored.ContentEncoding, 100),
-		Size: len(stored.Body), DID: stored.DocumentID,
+		Size: stored.Size, DID: stored.DocumentID,
+	}
+	if stored.Status == store.Duplicate {
+		var err error
+		if document.Original, err = at.inscriptionID(stored.Original); err != nil {
+			return document, nil, err
+		}
 	}
 	decoded, err := stored.Decode()
 	if err != nil {
-		return document, nil, nil // The verdict says why.
+		return document, nil, nil // The verdict says why, or it is withheld.
 	}
 	document.Version, document.Created = string(decoded.Dialect), decoded.Created
-	switch stored.Status {
-	case store.Valid:
+	if stored.Status == store.Valid {
 		err = at.addDetail(&document, stored, decoded)
-	case store.Duplicate:
-		document.Original, err = at.inscriptionID(stored.Original)
 	}
 	return document, decoded, err
 }

@@ -57,7 +57,29 @@ func (at *Snapshot) Proof(name string) (inscription.Proof, error) {
 	if err != nil {
 		return inscription.Proof{}, err
 	}
-	return at.view.Proof(stored.Inscription)
+	proof, err := at.view.Proof(stored.Inscription)
+	switch {
+	case stored.Withheld:
+		return inscription.Proof{}, refuseWithheld(stored)
+	case errors.Is(err, store.ErrWithheld):
+		return inscription.Proof{}, refuse(Withheld, "The proof of %s holds its whole transaction, and the operator of this index withholds another inscription in that. %s", stored.ID, askElsewhere)
+	}
+	return proof, err
+}
+
+// Raw is [Snapshot.Find] for the bytes as inscribed.
+func (at *Snapshot) Raw(name string) (store.Inscription, error) {
+	stored, err := at.Find(name)
+	if stored.Withheld {
+		err = refuseWithheld(stored)
+	}
+	return stored.Inscription, err
+}
+
+const askElsewhere = "Ask another explorer, or a node."
+
+func refuseWithheld(stored store.Document) error {
+	return refuse(Withheld, "The operator of this index withholds the content of %s. %s", stored.ID, askElsewhere)
 }
 
 // Documents lists documents, newest first. A zero kind, status or height means any.

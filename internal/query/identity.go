@@ -58,8 +58,10 @@ func (at *Snapshot) addCurrent(identity *api.Identity, agent store.Agent) error 
 		identity.Claims = append(identity.Claims, api.Claim(claim))
 	}
 	members := map[string]json.RawMessage{"m": json.RawMessage("{}")}
-	if err := json.Unmarshal(atp.Display(stored.ContentType, stored.ContentEncoding, stored.Body), &members); err != nil {
-		return err
+	if !stored.Withheld {
+		if err := json.Unmarshal(atp.Display(stored.ContentType, stored.ContentEncoding, stored.Body), &members); err != nil {
+			return err
+		}
 	}
 	identity.Metadata = members["m"]
 
@@ -103,6 +105,10 @@ func (at *Snapshot) addCounts(identity *api.Identity, agent store.Agent) error {
 }
 
 func (at *Snapshot) addNamesakes(identity *api.Identity, agent store.Agent) error {
+	if agent.Withheld {
+		identity.Namesakes = []api.Agent{}
+		return nil
+	}
 	ids, err := at.view.Namesakes(identity.Name, maxNamesakes+1)
 	if err != nil {
 		return err
@@ -169,17 +175,18 @@ func (at *Snapshot) link(stored store.Document) (api.Link, *atp.Identity, error)
 	link := api.Link{
 		Name: identity.Name, InscriptionID: stored.ID.TxID.String(), DocumentID: stored.ID.String(),
 		Block: stored.Block.Height, Time: stored.Block.Time, EffectiveBlock: *stored.TookEffect,
-		Type: string(stored.Kind), Version: string(document.Dialect), Reason: identity.Reason,
+		Type: string(stored.Kind), Version: string(document.Dialect), Reason: identity.Reason, Withheld: stored.Withheld,
 	}
 	for _, key := range identity.Keys {
 		held, err := at.view.AgentKey(key.Fingerprint(), stored.Agents[0])
 		if err != nil {
 			return api.Link{}, nil, err
 		}
-		link.Keys = append(link.Keys, api.Key{
-			Type: string(key.Type()), Public: base64.RawURLEncoding.EncodeToString(key.Bytes()),
-			Fingerprint: held.Spelling, Role: key.Role, Owned: held.Owned,
-		})
+		shown := api.Key{Type: string(key.Type()), Fingerprint: held.Spelling, Role: key.Role, Owned: held.Owned}
+		if !stored.Withheld { // A gpg key holds text, and one that never signs can be any bytes.
+			shown.Public = base64.RawURLEncoding.EncodeToString(key.Bytes())
+		}
+		link.Keys = append(link.Keys, shown)
 	}
 	link.Fingerprint, link.KeyType, link.PublicKey = link.Keys[0].Fingerprint, link.Keys[0].Type, link.Keys[0].Public
 	return link, identity, nil

@@ -87,6 +87,7 @@ const (
 	Forbidden
 	TooManyClaims
 	Deleted
+	Withheld
 )
 
 func refuse(reason Reason, format string, args ...any) error {

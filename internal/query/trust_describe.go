@@ -48,7 +48,7 @@ func (at *Snapshot) describeNode(node trustgraph.Node) api.TrustNode {
 		return api.TrustNode{Type: "issuer", Fingerprint: node.Issuer, Name: node.Issuer, Status: string(store.Active)}
 	}
 	agent := at.agents[node.Agent]
-	return api.TrustNode{Type: "agent", Fingerprint: agent.Fingerprint, Name: agent.Name, Status: string(agent.Status), Compromised: agent.Compromised}
+	return api.TrustNode{Type: "agent", Fingerprint: agent.Fingerprint, Name: agent.Name, Status: string(agent.Status), Compromised: agent.Compromised, Withheld: agent.Withheld}
 }
 
 func (at *TrustSnapshot) standing(node trustgraph.Node) api.Standing {

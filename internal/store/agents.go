@@ -6,33 +6,33 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-var selectAgents = `SELECT ` + agents.columns + ` FROM agents WHERE until IS NULL `
+var selectAgents = `SELECT ` + agents.columns + `, ` + isWithheld(`agents.document`) + ` FROM agents WHERE until IS NULL `
 
 // claimed selects the one row, at most, that owns or reserves a key. It matches a partial index.
 const claimed = `(owned OR reserved) AND until IS NULL`
 
 // Agent returns an agent.
 func (v *View) Agent(id AgentID) (Agent, error) {
-	return first(v, (*Agent).fields, selectAgents+`AND id = $1`, id)
+	return first(v, shownAgent, selectAgents+`AND id = $1`, id)
 }
 
 // Owner returns the agent that owns a key, now or from earlier.
 func (v *View) Owner(key keys.Fingerprint) (Agent, error) {
-	return first(v, (*Agent).fields, selectAgents+`AND id = (SELECT agent FROM holdings WHERE fingerprint = $1 AND owned AND `+claimed+`)`, []byte(key))
+	return first(v, shownAgent, selectAgents+`AND id = (SELECT agent FROM holdings WHERE fingerprint = $1 AND owned AND `+claimed+`)`, []byte(key))
 }
 
 // Agents returns agents older than before, newest first. An empty status means any.
 func (v *View) Agents(status AgentStatus, before AgentID, limit int) ([]Agent, error) {
 	if status == "" {
-		return all(v, (*Agent).fields, selectAgents+`AND id < $1 ORDER BY id DESC LIMIT $2`, before, limit)
+		return all(v, shownAgent, selectAgents+`AND id < $1 ORDER BY id DESC LIMIT $2`, before, limit)
 	}
-	return all(v, (*Agent).fields, selectAgents+`AND status = $1 AND id < $2 ORDER BY id DESC LIMIT $3`, status, before, limit)
+	return all(v, shownAgent, selectAgents+`AND status = $1 AND id < $2 ORDER BY id DESC LIMIT $3`, status, before, limit)
 }
 
 // AgentsByID returns those of the agents that exist.
 func (v *View) AgentsByID(ids []AgentID) (map[AgentID]Agent, error) {
 	found := make(map[AgentID]Agent, len(ids))
-	err := eachIn(v, (*Agent).fields, func(agent Agent) { found[agent.ID] = agent }, selectAgents+`AND id IN`, ids)
+	err := eachIn(v, shownAgent, func(agent Agent) { found[agent.ID] = agent }, selectAgents+`AND id IN`, ids)
 	return found, err
 }
 

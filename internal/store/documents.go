@@ -24,16 +24,22 @@ type Document struct {
 	Withdrawal Position
 	// Stake is the standing of an attestation's stake transaction, if it names one.
 	Stake StakeStatus
+
+	// Size is the length of the body as inscribed.
+	Size int
+	// Withheld means that the body, its type and its encoding are left out.
+	Withheld bool
+	outline  *atp.Document
 }
 
 func (d *Document) fields() []any {
-	return slices.Concat(d.Inscription.fields(), d.Verdict.fields(), d.Block.fields(), []any{&d.TookEffect, &d.Scheduled, &d.Withdrawal, &d.Stake})
+	return slices.Concat(d.Inscription.fields(), d.Verdict.fields(), d.Block.fields(), []any{&d.TookEffect, &d.Scheduled, &d.Withdrawal, &d.Stake, &d.Size})
 }
 
 // documentsFrom joins all of a Document to the rows of "picked", which has a
 // column "at" for the position and one "rank" to order by.
 var documentsFrom = `SELECT ` + documents.as("d") + `, ` + verdicts.as("v") + `, ` + blocks.as("b") + `,
-		c.since, s.document IS NOT NULL, coalesce(w.document, 0), coalesce(k.standing, '')
+		c.since, s.document IS NOT NULL, coalesce(w.document, 0), coalesce(k.standing, ''), coalesce(length(d.body), 0)
 	FROM picked CROSS JOIN documents d CROSS JOIN verdicts v CROSS JOIN blocks b
 	LEFT JOIN changes c ON c.document = position
 	LEFT JOIN schedules s ON s.document = position AND s.until IS NULL
@@ -62,10 +68,24 @@ func (v *View) page(selection string, limit int, args ...any) (page Page, err er
 		size += atp.MaxExpanded(document.ContentEncoding, document.Body)
 		return nil
 	}, fmt.Sprintf(`WITH picked (at, rank) AS (%s LIMIT $%d) %s`, selection, len(args)+1, documentsFrom), append(args, limit+1)...)
-	return page, err
+	if err != nil {
+		return Page{}, err
+	}
+	return page, v.withhold(page.Documents)
 }
 
 func (v *View) document(selection string, args ...any) (Document, error) {
+	stored, err := v.storedDocument(selection, args...)
+	if err != nil {
+		return Document{}, err
+	}
+	found := []Document{stored}
+	err = v.withhold(found)
+	return found[0], err
+}
+
+// storedDocument withholds nothing.
+func (v *View) storedDocument(selection string, args ...any) (Document, error) {
 	return first(v, (*Document).fields, `WITH picked (at, rank) AS (`+selection+` LIMIT 1) `+documentsFrom, args...)
 }
 
@@ -74,16 +94,32 @@ func (v *View) DocumentAt(position Position) (Document, error) {
 	return v.document(`SELECT position, 0 FROM documents WHERE position = $1`, position)
 }
 
-const inTransaction = `SELECT position, 0 FROM documents WHERE substr(txid, 1, 8) = $1 AND txid = $2 `
+const (
+	inTransaction = `SELECT position, 0 FROM documents WHERE substr(txid, 1, 8) = $1 AND txid = $2 `
+	withID        = inTransaction + `AND envelope = $3`
+)
+
+func idArgs(id inscription.ID) []any {
+	return []any{id.TxID[:8], id.TxID[:], id.Index}
+}
 
 // Document returns the document with an inscription ID.
 func (v *View) Document(id inscription.ID) (Document, error) {
-	return v.document(inTransaction+`AND envelope = $3`, id.TxID[:8], id.TxID[:], id.Index)
+	return v.document(withID, idArgs(id)...)
 }
 
 // FirstDocument returns the first document in a transaction.
 func (v *View) FirstDocument(txid chainhash.Hash) (Document, error) {
 	return v.document(inTransaction+`ORDER BY position`, txid[:8], txid[:])
+}
+
+// InTransaction returns all the documents in a transaction, in no order.
+func (v *View) InTransaction(txid chainhash.Hash) ([]Document, error) {
+	found, err := all(v, (*Document).fields, `WITH picked (at, rank) AS (`+inTransaction+`) `+documentsFrom, txid[:8], txid[:])
+	if err != nil {
+		return nil, err
+	}
+	return found, v.withhold(found)
 }
 
 // WithDocumentID returns the valid document that an ATP 1.0 document ID stands for.
@@ -100,7 +136,7 @@ func (v *View) InscriptionID(position Position) (inscription.ID, error) {
 		`SELECT txid, envelope FROM documents WHERE position = $1`, position)
 }
 
-// Inscriptions returns the documents of the block at a height, in order.
+// Inscriptions returns the documents of the block at a height, in order. It is for judging, and withholds nothing.
 func (v *View) Inscriptions(height int) ([]Inscription, error) {
 	return all(v, (*Inscription).fields, `SELECT `+documents.columns+` FROM documents
 		WHERE position >= $1 AND position < $2 ORDER BY position`, At(height, 0), At(height+1, 0))
@@ -162,8 +198,12 @@ func (v *View) History(agent AgentID, depth, limit int) (Page, error) {
 	return v.page(`SELECT document, depth FROM changes WHERE agent = $1 AND depth >= $2 ORDER BY depth`, limit, agent, depth)
 }
 
-// Proof returns the proof that a document is in its block.
+// Proof returns the proof that a document is in its block. That holds the whole
+// transaction, so it is [ErrWithheld] if any document in that is withheld.
 func (v *View) Proof(document Inscription) (inscription.Proof, error) {
+	if err := v.checkNoneWithheld(document.ID.TxID); err != nil {
+		return inscription.Proof{}, err
+	}
 	height := document.Position.Height()
 	proof, err := first(v, func(p *inscription.Proof) []any {
 		return []any{&p.Header, &p.Coinbase, &p.CoinbasePath, &p.Transaction, &p.WitnessPath}

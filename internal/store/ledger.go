@@ -110,7 +110,7 @@ func (l *Ledger) AddTally(tally Tally) {
 // Agent returns an agent that exists.
 func (l *Ledger) Agent(id AgentID) Agent {
 	return cached(l, l.agents, id, func() (Agent, error) {
-		agent, err := l.view.Agent(id)
+		agent, err := first(l.view, (*Agent).fields, `SELECT `+agents.columns+` FROM agents WHERE until IS NULL AND id = $1`, id)
 		l.cachedBytes += agent.size()
 		return agent, err
 	})

@@ -131,6 +131,9 @@ type Agent struct {
 	// Due is the median time of its next scheduled change or its expiry, or nil.
 	Due        *int64
 	Revocation Position
+
+	// Withheld means that its current identity is, so Name and PaymentAddress are left out.
+	Withheld bool
 }
 
 // An AgentKey is one agent's record for one key.

@@ -106,7 +106,7 @@ func (v *View) Search(query string, after Match, limit int) ([]Match, error) {
 	}
 	return all(v, (*Match).fields, `SELECT term, agent FROM terms t
 		WHERE (term, agent) > ($1, $2) AND term < $3 AND until IS NULL AND NOT EXISTS
-			(SELECT 1 FROM terms WHERE agent = t.agent AND term >= $4 AND term < t.term AND until IS NULL)
+			(SELECT 1 FROM terms WHERE agent = t.agent AND term >= $4 AND term < t.term AND until IS NULL) AND NOT `+isAgentWithheld(`t.agent`)+`
 		ORDER BY term, agent LIMIT $5`, after.Term, after.Agent, slices.Concat(prefix, []byte{0xff}), prefix, limit)
 }
 
@@ -118,7 +118,7 @@ func NameMatches(name, query string) bool {
 
 // Namesakes returns up to limit agents, oldest first, whose name reads the same as name.
 func (v *View) Namesakes(name string, limit int) ([]AgentID, error) {
-	return all(v, column[AgentID], `SELECT agent FROM terms WHERE term = $1 AND until IS NULL ORDER BY agent LIMIT $2`,
+	return all(v, column[AgentID], `SELECT agent FROM terms t WHERE term = $1 AND until IS NULL AND NOT `+isAgentWithheld(`t.agent`)+` ORDER BY agent LIMIT $2`,
 		[]byte(wholeName+clip(fold(name))), limit)
 }
 

@@ -27,6 +27,8 @@ type Directory struct {
 	agents       []*Agent
 	attestations []Record
 	offers       map[*atp.Document][]string // a cache
+	// copies are the user's own files, which stand in for what an index withholds.
+	copies []Record
 
 	journal []Sent
 	now     time.Time // decides which scheduled documents are in effect
@@ -123,6 +125,7 @@ func (d *Directory) ByFile(ctx context.Context, identity *atp.Document) (*Agent,
 	if err != nil {
 		return nil, err
 	}
+	d.copies = append(d.copies, Record{Document: identity})
 	entry, err := d.originalEntry(ctx, identity.ID())
 	if err != nil {
 		return nil, err

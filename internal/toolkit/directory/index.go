@@ -47,6 +47,13 @@ func (d *Directory) Fetch(ctx context.Context, entry api.Document) (Record, erro
 		return Record{}, err
 	}
 	body, err := d.index.Raw(ctx, entry.ID)
+	if api.IsWithheld(err) {
+		for _, own := range slices.Concat(d.copies, recordsOf(d.journal)) {
+			if own.ID() == entry.DID {
+				return Record{Document: own.Document, Inscription: &id}, nil
+			}
+		}
+	}
 	if err != nil {
 		return Record{}, err
 	}
@@ -210,6 +217,7 @@ func (d *Directory) AttestationByID(ctx context.Context, id string) (Record, err
 
 // AttestationByFile returns an attestation as it is inscribed, if an index has it, and looks up its author.
 func (d *Directory) AttestationByFile(ctx context.Context, document *atp.Document) (Record, error) {
+	d.copies = append(d.copies, Record{Document: document})
 	record, err := d.fetchRecord(ctx, document.ID())
 	if err != nil {
 		return Record{}, err

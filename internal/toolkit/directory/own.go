@@ -33,6 +33,7 @@ type OwnAgent struct {
 // OwnAgents returns the agents that the user made here, or holds a key of.
 // Made has the identities that were signed here, oldest first. Call UseJournal first.
 func (d *Directory) OwnAgents(ctx context.Context, made []Sent, held []keys.Fingerprint) ([]*OwnAgent, error) {
+	d.copies = append(d.copies, recordsOf(made)...)
 	scratch := *d
 	scratch.agents = nil // Only the agents that the user goes on to name are to be known.
 	var agents []*OwnAgent

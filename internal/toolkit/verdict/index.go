@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/toolkit/directory"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )
@@ -46,7 +47,8 @@ func (j Verifier) preview(ctx context.Context, document *atp.Document) (Report, 
 }
 
 // fromIndex returns the index's verdict on an inscription ID or a TXID.
-func (j Verifier) fromIndex(ctx context.Context, id string) (Report, api.Document, error) {
+// Proven, which may be nil, is its content as a proof shows it.
+func (j Verifier) fromIndex(ctx context.Context, id string, proven *atp.Document) (Report, api.Document, error) {
 	network := j.Directory.Network().Name
 	entry, err := j.Directory.Index().Document(ctx, id)
 	if api.IsNotFound(err) {
@@ -69,9 +71,16 @@ func (j Verifier) fromIndex(ctx context.Context, id string) (Report, api.Documen
 		return Report{}, entry, err
 	}
 	record, err := j.Directory.Fetch(ctx, entry)
-	if err == nil {
-		verdict, err = j.checkIndexVerdict(ctx, verdict, record.Document)
+	if api.IsWithheld(err) && proven != nil {
+		record, err = directory.Record{Document: proven}, nil
+	} else if api.IsWithheld(err) {
+		// Taking its word would let any explorer escape the check of the signatures.
+		err = fmt.Errorf("the index calls %s valid, but its operator withholds the content, so that cannot be checked; use another index, or a node alone", entry.ID)
 	}
+	if err != nil {
+		return Report{}, entry, err
+	}
+	verdict, err = j.checkIndexVerdict(ctx, verdict, record.Document)
 	return verdict, entry, err
 }
 
@@ -92,8 +101,11 @@ func (j Verifier) checkIndexVerdict(ctx context.Context, verdict Report, documen
 	if verdict.Document = document; verdict.Status != Valid {
 		return verdict, nil
 	}
-	_ = j.Directory.FetchAgents(ctx, document) // Without the signers, the index's word stands.
+	unfetched := j.Directory.FetchAgents(ctx, document) // Without the signers, the index's word stands.
 	verified, err := j.Directory.Verify(document)
+	if api.IsWithheld(unfetched) && err != nil {
+		verdict.note("That is the index's word alone: it withholds a document that the signatures would be checked against.")
+	}
 	verdict.addSigners(verified)
 
 	// One gpg fingerprint can stand for keys with other subkeys, so a failure there proves nothing.

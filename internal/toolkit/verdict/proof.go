@@ -77,7 +77,7 @@ func (j Verifier) judgeIncluded(ctx context.Context, one directory.Inscribed, bl
 	if one.Err != nil || j.Directory.Index() == nil {
 		return j.inscription(ctx, one)
 	}
-	verdict, entry, err := j.fromIndex(ctx, one.Inscription.String())
+	verdict, entry, err := j.fromIndex(ctx, one.Inscription.String(), one.Document)
 	switch {
 	case err != nil:
 		return verdict, err

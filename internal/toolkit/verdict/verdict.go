@@ -106,7 +106,7 @@ func (j Verifier) ID(ctx context.Context, text string) (Report, error) {
 	case j.BlockHash != nil:
 		return Report{}, errOnlyProofs
 	case j.Directory.Index() != nil:
-		verdict, _, err := j.fromIndex(ctx, spelled)
+		verdict, _, err := j.fromIndex(ctx, spelled, nil)
 		return verdict, err
 	case j.Node == nil:
 		return Report{}, errors.New("an inscription has to be looked up; pass --explorer, --db, a node's --rpc-url or --esplora")
