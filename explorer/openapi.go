@@ -88,6 +88,9 @@ func allowNewMembers(schema *huma.Schema, schemas huma.Registry) {
 
 // ownErrors are the statuses that do not follow from a route's parameters, by its ID.
 var ownErrors = map[string][]int{
+	"raw":               {http.StatusUnavailableForLegalReasons},
+	"proof":             {http.StatusUnavailableForLegalReasons},
+	"snapshot":          {http.StatusUnavailableForLegalReasons},
 	"build":             {http.StatusUnprocessableEntity},
 	"submit-credential": {http.StatusForbidden, http.StatusNotFound, http.StatusConflict, http.StatusGone},
 	"delete-credential": {http.StatusForbidden},

@@ -242,6 +242,9 @@ func TestWithheldContentIsNowhere(t *testing.T) {
 		if found := chaintest.Must(s.client.Search(t.Context(), marker[:6]+"a", api.Paging{Limit: 10})); slices.ContainsFunc(found.Items, func(r api.SearchResult) bool { return r.Withheld }) {
 			t.Errorf("a search finds %+v", found.Items)
 		}
+		if status, _ := s.fetch(http.MethodGet, api.Prefix+"/snapshot", nil); status != http.StatusUnavailableForLegalReasons {
+			t.Errorf("the snapshot has status %d", status)
+		}
 		if status, page := s.fetch(http.MethodGet, "/document/"+m.marked[0].ID.String(), nil); status != http.StatusUnavailableForLegalReasons || !strings.Contains(page, "Valid") {
 			t.Errorf("its page has status %d: %s", status, page)
 		}

@@ -1,6 +1,7 @@
 package query
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -15,15 +16,34 @@ import (
 // package snapshot. Like an [Export], it reads in parts, and fails if its tip is replaced.
 type ChainExport struct {
 	// Info describes the index at that tip.
-	Info     api.Info
-	db       *store.Store
-	manifest snapshot.Manifest
-	tip      *store.Block
+	Info api.Info
+	// HasWithheld means that it holds content that the operator withholds.
+	HasWithheld bool
+	public      bool
+	db          *store.Store
+	manifest    snapshot.Manifest
+	tip         *store.Block
 }
 
-// ExportChain prepares the facts of the index for writing.
+// ExportOwnChain prepares the facts of the index for the operator.
+func (ix *Index) ExportOwnChain(ctx context.Context) (*ChainExport, error) {
+	return ix.exportChain(ctx, false)
+}
+
+// ExportChain prepares them for anyone. It is refused while any content is
+// withheld, since without that content they would give other verdicts.
 func (ix *Index) ExportChain(ctx context.Context) (*ChainExport, error) {
+	return ix.exportChain(ctx, true)
+}
+
+var errNoPublicSnapshot = refuse(Withheld, "The operator of this index withholds some content, so it serves no snapshot. %s", askElsewhere)
+
+func (ix *Index) exportChain(ctx context.Context, public bool) (*ChainExport, error) {
 	return WithSnapshot(ctx, ix, func(at *Snapshot) (*ChainExport, error) {
+		withholds, err := at.view.WithholdsAny()
+		if err != nil || public && withholds {
+			return nil, cmp.Or(err, errNoPublicSnapshot)
+		}
 		state := at.State
 		if state.Tip == nil {
 			return nil, refuse(NotReady, "No block is indexed yet, so there is nothing to put in a snapshot.")
@@ -39,7 +59,7 @@ func (ix *Index) ExportChain(ctx context.Context) (*ChainExport, error) {
 			return nil, err
 		}
 		manifest := snapshot.Manifest{Genesis: *params.GenesisHash, Start: state.StartHeight, Tip: state.Tip.Height, ImportedTo: state.ImportedTo}
-		return &ChainExport{Info: at.Info(), db: ix.db, manifest: manifest, tip: state.Tip}, nil
+		return &ChainExport{Info: at.Info(), HasWithheld: withholds, public: public, db: ix.db, manifest: manifest, tip: state.Tip}, nil
 	})
 }
 
@@ -53,6 +73,9 @@ func (e *ChainExport) Write(ctx context.Context, w io.Writer) error {
 		blocks, err := store.Read(ctx, e.db, func(view *store.View) ([]store.BlockFacts, error) {
 			if err := checkTip(view, e.tip); err != nil {
 				return nil, err
+			}
+			if withholds, err := view.WithholdsAny(); err != nil || e.public && withholds {
+				return nil, cmp.Or(err, errNoPublicSnapshot)
 			}
 			return view.Facts(next, e.manifest.Tip)
 		})
