@@ -2,11 +2,7 @@ package explorer
 
 import (
 	"context"
-	"encoding/base64"
-	"encoding/hex"
-	"encoding/json"
 	"net/http"
-	"strings"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/danielgtaylor/huma/v2"
@@ -35,25 +31,8 @@ func (s *server) addVerifyRoutes() {
 		})
 	handle(s, operation("POST /build", "build", "The commit address, amount and reveal PSBT for a document, under the caller's own key"),
 		func(ctx context.Context, in *struct{ Body api.BuildRequest }) (api.Build, error) {
-			return s.build(ctx, documentBytes(in.Body.Document), in.Body)
+			return s.build(ctx, api.DocumentBytes(in.Body.Document), in.Body)
 		})
-}
-
-// documentBytes takes an object byte for byte, since its layout may be signed.
-func documentBytes(member json.RawMessage) []byte {
-	var text string
-	if json.Unmarshal(member, &text) != nil {
-		return member
-	}
-	if decoded, err := hex.DecodeString(strings.TrimSpace(text)); err == nil { // First, as hex could pass for base64.
-		return decoded
-	}
-	for _, encoding := range []*base64.Encoding{base64.RawStdEncoding, base64.RawURLEncoding} {
-		if decoded, err := encoding.DecodeString(strings.TrimRight(text, "=\r\n")); err == nil {
-			return decoded
-		}
-	}
-	return []byte(text)
 }
 
 // build serves both the route and the form. It reads the document from body, not from the request.

@@ -19,12 +19,20 @@ import (
 
 // feeFlags belong to every command that moves money.
 type feeFlags struct {
-	FeeRate string `group:"Fees" placeholder:"SAT_PER_VB" help:"Fee rate, with up to three decimals (default: the node's estimate)."`
-	MaxFee  int64  `group:"Fees" placeholder:"SAT" default:"250000" help:"Refuse fees that come to more than this (default: ${default})."`
-	Yes     bool   `short:"y" help:"Do not ask before going ahead."`
+	feeLimitFlags
+	yesFlag
 }
 
-func (f feeFlags) fees() (fees inscriber.Fees, err error) {
+type yesFlag struct {
+	Yes bool `short:"y" help:"Do not ask before going ahead."`
+}
+
+type feeLimitFlags struct {
+	FeeRate string `group:"Fees" placeholder:"SAT_PER_VB" help:"Fee rate, with up to three decimals (default: the node's estimate)."`
+	MaxFee  int64  `group:"Fees" placeholder:"SAT" default:"250000" help:"Refuse fees that come to more than this (default: ${default})."`
+}
+
+func (f feeLimitFlags) fees() (fees inscriber.Fees, err error) {
 	fees.Max = btcutil.Amount(f.MaxFee)
 	if f.FeeRate != "" {
 		if fees.Rate, err = inscription.ParseFeeRate(f.FeeRate); err != nil {
@@ -32,6 +40,27 @@ func (f feeFlags) fees() (fees inscriber.Fees, err error) {
 		}
 	}
 	return fees, nil
+}
+
+// termsFlags say who pays for an inscription, how much, and where its output goes.
+type termsFlags struct {
+	To      string `group:"Paying" placeholder:"ADDRESS" help:"Where the reveal's output and any refund go (default: back to whoever pays)."`
+	Postage *int64 `group:"Paying" placeholder:"SAT" help:"Value of the reveal's output (default: 546)."`
+	funderFlags
+	feeLimitFlags
+}
+
+// request lacks the funder, which takes a node.
+func (f termsFlags) request() (request inscriber.Request, err error) {
+	request.To = strings.TrimSpace(f.To)
+	if f.Postage != nil {
+		if *f.Postage <= 0 {
+			return request, errors.New("--postage must be above 0, since nodes do not relay dust")
+		}
+		request.Postage = btcutil.Amount(*f.Postage)
+	}
+	request.Fees, err = f.fees()
+	return request, err
 }
 
 // funderFlags say whose coins pay.

@@ -20,6 +20,8 @@ type trustFlag struct {
 type trustedIndexFlags struct {
 	indexFlags
 	trustFlag
+
+	follow bool // keeps fetching, for a command that runs for long
 }
 
 // openTrustedIndex is openIndex, with the trust file's URLs fetched once.
@@ -36,6 +38,9 @@ func (f trustedIndexFlags) openTrustedIndex(ctx context.Context, c *console) (cl
 		return nil, nil, errors.Join(err, db.Close())
 	}
 	fetchOnce(ctx, c, service.Watcher())
+	if f.follow {
+		go service.Watcher().Run(ctx)
+	}
 	return localClient(db, service), func() { db.Close() }, nil
 }
 

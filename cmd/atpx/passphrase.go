@@ -27,8 +27,9 @@ type protectFlag struct {
 
 // passphrases gets the passphrases of one command.
 type passphrases struct {
-	ctx      context.Context
-	fromFile func() (string, error) // nil without a file
+	ctx        context.Context
+	fromFile   func() (string, error) // nil without a file
+	unattended bool                   // The terminal, if there is one, is another program's.
 }
 
 func (f passphraseFlag) passphrases(ctx context.Context, c *console) passphrases {
@@ -44,7 +45,7 @@ func (p passphrases) ask(of string) (string, error) {
 	if p.fromFile != nil {
 		return p.fromFile()
 	}
-	return prompt(p.ctx, "Passphrase of "+of)
+	return p.prompt("Passphrase of " + of)
 }
 
 // choose gets a new passphrase, which a person must type twice.
@@ -52,11 +53,11 @@ func (p passphrases) choose() (string, error) {
 	if p.fromFile != nil {
 		return p.fromFile()
 	}
-	first, err := prompt(p.ctx, "New passphrase")
+	first, err := p.prompt("New passphrase")
 	if err != nil {
 		return "", err
 	}
-	second, err := prompt(p.ctx, "Once more")
+	second, err := p.prompt("Once more")
 	if err == nil && first != second {
 		err = errors.New("the two passphrases differ, so nothing was done")
 	}
@@ -99,9 +100,14 @@ func (c *console) readPassphrase(path string) (string, error) {
 	return string(text), nil
 }
 
+var errNoTerminal = errors.New("a passphrase is needed and there is no terminal to ask at; pass --passphrase-file")
+
 // prompt reads a line without showing it. It uses the terminal itself, since
 // standard input may be carrying a key.
-func prompt(ctx context.Context, question string) (string, error) {
+func (p passphrases) prompt(question string) (string, error) {
+	if p.unattended {
+		return "", errNoTerminal
+	}
 	terminal, screen := os.Stdin, os.Stderr
 	if isTerminal(terminal) || isTerminal(screen) {
 		if tty, err := os.OpenFile("/dev/tty", os.O_RDWR, 0); err == nil {
@@ -112,7 +118,7 @@ func prompt(ctx context.Context, question string) (string, error) {
 	descriptor := int(terminal.Fd())
 	state, err := term.GetState(descriptor)
 	if err != nil {
-		return "", errors.New("a passphrase is needed and there is no terminal to ask at; pass --passphrase-file")
+		return "", errNoTerminal
 	}
 	defer fmt.Fprintln(screen)
 	fmt.Fprintf(screen, "%s: ", printable.Line(question))
@@ -123,8 +129,8 @@ func prompt(ctx context.Context, question string) (string, error) {
 		lines <- strings.TrimSpace(string(line)) // as a file's is trimmed
 	}()
 	select {
-	case <-ctx.Done():
-		return "", errors.Join(ctx.Err(), term.Restore(descriptor, state))
+	case <-p.ctx.Done():
+		return "", errors.Join(p.ctx.Err(), term.Restore(descriptor, state))
 	case line := <-lines:
 		if line == "" {
 			return "", errors.New("no passphrase was given")

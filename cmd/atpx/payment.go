@@ -9,8 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/btcsuite/btcd/btcutil/v2"
-
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/node"
@@ -20,12 +18,10 @@ import (
 
 // paymentFlags are those of inscribe, and of every command with --inscribe.
 type paymentFlags struct {
-	Wait    bool   `group:"Inscribing" help:"Stay until it is mined, and indexed if there is an index. Only a valid document then exits 0."`
-	DryRun  bool   `group:"Inscribing" help:"Check everything and show the cost, but save and pay nothing."`
-	To      string `group:"Paying" placeholder:"ADDRESS" help:"Where the reveal's output and any refund go (default: back to whoever pays)."`
-	Postage *int64 `group:"Paying" placeholder:"SAT" help:"Value of the reveal's output (default: 546)."`
-	funderFlags
-	feeFlags
+	Wait   bool `group:"Inscribing" help:"Stay until it is mined, and indexed if there is an index. Only a valid document then exits 0."`
+	DryRun bool `group:"Inscribing" help:"Check everything and show the cost, but save and pay nothing."`
+	termsFlags
+	yesFlag
 	nodeFlags
 	passphraseFlag
 	protectFlag
@@ -43,16 +39,10 @@ type payment struct {
 
 func (f paymentFlags) openPayment(ctx context.Context, c *console, index indexFlags) (p *payment, err error) {
 	p = &payment{c: c, index: index, passphrases: f.passphrases(ctx, c), dryRun: f.DryRun}
-	p.request = inscriber.Request{To: strings.TrimSpace(f.To), Wait: f.Wait}
-	if p.request.Fees, err = f.fees(); err != nil {
+	if p.request, err = f.request(); err != nil {
 		return nil, err
 	}
-	if f.Postage != nil {
-		if *f.Postage <= 0 {
-			return nil, errors.New("--postage must be above 0, since nodes do not relay dust")
-		}
-		p.request.Postage = btcutil.Amount(*f.Postage)
-	}
+	p.request.Wait = f.Wait
 	source, in, err := c.openJournal(ctx, f.nodeFlags, f.Yes)
 	if err != nil {
 		return nil, err

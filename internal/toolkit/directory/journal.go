@@ -17,8 +17,9 @@ import (
 type Sent struct {
 	*atp.Document
 	File string
-	// Entry is the journal's. It is empty for a file that has none yet.
-	Entry string
+	// Entry is the journal's, made at Entered. It is empty for a file that has none yet.
+	Entry   string
+	Entered time.Time
 	// Inscriptions has the document's inscription ID in each reveal that was signed, the newest first.
 	Inscriptions []inscription.ID
 }

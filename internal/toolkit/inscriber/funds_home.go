@@ -50,6 +50,15 @@ func (in *Inscriber) usableFunds(ctx context.Context, funds *Funds) ([]node.Coin
 	return funds.usable(ctx, filter)
 }
 
+// HomeFunds returns them as a funder, for a request that names a destination too.
+func (in *Inscriber) HomeFunds(ctx context.Context) (funder Funder, err error) {
+	err = in.withFunds(ctx, func(funds *Funds) error {
+		funder = funds
+		return nil
+	})
+	return funder, err
+}
+
 // FundsAddress returns where to pay the home's funds.
 func (in *Inscriber) FundsAddress(ctx context.Context) (address string, err error) {
 	err = in.withFunds(ctx, func(funds *Funds) error {

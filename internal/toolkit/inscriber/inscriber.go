@@ -53,6 +53,9 @@ type Inscriber struct {
 	// Funds, if set, returns the home's own. They pay when no other way is
 	// named. It is called under the journal's lock, so it may make their key.
 	Funds func() (*Funds, error)
+	// Charge, if set, is told all that a commit takes from its funder, each time
+	// before it is sent. That covers the reveal too. An error stops the work.
+	Charge func(commit chainhash.Hash, amount btcutil.Amount) error
 
 	node       node.Source
 	rpc        *node.Client // The same, or nil for an Esplora server.

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/inscription"
@@ -45,6 +46,11 @@ func (in *Inscriber) send(ctx context.Context, e *entry, funder Funder, txs ...*
 	if len(txs) > 1 {
 		if err := in.node.Try(ctx, first.Tx.MsgTx, txs[1].Tx.MsgTx); err != nil {
 			return fmt.Errorf("nothing was sent, since in a trial %w%s", err, testAcceptAdvice(err))
+		}
+	}
+	if first.Kind == kindCommit && in.Charge != nil {
+		if err := in.Charge(first.TxID, first.Fee+btcutil.Amount(first.Tx.TxOut[0].Value)); err != nil {
+			return err
 		}
 	}
 	before := e.stored

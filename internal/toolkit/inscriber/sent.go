@@ -73,7 +73,7 @@ func sentIn(entries []*entry) (all []directory.Sent) {
 			if err != nil {
 				continue // It does nothing on the chain either.
 			}
-			sent := directory.Sent{Document: document, File: stored.Name, Entry: e.ID}
+			sent := directory.Sent{Document: document, File: stored.Name, Entry: e.ID, Entered: e.Created}
 			for _, txid := range e.revealTXIDs() {
 				sent.Inscriptions = append(sent.Inscriptions, inscription.ID{TxID: txid, Index: i})
 			}
