@@ -11,8 +11,6 @@ import (
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/testing/chaintest"
 	"github.com/atpx-project/atpx/internal/testing/storetest"
-	"github.com/atpx-project/atpx/verify/atp"
-	"github.com/atpx-project/atpx/verify/keys"
 )
 
 // FuzzReorganisations checks that any sequence of blocks and reorganisations
@@ -31,62 +29,11 @@ func TestReorganisationsOnPostgres(t *testing.T) {
 	}
 }
 
-func pick[T any](random *rand.Rand, choices ...T) T {
-	return choices[random.IntN(len(choices))]
-}
-
-// tangle returns documents of every kind that name each other, share a few
-// keys, and have times that the chain will cross.
-func tangle(random *rand.Rand) []*document {
-	anyKeys := func() []*keys.Private {
-		names := random.Perm(24)
-		return []*keys.Private{key(names[0]), key(names[1])}[:1+random.IntN(2)]
-	}
-	anyTime := func(dialect atp.Dialect) *int64 {
-		if dialect == atp.V06 {
-			return nil
-		}
-		return pick(random, nil, after(random.Int64N(9000)))
-	}
-	var all, identities, attestations []*document
-	for i := range 40 {
-		dialect := pick(random, atp.V10, atp.V06, atp.February)
-		identity := atp.Identity{Name: fmt.Sprint("Agent ", i), NotAfter: anyTime(dialect)}
-		var next *document
-		switch kind := random.IntN(9); {
-		case i < 5:
-			next = chaintest.Identity(dialect, identity, anyKeys()...)
-		case kind <= 1:
-			identity.NotBefore = anyTime(dialect)
-			next = pick(random, identities...).Supersede(dialect, identity, anyKeys()...)
-		case kind == 2:
-			next = pick(random, identities...).Revoke(pick(random, atp.Defunct, atp.KeyCompromised), anyTime(atp.V10))
-		case kind == 3:
-			next = pick(random, identities...).Trade(pick(random, identities...), "completed")
-		case kind == 4:
-			next = pick(random, identities...).Beat(random.Int64N(4))
-		case kind == 5:
-			next = pick(random, all...).Copy()
-		case kind == 6 && len(attestations) > 0:
-			attestation := pick(random, attestations...)
-			next = chaintest.Sign(atp.V10, &atp.Withdrawal{Attestation: attestation.Location(), Reason: "error"}, attestation.Keys...)
-		default:
-			author := pick(random, identities...)
-			next = author.Vouch(pick(random, identities...), "")
-			attestations = append(attestations, &document{ID: next.ID, Keys: author.Keys})
-		}
-		if all = append(all, next); next.Keys != nil {
-			identities = append(identities, next)
-		}
-	}
-	return all
-}
-
 // wander mines a tangle in a loose order and on several branches. It indexes now
 // and then or, for some seeds, all along under one lease, as a server does.
 func wander(t *testing.T, location string, seed uint64) {
 	random := rand.New(rand.NewPCG(seed, 0))
-	c, documents := chaintest.New(t, location), tangle(random)
+	c, documents := chaintest.New(t, location), chaintest.Tangle(random)
 	sync, rewind, stop := c.Sync, c.Node.Rewind, func() {}
 	if s := (&story{Chain: c, t: t}); seed%4 == 1 {
 		sync, rewind, stop = s.waitForTip, func(height int) { c.Node.Invalidate(height + 1) }, s.follow(s.polling(5*time.Millisecond))
@@ -114,7 +61,7 @@ func wander(t *testing.T, location string, seed uint64) {
 	sync()
 	stop()
 	c.ExpectFresh()
-	reindex(t, c.DB)
+	c.Reindex()
 	c.ExpectFresh()
 }
 

@@ -111,6 +111,6 @@ func TestAnIndexOfNewerRulesIsLeftAlone(t *testing.T) {
 		if err := s.Indexer().Follow(s.t.Context()); err == nil || !strings.Contains(err.Error(), "atpx reindex") || s.State().Tip.Rules != 999 {
 			s.t.Errorf("got %v", err)
 		}
-		reindex(s.t, s.DB)
+		s.Reindex()
 	})
 }

@@ -57,7 +57,7 @@ func TestTheStandingOfStakes(t *testing.T) {
 		s.Mine(stakes[3:]...)
 		expect(store.Paid, store.Found, store.Found, store.Paid, store.Found)
 
-		reindex(s.t, s.DB)
+		s.Reindex()
 		s.ExpectFresh()
 		s.Node.Rewind(height)
 		s.Mine()

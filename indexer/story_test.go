@@ -7,11 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/atpx-project/atpx/indexer"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/testing/chaintest"
 	"github.com/atpx-project/atpx/internal/testing/storetest"
-	"github.com/atpx-project/atpx/internal/testing/testenv"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )
@@ -89,17 +87,4 @@ func altered(d *document, old, replacement string) *document {
 
 func after(seconds int64) *int64 {
 	return new(chaintest.Start + seconds)
-}
-
-// reindex waits for the lease, which PostgreSQL frees a moment after its holder has gone.
-func reindex(t *testing.T, db *store.Store) {
-	t.Helper()
-	var err error
-	testenv.WaitFor(t, "the lease", func() bool {
-		err = indexer.Reindex(t.Context(), db, nil)
-		return !errors.Is(err, store.ErrLocked)
-	})
-	if err != nil {
-		t.Fatal(err)
-	}
 }

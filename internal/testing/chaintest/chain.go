@@ -3,6 +3,7 @@
 package chaintest
 
 import (
+	"errors"
 	"log/slog"
 	"testing"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/testing/nodetest"
 	"github.com/atpx-project/atpx/internal/testing/storetest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 // A Chain is a node with an index of it.
@@ -43,6 +45,20 @@ func (c *Chain) Indexer() *indexer.Indexer {
 func (c *Chain) Sync() {
 	c.t.Helper()
 	if err := c.Indexer().Once(c.t.Context()); err != nil {
+		c.t.Fatal(err)
+	}
+}
+
+// Reindex judges the stored documents again. It waits for the lease, which
+// PostgreSQL frees a moment after its holder has gone.
+func (c *Chain) Reindex() {
+	c.t.Helper()
+	var err error
+	testenv.WaitFor(c.t, "the lease", func() bool {
+		err = indexer.Reindex(c.t.Context(), c.DB, nil)
+		return !errors.Is(err, store.ErrLocked)
+	})
+	if err != nil {
 		c.t.Fatal(err)
 	}
 }
