@@ -67,6 +67,7 @@ func New(config Config) http.Handler {
 	s.addVerifyRoutes()
 	s.addCredentialRoutes()
 	s.addTrustRoutes()
+	s.addEventsRoute()
 	s.addOperatorRoutes()
 	s.addPages()
 	completeDescription(s.api.OpenAPI())
@@ -78,10 +79,11 @@ const (
 	shutdownGrace  = 10 * time.Second
 )
 
-// Serve answers on a listener until ctx ends, and then lets running requests finish.
+// Serve answers on a listener until ctx ends, and then ends streams and lets other requests finish.
 func Serve(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger) error {
 	httpServer := &http.Server{
 		Handler:           handler,
+		BaseContext:       func(net.Listener) context.Context { return context.WithValue(context.Background(), shutdownKey{}, ctx) },
 		ReadHeaderTimeout: 5 * time.Second,
 		ReadTimeout:       requestTimeout,
 		WriteTimeout:      2 * requestTimeout,

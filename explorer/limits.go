@@ -102,7 +102,7 @@ func (s *server) guard(next http.Handler) http.Handler {
 			header.Set("Access-Control-Expose-Headers", "Retry-After")
 			if r.Method == http.MethodOptions {
 				header.Set("Access-Control-Allow-Methods", "GET, POST")
-				header.Set("Access-Control-Allow-Headers", "Content-Type")
+				header.Set("Access-Control-Allow-Headers", "Content-Type, Last-Event-ID")
 				header.Set("Access-Control-Max-Age", "86400")
 				w.WriteHeader(http.StatusNoContent)
 				return
@@ -112,9 +112,11 @@ func (s *server) guard(next http.Handler) http.Handler {
 			s.reject(w, r, errTooLarge)
 			return
 		}
-		ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)
-		defer cancel()
-		r = r.WithContext(ctx)
+		if r.URL.Path != eventsPath {
+			ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)
+			defer cancel()
+			r = r.WithContext(ctx)
+		}
 		if r.Method != http.MethodGet && strings.HasPrefix(r.URL.Path, api.Prefix) {
 			// Bodies are known by their content, whatever curl or a browser calls them.
 			r.Header = r.Header.Clone()

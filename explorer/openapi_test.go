@@ -182,6 +182,9 @@ func TestRepliesOfEveryRouteFitTheirSchemas(t *testing.T) {
 		}
 	}
 
+	s.ask(http.MethodGet, "/events?from=x", nil)
+	delete(s.untried, "GET "+api.Prefix+"/events") // Its good reply never ends.
+
 	if len(s.untried) > 0 {
 		t.Errorf("no good reply was seen of %v", s.untried)
 	}

@@ -5,9 +5,6 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"net/netip"
-	"slices"
-	"sync"
 	"time"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -36,7 +33,7 @@ type download struct {
 }
 
 func (s *server) addExportRoutes() {
-	running := new(runningExports)
+	running := new(quota)
 
 	graph := exportOperation("GET /graph", "graph", "The whole trust graph, as a download",
 		"JSON Lines has a line of type graph, then agent and issuer, then edge, and last a line of type end.",
@@ -71,11 +68,11 @@ func exportOperation(route, id, summary, description string, mediaTypes ...strin
 }
 
 // export prepares and sends a download, unless too many are running.
-func (s *server) export(running *runningExports, prepare func(context.Context) (download, error)) *huma.StreamResponse {
+func (s *server) export(running *quota, prepare func(context.Context) (download, error)) *huma.StreamResponse {
 	return &huma.StreamResponse{Body: func(ctx huma.Context) {
 		r, w := humago.Unwrap(ctx)
 		client := s.client(r)
-		if !running.enter(client) {
+		if !running.enter(client, maxClientExports, maxExports) {
 			w.Header().Set("Retry-After", "10")
 			writeError(w, refuse(http.StatusTooManyRequests, "Too many exports are under way. Try again in 10 s."))
 			return
@@ -87,30 +84,6 @@ func (s *server) export(running *runningExports, prepare func(context.Context) (
 			s.sendDownload(w, r, file)
 		}
 	}}
-}
-
-// runningExports bounds the memory and the work of exports, and keeps one client from taking them all.
-type runningExports struct {
-	mu      sync.Mutex
-	clients []netip.Prefix
-}
-
-func (e *runningExports) enter(client netip.Prefix) bool {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	own := slices.DeleteFunc(slices.Clone(e.clients), func(other netip.Prefix) bool { return other != client })
-	if len(e.clients) == maxExports || len(own) == maxClientExports {
-		return false
-	}
-	e.clients = append(e.clients, client)
-	return true
-}
-
-func (e *runningExports) leave(client netip.Prefix) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	i := slices.Index(e.clients, client)
-	e.clients = slices.Delete(e.clients, i, i+1)
 }
 
 func (s *server) sendDownload(w http.ResponseWriter, r *http.Request, file download) {

@@ -69,6 +69,7 @@ func (w *Writer) AddDocuments(inscribed []Inscription, block inscription.BlockPa
 
 // RollBack leaves the index as it was after the block at a height.
 func (w *Writer) RollBack(height int) error {
+	w.recordStale(height)
 	for _, name := range []string{"blocks", "block_proofs", "stake_transactions"} {
 		w.exec(`DELETE FROM `+name+` WHERE height > $1`, height)
 	}
