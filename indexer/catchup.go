@@ -30,9 +30,29 @@ func batchBytes(documents int) int {
 var errChainMoved = errors.New("the node's chain changed during the fetch")
 
 // catchUp indexes the blocks from the index's tip up to the node's, or as far as they
-// come without a gap. Three stages run at once: fetching, reading documents
-// ahead, and judging and storing them.
+// come without a gap.
 func (s *session) catchUp(ctx context.Context, status node.Status) error {
+	next := s.state.Next()
+	err := s.pipeline(ctx,
+		func(ctx context.Context, deliver func(*block) error) error {
+			return fetchBlocks(ctx, s.source(), next, status.Height, deliver)
+		},
+		func(batch []*block) error { return s.storeBatch(ctx, batch, status) })
+	if errors.Is(err, errChainMoved) {
+		if s.Esplora != nil {
+			return fmt.Errorf("%w: %w", node.ErrUnavailable, err) // It may do so for ever, so back off.
+		}
+		return node.Sleep(ctx, min(s.poll, maxBackoff))
+	}
+	return s.explainMissing(err, status)
+}
+
+// A blockSource passes the blocks that follow the index's tip to deliver, in order.
+type blockSource func(ctx context.Context, deliver func(*block) error) error
+
+// pipeline runs three stages at once: fetching blocks, reading their documents ahead,
+// and applying them in batches.
+func (s *session) pipeline(ctx context.Context, fetch blockSource, apply func([]*block) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	var stages sync.WaitGroup
 	defer stages.Wait()
@@ -45,20 +65,14 @@ func (s *session) catchUp(ctx context.Context, status node.Status) error {
 	stages.Go(func() {
 		defer close(batches)
 		defer close(toRead)
-		fetchErr = s.fetchBatches(ctx, state, status.Height, toRead, batches)
+		fetchErr = s.fetchBatches(ctx, state, fetch, toRead, batches)
 	})
 	for batch := range batches {
-		if err := s.storeBatch(ctx, batch, status); err != nil {
+		if err := apply(batch); err != nil {
 			return err
 		}
 	}
-	if errors.Is(fetchErr, errChainMoved) {
-		if s.Esplora != nil {
-			return fmt.Errorf("%w: %w", node.ErrUnavailable, fetchErr) // It may do so for ever, so back off.
-		}
-		return node.Sleep(ctx, min(s.poll, maxBackoff))
-	}
-	return s.explainMissing(fetchErr, status)
+	return fetchErr
 }
 
 // explainMissing adds a remedy to the error for a block that the node lacks.
@@ -73,12 +87,12 @@ func (s *session) explainMissing(err error, status node.Status) error {
 		later = fmt.Sprintf("--start-height %d or later", status.PrunedHeight)
 	}
 	if s.state.Tip != nil {
-		later += " in a new database, named with --db"
+		later += ", either of those in a new database, named with --db"
 	}
-	return fmt.Errorf("%w; use a node that has it, or index a partial history with %s", err, later)
+	return fmt.Errorf("%w; use a node that has it, start from a recent snapshot with --from-snapshot, or index a partial history with %s", err, later)
 }
 
-func (s *session) fetchBatches(ctx context.Context, state store.State, nodeHeight int, toRead chan<- []*rules.Pending, batches chan<- []*block) error {
+func (s *session) fetchBatches(ctx context.Context, state store.State, fetch blockSource, toRead chan<- []*rules.Pending, batches chan<- []*block) error {
 	var batch []*block
 	var times recentTimes
 	size, started, tip, documents := 0, time.Now(), state.Tip, state.Tally.Documents()
@@ -91,7 +105,7 @@ func (s *session) fetchBatches(ctx context.Context, state store.State, nodeHeigh
 			return ctx.Err()
 		}
 	}
-	err := fetchBlocks(ctx, s.source(), state.Next(), nodeHeight, func(b *block) (err error) {
+	err := fetch(ctx, func(b *block) (err error) {
 		if tip != nil && b.header.PrevBlock != tip.Hash {
 			return errChainMoved
 		}
@@ -100,6 +114,7 @@ func (s *session) fetchBatches(ctx context.Context, state store.State, nodeHeigh
 				return err
 			}
 		}
+		b.Time = b.header.Timestamp.Unix()
 		b.MedianTime, tip = times.add(b.Time), &b.Block
 		batch, size, documents = append(batch, b), size+b.size(), documents+len(b.inscribed)
 		if len(b.pending) > 0 {
@@ -121,14 +136,7 @@ func (s *session) fetchBatches(ctx context.Context, state store.State, nodeHeigh
 
 func (s *session) storeBatch(ctx context.Context, batch []*block, status node.Status) error {
 	err := s.write(ctx, func(w *store.Writer) error {
-		judge := rules.NewJudge(w.Ledger, s.state.Network, s.keyring)
-		for _, b := range batch {
-			w.AddBlock(b.Block, serializeHeader(&b.header))
-			if len(b.inscribed) > 0 {
-				w.AddDocuments(b.inscribed, b.proof, b.reveals)
-			}
-			judge.Block(b.Block, b.pending)
-		}
+		s.addBlocks(w, batch)
 		return w.SetContact(s.contactWith(status))
 	})
 	if err != nil {
@@ -143,6 +151,17 @@ func (s *session) storeBatch(ctx context.Context, batch []*block, status node.St
 		s.Log.Info("Bitcoin Core serves blocks about ten times as fast with rest=1 in bitcoin.conf; atpx uses that as soon as it is on")
 	}
 	return nil
+}
+
+func (s *session) addBlocks(w *store.Writer, batch []*block) {
+	judge := rules.NewJudge(w.Ledger, s.state.Network, s.keyring)
+	for _, b := range batch {
+		w.AddBlock(b.Block, serializeHeader(&b.header))
+		if len(b.inscribed) > 0 {
+			w.AddDocuments(b.inscribed, b.proof, b.reveals)
+		}
+		judge.Block(b.Block, b.pending)
+	}
 }
 
 // recentTimes are the timestamps of the last blocks, oldest first.

@@ -11,10 +11,10 @@ import (
 
 // Limits on following an Esplora server, which is a stranger's and rations its requests.
 const (
-	esploraBacklog      = 2016 // blocks, or two weeks
-	esploraReorgDepth   = 100
-	esploraStakePolls   = 9  // between two stakes, which anyone can claim: 40 requests an hour by default
-	esploraBackoffPolls = 15 // at most, after a failure
+	esploraBacklog         = 2016 // blocks, or two weeks
+	esploraReorgDepth      = 100
+	esploraBackgroundPolls = 9  // between two stakes, which anyone can claim, or two old headers: 40 and 20 requests an hour by default
+	esploraBackoffPolls    = 15 // at most, after a failure
 )
 
 func (s *session) followsPublicEsplora() bool {
@@ -24,10 +24,11 @@ func (s *session) followsPublicEsplora() bool {
 // checkBacklog refuses to sync a public network through Esplora. It looks only at the
 // start, so that no later answer of the server can end a running process.
 func (s *session) checkBacklog(ctx context.Context) error {
-	if s.backlogChecked || !s.followsPublicEsplora() {
+	if s.backlogChecked || !s.followsPublicEsplora() || s.state.Tip == nil && s.Snapshot != nil {
 		return nil
 	}
-	const betterWay = "sync with a node, your own or a hosted one (atpx index --once --rpc-url URL), or copy an index that you trust (atpx backup); " +
+	const betterWay = "fill a new database from a snapshot (--from-snapshot, with a file or an explorer's URL), " +
+		"or sync with a node, your own or a hosted one (atpx index --once --rpc-url URL); " +
 		"--esplora can then follow the tip. To look things up with no index of your own, pass --explorer to the command that asks"
 	if s.state.Tip == nil {
 		return setupError(fmt.Sprintf("a first sync of %s is too much to ask of an Esplora server; %s", s.params.Name, betterWay))

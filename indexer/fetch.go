@@ -28,9 +28,13 @@ type block struct {
 	reveals   []inscription.TransactionPart
 }
 
+func newBlock(height int, hash chainhash.Hash) *block {
+	return &block{Block: store.Block{Height: height, Hash: hash, Rules: rules.Version}}
+}
+
 // size is about what the block takes in memory.
 func (b *block) size() int {
-	size := 256 + 1024*len(b.inscribed)
+	size := 256 + 1024*len(b.inscribed) + len(b.proof.Coinbase)
 	for _, reveal := range b.reveals {
 		size += 2 * len(reveal.Transaction)
 	}
@@ -83,7 +87,7 @@ func fetchBlocks(ctx context.Context, client node.Source, from, to int, deliver 
 					return err
 				}
 			}
-			f := &fetch{block: &block{Block: store.Block{Height: next, Hash: hashes[0], Rules: rules.Version}}, done: make(chan struct{})}
+			f := &fetch{block: newBlock(next, hashes[0]), done: make(chan struct{})}
 			ahead = append(ahead, f)
 			work <- f
 		}
@@ -117,20 +121,8 @@ func (b *block) fill(ctx context.Context, client node.Source, buffer *node.Block
 	if err := client.Fetch(ctx, b.Hash, buffer); err != nil {
 		return err
 	}
-	b.Time, b.header = buffer.Header.Timestamp.Unix(), buffer.Header
-	for i := range buffer.Envelopes {
-		envelope := &buffer.Envelopes[i]
-		if !atp.Accepts(string(envelope.ContentType)) {
-			continue
-		}
-		contentType, contentEncoding, body := string(envelope.ContentType), string(envelope.ContentEncoding), envelope.Body()
-		if atp.IsDocument(contentType, contentEncoding, body) {
-			b.inscribed = append(b.inscribed, store.Inscription{
-				Position: store.At(b.Height, len(b.inscribed)+1), ID: buffer.ID(envelope), Transaction: envelope.Position,
-				ContentType: contentType, ContentEncoding: contentEncoding, Body: body,
-			})
-		}
-	}
+	b.header = buffer.Header
+	b.addDocuments(buffer.Envelopes, buffer.ID)
 	if len(b.inscribed) == 0 {
 		return nil
 	}
@@ -146,4 +138,21 @@ func (b *block) fill(ctx context.Context, client node.Source, buffer *node.Block
 		}
 	}
 	return nil
+}
+
+// addDocuments copies out those of the envelopes that hold documents.
+func (b *block) addDocuments(envelopes []inscription.Envelope, idOf func(*inscription.Envelope) inscription.ID) {
+	for i := range envelopes {
+		envelope := &envelopes[i]
+		if !atp.Accepts(string(envelope.ContentType)) {
+			continue
+		}
+		contentType, contentEncoding, body := string(envelope.ContentType), string(envelope.ContentEncoding), envelope.Body()
+		if atp.IsDocument(contentType, contentEncoding, body) {
+			b.inscribed = append(b.inscribed, store.Inscription{
+				Position: store.At(b.Height, len(b.inscribed)+1), ID: idOf(envelope), Transaction: envelope.Position,
+				ContentType: contentType, ContentEncoding: contentEncoding, Body: body,
+			})
+		}
+	}
 }

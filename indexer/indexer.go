@@ -9,11 +9,13 @@ package indexer
 import (
 	"context"
 	"errors"
+	"io"
 	"log/slog"
 	"sync/atomic"
 	"time"
 
 	"github.com/atpx-project/atpx/indexer/internal/rules"
+	"github.com/atpx-project/atpx/internal/api/snapshot"
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/internal/store"
@@ -30,13 +32,19 @@ type Indexer struct {
 	Log     *slog.Logger
 	// StartHeight is where a new index begins. Nil means the network's default.
 	StartHeight *int
+	// Snapshot, if set, opens the snapshot from which an index that has no blocks is filled.
+	Snapshot func(context.Context) (io.ReadCloser, error)
+	// ExpectDigest, if set, must be the digest at the last block that is taken from it.
+	ExpectDigest []byte
 	// Progress, if set, is called after each stored batch of blocks.
 	Progress func(height, nodeHeight int)
 
 	nodeErrors      atomic.Int64
 	nodeHasAnswered bool
 	backlogChecked  bool
-	poll            time.Duration // set once the node has answered
+	snapshotSettled bool              // it is imported, or not needed
+	awaited         snapshot.Manifest // of the snapshot, once that is known
+	poll            time.Duration     // set once the node has answered
 	stakes          stakeSweep
 	lastProgress    time.Time
 	trouble         string // the last that was logged
@@ -164,6 +172,8 @@ func publicMessage(err error) string {
 	switch {
 	case errors.Is(err, store.ErrLocked):
 		return "Another process is indexing."
+	case errors.Is(err, errNodeBehindSnapshot):
+		return "The node has yet to reach the snapshot from which the index will be filled."
 	case errors.Is(err, node.ErrPruned):
 		return "The node has pruned a block that the index needs."
 	case errors.Is(err, store.ErrFull):

@@ -59,17 +59,26 @@ func (s *session) findForkPoint(ctx context.Context, top int) (int, error) {
 	if top < s.state.StartHeight {
 		return top, nil
 	}
-	agrees, differs := s.state.StartHeight-1, top+1
+	return s.lastCommonHeight(ctx, s.state.StartHeight, top, func(height int) (chainhash.Hash, error) {
+		indexed, err := store.Read(ctx, s.Store, func(v *store.View) (store.Block, error) { return v.Block(height) })
+		return indexed.Hash, err
+	})
+}
+
+// lastCommonHeight searches a range of heights for the greatest at which a chain and
+// the node's agree. If there is none, it returns the height below the range.
+func (s *session) lastCommonHeight(ctx context.Context, bottom, top int, hashAt func(height int) (chainhash.Hash, error)) (int, error) {
+	agrees, differs := bottom-1, top+1
 	for height := top; agrees+1 < differs; height = (agrees + differs) / 2 {
 		nodeHash, err := retry(ctx, func() (chainhash.Hash, error) { return s.source().Hash(ctx, height) })
 		if err != nil {
 			return 0, err
 		}
-		indexed, err := store.Read(ctx, s.Store, func(v *store.View) (store.Block, error) { return v.Block(height) })
+		hash, err := hashAt(height)
 		switch {
 		case err != nil:
 			return 0, err
-		case indexed.Hash == nodeHash:
+		case hash == nodeHash:
 			agrees = height
 		default:
 			differs = height

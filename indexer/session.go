@@ -51,6 +51,9 @@ func (ix *Indexer) runSession(ctx context.Context, once bool) error {
 		err = s.updateRules(ctx)
 	}
 	if err == nil {
+		err = s.importSnapshot(ctx)
+	}
+	if err == nil {
 		err = s.follow(ctx)
 	}
 	if err != nil && ctx.Err() == nil {
@@ -142,6 +145,10 @@ func (s *session) follow(ctx context.Context) error {
 	defer cancel()
 	stakes, newTip := s.stakeFinder(), make(chan struct{}, 1)
 	background.Go(func() { stakes.run(ctx, newTip) })
+	headers := s.headerFetcher()
+	if !s.once {
+		background.Go(func() { headers.run(ctx) })
+	}
 
 	var swept store.Block
 	for {
@@ -155,6 +162,9 @@ func (s *session) follow(ctx context.Context) error {
 			continue
 		case s.once:
 			_ = stakes.sweep(ctx, 0) // It has logged what failed.
+			if !s.followsPublicEsplora() {
+				_ = headers.fetchAll(ctx) // So has this.
+			}
 			return ctx.Err()
 		case s.state.Tip != nil && *s.state.Tip != swept:
 			swept = *s.state.Tip

@@ -50,7 +50,7 @@ func (s *session) stakeFinder() *stakeFinder {
 func (f *stakeFinder) run(ctx context.Context, newTip <-chan struct{}) {
 	pace := min(f.poll/10, time.Second)
 	if node.IsEsplora(f.node) {
-		pace = esploraStakePolls * f.poll
+		pace = esploraBackgroundPolls * f.poll
 	}
 	var again <-chan time.Time
 	for pause := f.poll; ; {

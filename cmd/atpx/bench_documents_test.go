@@ -74,13 +74,13 @@ func BenchmarkDocuments(b *testing.B) {
 	b.Run("new-block", func(b *testing.B) { timeNewBlocks(b, server, core, crowd) })
 }
 
-// A query returns a path to ask for.
-type query struct {
+// A timedQuery returns a path to ask for.
+type timedQuery struct {
 	name string
 	path func() string
 }
 
-func queriesOf(crowd *chaintest.Crowd, txids []string) []query {
+func queriesOf(crowd *chaintest.Crowd, txids []string) []timedQuery {
 	agents := make([]string, crowd.Agents())
 	for i := range agents {
 		agents[i] = crowd.Fingerprint(i)
@@ -89,7 +89,7 @@ func queriesOf(crowd *chaintest.Crowd, txids []string) []query {
 	anyDepth := func() string {
 		return "&cursor=" + strconv.FormatInt(int64(store.At(1+rand.IntN(len(txids)), 2000)), 10)
 	}
-	return []query{
+	return []timedQuery{
 		{"baseline", func() string { return "/healthz" }},
 		{"agent", func() string { return api.Prefix + "/identity/" + agent() }},
 		{"attestations", func() string { return api.Prefix + "/identity/" + agent() + "/attestations" }},
@@ -105,7 +105,7 @@ func queriesOf(crowd *chaintest.Crowd, txids []string) []query {
 	}
 }
 
-func timeQueries(b *testing.B, server *process, queries []query) {
+func timeQueries(b *testing.B, server *process, queries []timedQuery) {
 	base := server.url()
 	for _, q := range queries {
 		b.Run(q.name, func(b *testing.B) {
@@ -165,12 +165,12 @@ func BenchmarkAgentWith100000Attestations(b *testing.B) {
 	_, tip := core.Tip()
 	server.awaitTip(tip)
 	hub, viewer := crowd.Fingerprint(0), "?viewer="+crowd.Fingerprint(1)
-	var queries []query
+	var queries []timedQuery
 	for name, path := range map[string]string{
 		"agent": api.Prefix + "/identity/" + hub, "attestations": api.Prefix + "/identity/" + hub + "/attestations",
 		"trust": api.Prefix + "/trust/" + hub + viewer, "page": "/identity/" + hub + viewer,
 	} {
-		queries = append(queries, query{name, func() string { return path }})
+		queries = append(queries, timedQuery{name, func() string { return path }})
 	}
 	timeQueries(b, server, queries)
 }

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 
 	"github.com/atpx-project/atpx/indexer"
+	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/store"
 )
@@ -15,6 +16,7 @@ import (
 type followFlags struct {
 	nodeFlags
 	databaseFlag
+	snapshotFlags
 	logFlags
 }
 
@@ -23,8 +25,11 @@ func (f followFlags) newIndexer(c *console, log *slog.Logger) (*indexer.Indexer,
 	if f.StartHeight != nil && *f.StartHeight < 0 {
 		return nil, errors.New("--start-height cannot be negative")
 	}
-	source, err := f.connectSource(c)
 	ix := &indexer.Indexer{Log: log, StartHeight: f.StartHeight, Progress: f.progress(log)}
+	if err := f.configure(ix); err != nil {
+		return nil, err
+	}
+	source, err := f.connectSource(c)
 	ix.Node, _ = source.(*node.Client)
 	ix.Esplora, _ = source.(*node.Esplora)
 	return ix, err
@@ -65,6 +70,10 @@ func (c *console) summarize(ctx context.Context, db *store.Store) error {
 	if err != nil {
 		return err
 	}
+	return c.describeIndex(info)
+}
+
+func (c *console) describeIndex(info api.Info) error {
 	if info.Syncing {
 		c.say("%s", info.Caveat())
 	}
@@ -74,7 +83,12 @@ func (c *console) summarize(ctx context.Context, db *store.Store) error {
 	if info.NodeHeight < *info.LatestBlock {
 		c.say("The node is at height %d, behind the index, which waits for it.", info.NodeHeight)
 	}
-	return c.result(info,
+	lines := []string{
 		fmt.Sprintf("%s at height %d: %d agents, %d documents", info.Network, *info.LatestBlock, info.IndexedIdentities, info.IndexedDocuments),
-		"digest "+info.Digest)
+		"digest " + info.Digest,
+	}
+	if info.ImportedTo != nil {
+		lines = append(lines, fmt.Sprintf("imported up to height %d from a snapshot, which may have left documents out", *info.ImportedTo))
+	}
+	return c.result(info, lines...)
 }

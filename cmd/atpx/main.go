@@ -20,13 +20,14 @@ type commands struct {
 	Home string `help:"Folder for settings, keys and default files (default: atpx in the user's configuration folder)." placeholder:"DIR"`
 
 	// Running an explorer.
-	Demo    demoCommand    `cmd:"" help:"Run a private chain with a cast of agents, and its explorer."`
-	Serve   serveCommand   `cmd:"" help:"Follow the chain, and serve the explorer and its API."`
-	Index   indexCommand   `cmd:"" help:"Follow the chain only."`
-	Reindex reindexCommand `cmd:"" help:"Judge the stored documents again under the current rules."`
-	Backup  backupCommand  `cmd:"" help:"Copy a database, also while it is in use."`
-	Hide    hideCommand    `cmd:"" help:"Withhold the content of an inscription, or list what is withheld."`
-	Unhide  unhideCommand  `cmd:"" help:"Show a withheld inscription again."`
+	Demo     demoCommand     `cmd:"" help:"Run a private chain with a cast of agents, and its explorer."`
+	Serve    serveCommand    `cmd:"" help:"Follow the chain, and serve the explorer and its API."`
+	Index    indexCommand    `cmd:"" help:"Follow the chain only."`
+	Reindex  reindexCommand  `cmd:"" help:"Judge the stored documents again under the current rules."`
+	Backup   backupCommand   `cmd:"" help:"Copy a database, also while it is in use."`
+	Snapshot snapshotCommand `cmd:"" help:"Write an index's headers and proven documents, from which another can be filled."`
+	Hide     hideCommand     `cmd:"" help:"Withhold the content of an inscription, or list what is withheld."`
+	Unhide   unhideCommand   `cmd:"" help:"Show a withheld inscription again."`
 
 	// Keys and documents.
 	Key       keyCommand       `cmd:"" help:"Make, import, list and export keys."`

@@ -63,6 +63,8 @@ func (cmd serveCommand) serve(ctx context.Context, c *console, listener net.List
 		if ix, err = cmd.newIndexer(c, log); err != nil {
 			return err
 		}
+	} else if cmd.FromSnapshot != "" {
+		log.Warn("--no-index reads no snapshot, as that takes a node to check it against")
 	}
 	if config.Store, err = cmd.openDatabase(ctx, c, store.Open); err != nil {
 		return err

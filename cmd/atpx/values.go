@@ -21,13 +21,13 @@ type valueKind struct {
 // valueKinds are known by a flag's placeholder, or by an argument's name.
 // A value of any other kind arrives as it was typed.
 var valueKinds = map[string]valueKind{
-	"FILE": {path: true}, "DIR": {path: true}, "DB": {path: true},
+	"FILE": {path: true}, "DIR": {path: true}, "DB": {path: true}, "FILE|URL": {path: true},
 	"file": {path: true}, "target": {path: true}, "credential": {path: true},
 
 	"AGENT": agentOrKey, "KEY": agentOrKey, "agent": agentOrKey, "subject": agentOrKey, "key": agentOrKey,
 
 	"file-or-id": {true, pasted.ID}, "attestation": {true, pasted.ID},
-	"id": {respell: pasted.ID}, "TXID": {respell: pasted.ID}, "HASH": {respell: pasted.ID},
+	"id": {respell: pasted.ID}, "TXID": {respell: pasted.ID}, "HASH": {respell: pasted.ID}, "HEX": {respell: pasted.Hex},
 	"TXID:VOUT": {respell: pasted.OutPoint}, "ADDRESS": {respell: pasted.Address},
 
 	"URL": {respell: strings.TrimSpace}, "ADDR": {respell: strings.TrimSpace},

@@ -28,20 +28,10 @@ func (c *Client) Network(ctx context.Context) (*chaincfg.Params, error) {
 	if genesis == *chaincfg.SigNetParams.GenesisHash {
 		return c.signet(ctx)
 	}
-	if params := networkOf(genesis); params != nil {
+	if params := network.WithGenesis(genesis); params != nil {
 		return params, nil
 	}
 	return nil, fmt.Errorf("%s is not on a Bitcoin network: its genesis block is %s; check --rpc-url", c, genesis)
-}
-
-// networkOf is nil for an unknown genesis block.
-func networkOf(genesis chainhash.Hash) *chaincfg.Params {
-	for _, params := range network.All {
-		if genesis == *params.GenesisHash {
-			return params
-		}
-	}
-	return nil
 }
 
 func (c *Client) signet(ctx context.Context) (*chaincfg.Params, error) {

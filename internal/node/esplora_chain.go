@@ -32,7 +32,7 @@ func (e *Esplora) Network(ctx context.Context) (*chaincfg.Params, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	params := networkOf(genesis)
+	params := network.WithGenesis(genesis)
 	if params == nil {
 		return nil, fmt.Errorf("%s is not on a Bitcoin network: its genesis block is %s; check --esplora", e, genesis)
 	}
@@ -136,11 +136,11 @@ func (e *Esplora) Header(ctx context.Context, hash chainhash.Hash) (header wire.
 	if header.Deserialize(hex.NewDecoder(bytes.NewReader(digits))) != nil {
 		return header, e.badReply("it is not the header of block %s", hash)
 	}
-	return header, e.checkHeader(ctx, &header, hash)
+	return header, e.CheckHeader(ctx, &header, hash)
 }
 
-// checkHeader checks that a header has a hash, and the work that its network demands.
-func (e *Esplora) checkHeader(ctx context.Context, header *wire.BlockHeader, hash chainhash.Hash) error {
+// CheckHeader checks that a header has a hash, and the work that its network demands.
+func (e *Esplora) CheckHeader(ctx context.Context, header *wire.BlockHeader, hash chainhash.Hash) error {
 	params, err := e.knownNetwork(ctx)
 	if err != nil {
 		return err
@@ -187,7 +187,7 @@ func (e *Esplora) Fetch(ctx context.Context, hash chainhash.Hash, block *Block) 
 	if err := block.Scan(block.reply.Bytes()); err != nil {
 		return e.badReply("in block %s, %v", hash, err)
 	}
-	if err := e.checkHeader(ctx, &block.Header, hash); err != nil {
+	if err := e.CheckHeader(ctx, &block.Header, hash); err != nil {
 		return err
 	}
 	if _, err := block.Prove(); err != nil {

@@ -171,7 +171,7 @@ func (r *Reader) bytes(limit int) []byte {
 func (r *Reader) explain(err error) error {
 	switch {
 	case r.source.err != nil:
-		return fmt.Errorf("reading the snapshot: %w", r.source.err)
+		return r.source.err
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		return errCutShort
 	}
@@ -188,11 +188,12 @@ type source struct {
 
 func (s *source) Read(buffer []byte) (int, error) {
 	if s.packed > 2*s.unpacked+windowSize {
-		return 0, errors.New("it goes on without content")
+		s.err = damaged("it goes on without content")
+		return 0, s.err
 	}
 	n, err := s.from.Read(buffer)
 	if s.packed += int64(n); err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
-		s.err = err
+		s.err = fmt.Errorf("reading the snapshot: %w", err)
 	}
 	return n, err
 }

@@ -46,6 +46,15 @@ func (b Block) Hash() chainhash.Hash {
 	return chainhash.DoubleHashH(b.Header)
 }
 
+// Size is about what the block takes in memory.
+func (b Block) Size() int {
+	size := 200 + len(b.Coinbase) + len(b.CoinbasePath)
+	for _, reveal := range b.Reveals {
+		size += 60 + len(reveal.Transaction) + len(reveal.WitnessPath)
+	}
+	return size
+}
+
 // A Writer writes a snapshot. The same blocks always give the same bytes.
 type Writer struct {
 	frame *zstd.Encoder

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
+	"github.com/btcsuite/btcd/chainhash/v2"
 )
 
 // All are the networks that atpx knows.
@@ -26,6 +27,16 @@ func Find(name string) (*chaincfg.Params, error) {
 		}
 	}
 	return nil, fmt.Errorf("unknown network %.50q; use mainnet, testnet3, testnet4, signet, regtest or simnet", name)
+}
+
+// WithGenesis returns the network that starts with a block, or nil.
+func WithGenesis(genesis chainhash.Hash) *chaincfg.Params {
+	for _, params := range All {
+		if genesis == *params.GenesisHash {
+			return params
+		}
+	}
+	return nil
 }
 
 // IsPrivate reports whether the named network mines its blocks on demand.

@@ -3,6 +3,7 @@ package userfile
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -30,6 +31,11 @@ func Replace(path string, data []byte, mode fs.FileMode) error {
 	return realDisk.write(path, data, mode, os.Rename)
 }
 
+// ReplaceWith is [Replace] for content that is too large for memory.
+func ReplaceWith(path string, content func(io.Writer) error, mode fs.FileMode) error {
+	return realDisk.stream(path, content, mode, os.Rename)
+}
+
 // Publish is [Create] for a draft that is on the same disk, and synced. The caller removes the draft.
 func Publish(temp, path string) error {
 	if err := realDisk.moveToNew(temp, path); err != nil {
@@ -55,14 +61,20 @@ func MakeFolder(path string) error {
 }
 
 func (d disk) write(path string, data []byte, mode fs.FileMode, publish func(from, to string) error) error {
+	return d.stream(path, func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	}, mode, publish)
+}
+
+func (d disk) stream(path string, content func(io.Writer) error, mode fs.FileMode, publish func(from, to string) error) error {
 	temp, err := os.CreateTemp(filepath.Dir(path), ".draft-*")
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
 	defer os.Remove(temp.Name())
 	_ = d.chmod(temp, mode) // The draft starts out private, so a failure gives nothing away.
-	_, err = temp.Write(data)
-	if err = errors.Join(err, ignoreUnsupported(d.fsync(temp)), temp.Close()); err != nil {
+	if err = errors.Join(content(temp), ignoreUnsupported(d.fsync(temp)), temp.Close()); err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, err)
 	}
 	if err := publish(temp.Name(), path); err != nil {
