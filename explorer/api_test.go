@@ -43,6 +43,7 @@ func TestAnAgentThroughItsLife(t *testing.T) {
 		w.expect("chain", []any{len(chain.Chain), chain.Chain[0].Type, chain.Chain[1].Type}, []any{2, "id", "super"})
 		w.expect("revocation", chain.Revocation, api.Revocation{
 			InscriptionID: revocation.Location().TXID, DocumentID: revocation.ID.String(), Reason: "key-compromised", Block: 3, SignedBy: first.Fingerprint().Hex(),
+			Time: chaintest.Start + 2, EffectiveBlock: 3, EffectiveTime: chaintest.Start + 2,
 		})
 		lapsed := askAPI[api.Document](w, "/document/"+third.ID.String())
 		w.expect("the scheduled supersession", []any{lapsed.Valid, lapsed.Change.Effect, lapsed.Suspect, lapsed.Confirmations}, []any{true, "lapsed", true, 2})

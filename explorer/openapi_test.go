@@ -107,18 +107,18 @@ func describedItems[T any](s *describedSite, path string) (items []T) {
 func (s *describedSite) crawl() {
 	nobody := strings.Repeat("0", 64)
 	s.get("/info", "/issuers", "/blocks", "/block/1", "/block/9999", "/block/x", "/graph", "/graph?format=graphml", "/snapshot", "/ranking",
-		"/search", "/search?q=1", "/search?name=a", "/documents?cursor=x", "/credentials/"+nobody)
+		"/search", "/search?q=1", "/search?name=a", "/agents/search", "/agents/search?capability=a", "/documents?cursor=x", "/credentials/"+nobody)
 	agents := append(describedItems[api.Agent](s, "/identities"), api.Agent{GenesisFingerprint: nobody})
 	for _, agent := range agents {
 		name := agent.GenesisFingerprint
-		for _, part := range []string{"", "/chain", "/attestations", "/receipts", "/publications", "/documents", "/credentials"} {
+		for _, part := range []string{"", "/chain", "/attestations", "/receipts", "/publications", "/heartbeats", "/latest-heartbeat", "/documents", "/credentials"} {
 			s.get("/identity/" + name + part)
 		}
 		for _, viewer := range []string{"", "?viewer=" + name, "?viewer=" + agents[max(len(agents)-2, 0)].GenesisFingerprint} {
 			s.get("/trust/"+name+viewer, "/trust/"+name+"/neighbourhood"+viewer, "/ranking"+viewer)
 			s.ask(http.MethodPost, "/trust/batch"+viewer, api.TrustQuery{Agents: []string{name, nobody}})
 		}
-		s.get("/search?q=" + name)
+		s.get("/search?q="+name, "/search?q=a&viewer="+name)
 	}
 	for _, document := range append(describedItems[api.Entry](s, "/documents"), api.Entry{ID: nobody}) {
 		s.get("/document/"+document.ID, "/document/"+document.ID+"/proof", "/search?q="+document.ID)
@@ -145,7 +145,7 @@ func TestRepliesOfEveryRouteFitTheirSchemas(t *testing.T) {
 	s := newDescribedSite(t, from.TrustFile(alder.Fingerprint().Hex()))
 	s.crawl() // An empty index has nulls of its own.
 
-	s.add(alder)
+	s.add(alder, alder.Beat(1))
 	var cast []showcase.Agent
 	for _, agent := range s.agents(atp.V10, "Birch", "Cedar", "Dogwood", "Elm") {
 		cast = append(cast, showcase.Agent{Genesis: agent.Fingerprint(), Key: agent.Keys[0]})

@@ -21,7 +21,7 @@ func (s *server) addPages() {
 	s.mux.HandleFunc("GET "+staticPrefix+"{file}", web.ServeStatic)
 	s.mux.HandleFunc("GET /identity/{fp}/feed.atom", s.feed)
 	s.page("GET /{$}", scored, (*pageRequest).home)
-	s.page("GET /search", unscored, (*pageRequest).searchPage)
+	s.page("GET /search", graphed, (*pageRequest).searchPage)
 	s.page("GET /identities", unscored, (*pageRequest).agentsPage)
 	s.page("GET /identity/{fp}", scored, (*pageRequest).agentPage)
 	s.page("GET /identity/{fp}/credentials", unscored, (*pageRequest).credentialsPage)

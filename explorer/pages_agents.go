@@ -25,6 +25,7 @@ var listRoles = map[page.AgentList][]store.Role{
 	page.Issued:       {store.Author},
 	page.Receipts:     query.ReceiptRoles,
 	page.Publications: query.PublicationRoles,
+	page.Heartbeats:   query.HeartbeatRoles,
 	page.Changes:      query.ChangeRoles,
 }
 
@@ -101,12 +102,12 @@ func ifScored[T any](answer T, err error) (*T, error) {
 
 func (p *pageRequest) rankingPage() (any, error) {
 	shown := page.Ranking{Search: p.searchText("as")}
-	found, err := p.Search(shown.Search, api.Paging{Limit: maxCandidates})
+	found, err := p.Search(api.SearchQuery{Text: shown.Search}, api.Paging{Limit: query.MaxLimit})
 	if err != nil {
 		return nil, err
 	}
 	for _, result := range found.Items {
-		if result.Agent != nil {
+		if result.Agent != nil && !needsItsReason(result) && len(shown.Candidates) < maxCandidates {
 			shown.Candidates = append(shown.Candidates, *result.Agent)
 		}
 	}

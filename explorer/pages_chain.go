@@ -1,6 +1,7 @@
 package explorer
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
@@ -61,8 +62,8 @@ func (p *pageRequest) searchText(parameter string) string {
 
 func (p *pageRequest) searchPage() (any, error) {
 	text, paging := p.searchText("q"), p.paging()
-	results, err := p.Search(text, paging)
-	if err != nil || len(results.Items) != 1 || results.Next != nil || paging.Cursor != "" {
+	results, err := p.Search(api.SearchQuery{Text: text}, paging)
+	if err != nil || len(results.Items) != 1 || results.Next != nil || paging.Cursor != "" || needsItsReason(results.Items[0]) {
 		return page.Search{Text: text, Results: results}, err
 	}
 	switch only := results.Items[0]; only.Type {
@@ -73,4 +74,9 @@ func (p *pageRequest) searchPage() (any, error) {
 	default:
 		return redirect("/document/" + only.ID), nil
 	}
+}
+
+// needsItsReason reports whether a reader who is sent straight to a result could take it for an agent of the name that they typed.
+func needsItsReason(result api.SearchResult) bool {
+	return result.Finding != nil && slices.Contains([]string{api.MatchLookAlike, api.MatchSkill, api.MatchContext}, result.Match.Kind)
 }

@@ -1,6 +1,7 @@
 package explorer
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -96,6 +97,18 @@ func (s *server) addAgentRoutes() {
 		func(at *query.Snapshot, in *publicationsQuery) (api.List[api.Publication], error) {
 			return at.Publications(in.Fingerprint, in.Topic, in.Paging)
 		})
+	read(s, operation("GET /identity/{fp}/heartbeats", "heartbeats", "An agent's heartbeats, newest first"),
+		func(at *query.Snapshot, in *agentListQuery) (api.List[api.Heartbeat], error) {
+			return at.Heartbeats(in.Fingerprint, in.Paging)
+		})
+	read(s, operation("GET /identity/{fp}/latest-heartbeat", "latest-heartbeat", "An agent's newest heartbeat"),
+		func(at *query.Snapshot, in *agentQuery) (none api.Heartbeat, err error) {
+			latest, err := at.Heartbeats(in.Fingerprint, api.Paging{Limit: 1})
+			if len(latest.Items) == 0 {
+				return none, cmp.Or[error](err, notFound("The agent has sent no heartbeat."))
+			}
+			return latest.Items[0], err
+		})
 	read(s, operation("GET /identity/{fp}/documents", "agent-documents", "All valid documents by and about an agent, newest first"),
 		func(at *query.Snapshot, in *agentListQuery) (api.List[api.Document], error) {
 			return at.DocumentsOf(in.Fingerprint, query.AllRoles, in.Paging)
@@ -111,14 +124,6 @@ type documentsQuery struct {
 
 type documentQuery struct {
 	ID string `path:"id" doc:"TXIDiN; a TXID, for its first document; or an ATP 1.0 document ID."`
-}
-
-type searchQuery struct {
-	Text    string `query:"q" maxLength:"500" doc:"A name or the start of a word in it, a handle, an address, a fingerprint or its start, a TXID, an inscription ID or a height."`
-	Name    string `query:"name" maxLength:"500" doc:"Only agents with this name, or a word in it that starts so."`
-	Twitter string `query:"twitter" maxLength:"500" doc:"Only agents that claim this whole handle, as twitter or x. Nothing shows the claim to be true."`
-	GPG     string `query:"gpg" maxLength:"500" doc:"Only agents that hold or claim the gpg key with this whole fingerprint."`
-	api.Paging
 }
 
 type rawReply struct {
@@ -137,10 +142,7 @@ func (s *server) addDocumentRoutes() {
 		func(at *query.Snapshot, in *documentQuery) (api.Document, error) { return at.Document(in.ID) })
 	read(s, operation("GET /document/{id}/proof", "proof", "A proof that the document is in its block; not that nothing was revoked later"),
 		func(at *query.Snapshot, in *documentQuery) (inscription.Proof, error) { return at.Proof(in.ID) })
-	read(s, operation("GET /search", "search", "Find agents, documents and blocks"),
-		func(at *query.Snapshot, in *searchQuery) (api.List[api.SearchResult], error) {
-			return at.SearchFields(in.Text, query.Fields{Name: in.Name, Twitter: in.Twitter, GPG: in.GPG}, in.Paging)
-		})
+	s.addSearchRoutes()
 
 	raw := operation("GET /document/{id}/raw", "raw", "The bytes as inscribed, still under any content encoding")
 	raw.Responses = map[string]*huma.Response{"200": {Content: map[string]*huma.MediaType{"application/octet-stream": {}}}}

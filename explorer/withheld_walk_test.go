@@ -239,7 +239,7 @@ func TestWithheldContentIsNowhere(t *testing.T) {
 			t.Errorf("the digest, verdicts and scores were %v, and are %v", before, after)
 		}
 		// Nor does anything confirm a guess at the content.
-		if found := chaintest.Must(s.client.Search(t.Context(), marker[:6]+"a", api.Paging{Limit: 10})); slices.ContainsFunc(found.Items, func(r api.SearchResult) bool { return r.Withheld }) {
+		if found := chaintest.Must(s.client.Search(t.Context(), marker[:6]+"a", nil, api.Paging{Limit: 10})); slices.ContainsFunc(found.Items, func(r api.SearchResult) bool { return r.Withheld }) {
 			t.Errorf("a search finds %+v", found.Items)
 		}
 		if status, _ := s.fetch(http.MethodGet, api.Prefix+"/snapshot", nil); status != http.StatusUnavailableForLegalReasons {

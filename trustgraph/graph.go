@@ -3,6 +3,7 @@ package trustgraph
 import (
 	"iter"
 	"slices"
+	"sync"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/semaphore"
@@ -45,6 +46,7 @@ type Graph struct {
 	records  *history.Records
 	vouches  credentials.Vouches
 	period   history.Period
+	texts    func() *history.Texts
 
 	views   *lru.Cache[string, *View]
 	scoring *semaphore.Weighted
@@ -52,6 +54,7 @@ type Graph struct {
 
 func newGraph(records *history.Records, vouches credentials.Vouches, at validity.Moment, scoring *semaphore.Weighted) *Graph {
 	g := &Graph{records: records, vouches: vouches, period: records.Period(at), scoring: scoring}
+	g.texts = sync.OnceValue(func() *history.Texts { return records.Texts(at) })
 	var edges []graph.Edge
 	for i, vouch := range vouches.Edges {
 		issuer, agent := Node{Issuer: vouch.Issuer}, Node{Agent: vouch.Agent}

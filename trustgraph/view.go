@@ -1,6 +1,7 @@
 package trustgraph
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,8 +22,9 @@ func viewsToKeep(topology *graph.Graph) int {
 
 // A View is a graph as seen from some viewers. It is safe for concurrent use.
 type View struct {
-	graph  *Graph
-	scores *graph.Scores
+	graph   *Graph
+	scores  *graph.Scores
+	viewers []graph.Node // the best scored first
 }
 
 // KeptView returns the view from some viewers if it is cached, or else nil.
@@ -49,6 +51,9 @@ func (g *Graph) View(ctx context.Context, viewers []Node) (*View, error) {
 	}
 	numbers := g.numbers(viewers)
 	view := &View{graph: g, scores: g.topology.Scores(numbers)}
+	view.viewers = slices.SortedStableFunc(slices.Values(numbers), func(a, b graph.Node) int {
+		return cmp.Compare(view.scores.Score(b), view.scores.Score(a))
+	})
 	g.views.Add(fmt.Sprint(numbers), view)
 	return view, nil
 }

@@ -45,6 +45,14 @@ func agentLabel(agent api.Agent) label {
 	return stateLabel(agent.Status)
 }
 
+func attestationLabel(a api.Attestation) label {
+	shown := stateLabel(a.State)
+	if a.WithdrawalReason != "" {
+		shown.text += ": " + a.WithdrawalReason
+	}
+	return shown
+}
+
 // labelsOf returns what a reader must know beside a document's sentence.
 func labelsOf(d api.Document) (labels []label) {
 	if d.Withheld {
@@ -57,7 +65,7 @@ func labelsOf(d api.Document) (labels []label) {
 		labels = append(labels, label{"Suspect: a signer's key was compromised", bad})
 	}
 	if a := d.Attestation; a != nil && !a.Active {
-		labels = append(labels, stateLabel(a.State))
+		labels = append(labels, attestationLabel(*a))
 	}
 	switch {
 	case d.Attestation != nil && d.Attestation.Stake != nil:

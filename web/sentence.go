@@ -19,7 +19,7 @@ func kindName(kind string) string {
 
 var listTitles = map[page.AgentList]string{
 	page.Everything: "All activity", page.Received: "Attestations received", page.Issued: "Attestations issued",
-	page.Receipts: "Receipts", page.Publications: "Publications", page.Changes: "Identity changes",
+	page.Receipts: "Receipts", page.Publications: "Publications", page.Heartbeats: "Heartbeats", page.Changes: "Identity changes",
 }
 
 // A sentence says in plain words what a document did.
@@ -114,7 +114,7 @@ func quoteOf(d api.Document) string {
 
 const maxClaims = 20
 
-var agentTabs = []page.AgentList{page.Everything, page.Received, page.Issued, page.Receipts, page.Publications, page.Changes}
+var agentTabs = []page.AgentList{page.Everything, page.Received, page.Issued, page.Receipts, page.Publications, page.Heartbeats, page.Changes}
 
 func linkTitle(link api.Link) string {
 	switch {

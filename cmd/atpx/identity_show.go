@@ -168,6 +168,9 @@ func (a shownAgent) lines() []string {
 	}
 	if revocation := a.Indexed.Revocation; revocation != nil {
 		lines.add("revoked", "as %s, in block %d", revocation.Reason, revocation.Block)
+		if revocation.EffectiveTime != 0 { // An older explorer does not say.
+			lines.add("ended", "%s", time.Unix(revocation.EffectiveTime, 0).UTC().Format(time.RFC3339))
+		}
 	}
 	lines.add("since", "block %d", a.Indexed.CreatedBlock)
 	lines.add("inscription", "%s", a.Indexed.DocumentID)
@@ -176,6 +179,12 @@ func (a shownAgent) lines() []string {
 	}
 	for _, other := range a.Indexed.Namesakes {
 		lines.add("namesake", "%s, another agent", other.GenesisFingerprint)
+	}
+	for _, other := range a.Indexed.OldestLookAlikes {
+		lines.add("look-alike", "%s, another agent, named %+.64q", other.GenesisFingerprint, other.Name)
+	}
+	if more := a.Indexed.LookAlikes - len(a.Indexed.OldestLookAlikes); more > 0 {
+		lines.add("look-alike", "%d more", more)
 	}
 	return append(lines, "")
 }

@@ -97,6 +97,12 @@ func compareIndexes(t *testing.T, released string) {
 			for path, reply := range replies {
 				report(t, when+": "+path, changes(reply, fetch(server, api.Prefix+path), ""))
 			}
+			for _, query := range []string{"outages", "A1der"} { // A context and a look-alike, which the release never indexed.
+				var found api.SearchResults
+				if server.get("/search?q="+query, &found); len(found.Items) == 0 {
+					t.Errorf("%s: %s finds nothing", when, query)
+				}
+			}
 		}
 	})
 }
@@ -123,7 +129,7 @@ func checkNewRoutesAreStrict(t *testing.T, server *process, released any) {
 
 // everyPath asks about each agent, document and credential in an index.
 func everyPath(server *process) []string {
-	paths := []string{"/info", "/issuers", "/blocks", "/ranking", "/search?q=a", "/graph?format=jsonl"}
+	paths := []string{"/info", "/issuers", "/blocks", "/ranking", "/search?q=alder", "/search?q=guaranteed", "/graph?format=jsonl"}
 	for _, list := range []struct{ path, name, each string }{
 		{"/identities", "genesis_fingerprint", "/identity/% /identity/%/chain /identity/%/attestations /identity/%/credentials " +
 			"/identity/%/documents /identity/%/publications /identity/%/receipts /trust/% /trust/%/neighbourhood"},

@@ -15,6 +15,8 @@ type Agent struct {
 // An Identity is an agent in full.
 type Identity struct {
 	Agent
+	Network            string          `json:"network" doc:"Its CAIP-2 name."`
+	GenesisDID         string          `json:"genesis_did,omitempty" doc:"The ATP 1.0 document ID of its first identity, which names the agent as a fingerprint does."`
 	CurrentFingerprint string          `json:"current_fingerprint"`
 	Version            string          `json:"version" enum:"0.6,1.0,1.0-february" doc:"Of the current document."`
 	Key                Key             `json:"key" doc:"The first of the current keys."`
@@ -35,8 +37,10 @@ type Identity struct {
 	LastHeartbeat *Heartbeat  `json:"last_heartbeat"`
 	NextSequence  int64       `json:"next_sequence" doc:"The lowest number that a heartbeat can have now."`
 
-	Trust     TrustCounts `json:"trust"`
-	Namesakes []Agent     `json:"namesakes" nullable:"false" doc:"The oldest 10 other agents whose name reads the same."`
+	Trust            TrustCounts `json:"trust"`
+	Namesakes        []Agent     `json:"namesakes" nullable:"false" doc:"The oldest 10 other agents whose name reads the same."`
+	LookAlikes       int         `json:"look_alikes" doc:"How many agents have a name that reads otherwise but looks the same, by Unicode's confusables."`
+	OldestLookAlikes []Agent     `json:"oldest_look_alikes" nullable:"false" doc:"The oldest 10 of them."`
 }
 
 // A Key is a public key.
@@ -80,15 +84,19 @@ type Schedule struct {
 
 // A Revocation is the end of an agent.
 type Revocation struct {
-	InscriptionID string `json:"inscription_id" doc:"The TXID."`
-	DocumentID    string `json:"document_id" doc:"The TXIDiN."`
-	Reason        string `json:"reason"`
-	Block         int    `json:"block"`
-	SignedBy      string `json:"signed_by"`
+	InscriptionID  string `json:"inscription_id" doc:"The TXID."`
+	DocumentID     string `json:"document_id" doc:"The TXIDiN."`
+	Reason         string `json:"reason"`
+	Block          int    `json:"block"`
+	SignedBy       string `json:"signed_by"`
+	Time           int64  `json:"time" doc:"The block's."`
+	EffectiveBlock int    `json:"effective_block" doc:"Later than block if it was scheduled or had to wait."`
+	EffectiveTime  int64  `json:"effective_time" doc:"That block's."`
 }
 
 // A Chain is the identity documents that an agent has had, oldest first.
 type Chain struct {
+	Network            string      `json:"network" doc:"Its CAIP-2 name."`
 	GenesisFingerprint string      `json:"genesis_fingerprint"`
 	Chain              []Link      `json:"chain" nullable:"false"`
 	Revocation         *Revocation `json:"revocation"`

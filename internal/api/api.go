@@ -81,14 +81,6 @@ type Block struct {
 	Digest     string `json:"digest" doc:"The running digest of verdicts after this block."`
 }
 
-// A SearchResult is an agent, a document or a block.
-type SearchResult struct {
-	Type string `json:"type" enum:"agent,document,block"`
-	*Agent
-	ID     string `json:"id,omitempty" doc:"Of a document."`
-	Height *int   `json:"height,omitempty" doc:"Of a block."`
-}
-
 // Caveat says why the index may not know the whole chain, or nothing if it does.
 func (i Info) Caveat() string {
 	switch {

@@ -5,6 +5,7 @@ import "encoding/json"
 // An Entry is a document's place in the chain, and whether it is shown.
 type Entry struct {
 	ID       string `json:"id" doc:"TXIDiN"`
+	Network  string `json:"network" doc:"Its CAIP-2 name."`
 	Block    int    `json:"block"`
 	Time     int64  `json:"time" doc:"The block's."`
 	Withheld bool   `json:"withheld,omitempty" doc:"The operator withholds the content, so all that its author wrote is empty."`
@@ -69,15 +70,16 @@ type Change struct {
 // An Attestation is one agent vouching for another.
 type Attestation struct {
 	Entry
-	From        Agent  `json:"from"`
-	To          Agent  `json:"to"`
-	Context     string `json:"context"`
-	Active      bool   `json:"active"`
-	State       string `json:"state" enum:"active,expired,withdrawn"`
-	Expires     *int64 `json:"expires" doc:"By the reader's clock (ATP 0.6)."`
-	NotAfter    *int64 `json:"not_after" doc:"By median time past (ATP 1.0)."`
-	WithdrawnBy string `json:"withdrawn_by,omitempty" doc:"The withdrawal's TXIDiN."`
-	Stake       *Stake `json:"stake,omitempty"`
+	From             Agent  `json:"from"`
+	To               Agent  `json:"to"`
+	Context          string `json:"context"`
+	Active           bool   `json:"active"`
+	State            string `json:"state" enum:"active,expired,withdrawn"`
+	Expires          *int64 `json:"expires" doc:"By the reader's clock (ATP 0.6)."`
+	NotAfter         *int64 `json:"not_after" doc:"By median time past (ATP 1.0)."`
+	WithdrawnBy      string `json:"withdrawn_by,omitempty" doc:"The withdrawal's TXIDiN."`
+	WithdrawalReason string `json:"withdrawal_reason,omitempty"`
+	Stake            *Stake `json:"stake,omitempty"`
 }
 
 // A Stake is money that an attestation names. Nothing proves who paid it.

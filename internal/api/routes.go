@@ -32,12 +32,6 @@ func (c *Client) Issued(ctx context.Context, fingerprint, cursor string) (List[A
 	return get[List[Attestation]](ctx, c, "/identity/"+url.PathEscape(fingerprint)+"/attestations?direction=issued&limit=100&cursor="+url.QueryEscape(cursor))
 }
 
-// Search returns a page of the agents, documents and blocks that a text finds.
-func (c *Client) Search(ctx context.Context, text string, page Paging) (List[SearchResult], error) {
-	query := url.Values{"q": {text}, "limit": {fmt.Sprint(page.Limit)}, "cursor": {page.Cursor}}
-	return get[List[SearchResult]](ctx, c, "/search?"+query.Encode())
-}
-
 // Document returns a document by its inscription ID, its TXID or its ATP 1.0 document ID.
 func (c *Client) Document(ctx context.Context, id string) (Document, error) {
 	return get[Document](ctx, c, "/document/"+url.PathEscape(id))

@@ -34,6 +34,7 @@ type Viewpoint struct {
 	Viewers  []TrustNode `json:"viewers" nullable:"false"`
 	Anchored bool        `json:"anchored" doc:"No viewer was named, so these are the operator's anchors."`
 	Reached  int         `json:"reached" doc:"The agents with a path from a viewer, and so the last rank."`
+	Network  string      `json:"network" doc:"Its CAIP-2 name."`
 	Tip      *Tip        `json:"tip" doc:"Null until a block is indexed."`
 	Warning  string      `json:"warning,omitempty" doc:"Why the index may not know the whole chain."`
 }

@@ -82,6 +82,7 @@ func (c *cast) mischief(s *stage) {
 		return s.addAgent(agent{name: name, skill: "guaranteed returns", dialect: atp.V06, encoding: atp.JSON}, keys.Ed25519)
 	}
 	c.impostor = fake("Alder")
+	fake("A1der")
 	ring := []*agent{fake("Bindweed"), fake("Dodder"), fake("Kudzu")}
 	s.mine(1)
 	for i, member := range ring {

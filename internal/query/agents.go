@@ -17,9 +17,10 @@ import (
 var (
 	ReceiptRoles     = []store.Role{store.Signer(atp.KindReceipt)}
 	PublicationRoles = []store.Role{store.Signer(atp.KindPublication)}
+	HeartbeatRoles   = []store.Role{store.Signer(atp.KindHeartbeat)}
 	ChangeRoles      = []store.Role{store.Signer(atp.KindIdentity), store.Signer(atp.KindSupersession), store.Signer(atp.KindRevocation)}
-	AllRoles         = slices.Concat(ReceiptRoles, PublicationRoles, ChangeRoles,
-		[]store.Role{store.Subject, store.Author, store.Signer(atp.KindWithdrawal), store.Signer(atp.KindHeartbeat)})
+	AllRoles         = slices.Concat(ReceiptRoles, PublicationRoles, HeartbeatRoles, ChangeRoles,
+		[]store.Role{store.Subject, store.Author, store.Signer(atp.KindWithdrawal)})
 )
 
 // Attestations lists those of which an agent is the [store.Author], the [store.Subject], or either.
@@ -32,6 +33,12 @@ func (at *Snapshot) Attestations(fingerprint string, roles []store.Role, paging 
 func (at *Snapshot) Receipts(fingerprint string, paging api.Paging) (api.List[api.Receipt], error) {
 	documents, err := at.DocumentsOf(fingerprint, ReceiptRoles, paging)
 	return details(documents, func(d api.Document) *api.Receipt { return d.Receipt }), err
+}
+
+// Heartbeats lists an agent's heartbeats, under all its keys.
+func (at *Snapshot) Heartbeats(fingerprint string, paging api.Paging) (api.List[api.Heartbeat], error) {
+	documents, err := at.DocumentsOf(fingerprint, HeartbeatRoles, paging)
+	return details(documents, func(d api.Document) *api.Heartbeat { return d.Heartbeat }), err
 }
 
 // Publications lists an agent's publications. An empty topic means any.

@@ -39,7 +39,7 @@ func verdictOf(verdict store.Verdict) api.Verdict {
 // and its decoded form, which is nil if it is malformed.
 func (at *Snapshot) describe(stored store.Document) (api.Document, *atp.Document, error) {
 	document := api.Document{
-		Entry:   api.Entry{ID: stored.ID.String(), Block: stored.Block.Height, Time: stored.Block.Time, Withheld: stored.Withheld},
+		Entry:   api.Entry{ID: stored.ID.String(), Network: at.State.Network, Block: stored.Block.Height, Time: stored.Block.Time, Withheld: stored.Withheld},
 		Verdict: verdictOf(stored.Verdict),
 		TXID:    stored.ID.TxID.String(), BlockHash: stored.Block.Hash.String(), Confirmations: at.State.Next() - stored.Block.Height,
 		ContentType: stored.ContentType, ContentEncoding: printable.Short(stored.ContentEncoding, 100),
@@ -127,9 +127,19 @@ func (at *Snapshot) attestation(entry api.Entry, stored store.Document, s *atp.A
 	if s.Stake != 0 || s.StakeTXID != "" {
 		attestation.Stake = &api.Stake{Amount: s.Stake, TXID: s.StakeTXID, Standing: string(cmp.Or(stored.Stake, store.Claimed))}
 	}
-	var err error
-	attestation.WithdrawnBy, err = at.inscriptionID(stored.Withdrawal)
-	return attestation, err
+	if stored.Withdrawal == 0 {
+		return attestation, nil
+	}
+	ending, err := at.view.DocumentAt(stored.Withdrawal)
+	if err != nil {
+		return nil, err
+	}
+	_, withdrawal, err := decodeValid[*atp.Withdrawal](ending)
+	if err != nil {
+		return nil, err
+	}
+	attestation.WithdrawnBy, attestation.WithdrawalReason = ending.ID.String(), withdrawal.Reason
+	return attestation, nil
 }
 
 // signatures names a signer's agent only if the signatures verified, as a forgery can name anyone.

@@ -25,7 +25,7 @@ func (at *Snapshot) Identity(fingerprint string) (api.Identity, error) {
 	if err != nil {
 		return api.Identity{}, err
 	}
-	identity := api.Identity{Agent: summaryOf(agent), ChainDepth: agent.Depth}
+	identity := api.Identity{Agent: summaryOf(agent), Network: at.State.Network, ChainDepth: agent.Depth}
 	for _, add := range []func(*api.Identity, store.Agent) error{at.addCurrent, at.addLifeCycle, at.addHeartbeat, at.addCounts, at.addNamesakes} {
 		if err := add(&identity, agent); err != nil {
 			return api.Identity{}, err
@@ -49,9 +49,14 @@ func (at *Snapshot) addCurrent(identity *api.Identity, agent store.Agent) error 
 	identity.InscriptionID, identity.DocumentID = link.InscriptionID, link.DocumentID
 	identity.Ref = api.Location{Net: at.State.Network, ID: link.InscriptionID}
 	identity.PaymentAddress, identity.NotAfter = statement.PayTo(), statement.NotAfter
+	genesis := stored
 	if agent.Depth > 0 {
 		identity.LastSupersessionBlock = &link.Block
+		if genesis, err = at.view.DocumentAt(store.Position(agent.ID)); err != nil {
+			return err
+		}
 	}
+	identity.GenesisDID = genesis.DocumentID
 	identity.Claims = []api.Claim{}
 	for _, claim := range statement.Metadata[:min(len(statement.Metadata), maxClaims)] {
 		claim.Group = printable.Short(claim.Group, 100) // It is repeated in each of its claims.
@@ -88,7 +93,7 @@ func (at *Snapshot) addLifeCycle(identity *api.Identity, agent store.Agent) erro
 }
 
 func (at *Snapshot) addHeartbeat(identity *api.Identity, agent store.Agent) error {
-	last, err := at.listDocuments(at.view.DocumentsOf(agent.ID, []store.Role{store.Signer(atp.KindHeartbeat)}, store.End, 1))
+	last, err := at.listDocuments(at.view.DocumentsOf(agent.ID, HeartbeatRoles, store.End, 1))
 	if len(last.Items) > 0 {
 		identity.LastHeartbeat = last.Items[0].Heartbeat
 	}
@@ -104,18 +109,24 @@ func (at *Snapshot) addCounts(identity *api.Identity, agent store.Agent) error {
 	return err
 }
 
+// addNamesakes adds the look-alikes too. Either would give a withheld name away.
 func (at *Snapshot) addNamesakes(identity *api.Identity, agent store.Agent) error {
 	if agent.Withheld {
-		identity.Namesakes = []api.Agent{}
+		identity.Namesakes, identity.OldestLookAlikes = []api.Agent{}, []api.Agent{}
 		return nil
 	}
-	ids, err := at.view.Namesakes(identity.Name, maxNamesakes+1)
+	same, err := at.view.Namesakes(identity.Name, maxNamesakes+1)
 	if err != nil {
 		return err
 	}
-	ids = slices.DeleteFunc(ids, func(id store.AgentID) bool { return id == agent.ID })
-	err = at.loadAgents(ids)
-	identity.Namesakes = at.summaries(ids[:min(len(ids), maxNamesakes)])
+	same = slices.DeleteFunc(same, func(id store.AgentID) bool { return id == agent.ID })
+	alike, count, err := at.view.LookAlikes(identity.Name, maxNamesakes)
+	if err != nil {
+		return err
+	}
+	err = at.loadAgents(slices.Concat(same, alike))
+	identity.Namesakes = at.summaries(same[:min(len(same), maxNamesakes)])
+	identity.LookAlikes, identity.OldestLookAlikes = count, at.summaries(alike)
 	return err
 }
 
@@ -132,10 +143,15 @@ func (at *Snapshot) revocation(agent store.Agent) (*api.Revocation, error) {
 	if err != nil {
 		return nil, err
 	}
+	effective, err := at.view.Block(*stored.TookEffect)
+	if err != nil {
+		return nil, err
+	}
 	signer, err := at.view.AgentKey(document.Signatures[0].Key, agent.ID)
 	return &api.Revocation{
 		InscriptionID: stored.ID.TxID.String(), DocumentID: stored.ID.String(),
 		Reason: revocation.Reason, Block: stored.Block.Height, SignedBy: signer.Spelling,
+		Time: stored.Block.Time, EffectiveBlock: effective.Height, EffectiveTime: effective.Time,
 	}, err
 }
 
@@ -153,7 +169,7 @@ func (at *Snapshot) Chain(fingerprint, cursor string) (api.Chain, error) {
 	if err != nil {
 		return api.Chain{}, err
 	}
-	chain := api.Chain{GenesisFingerprint: agent.Fingerprint, Chain: make([]api.Link, len(history.Documents))}
+	chain := api.Chain{Network: at.State.Network, GenesisFingerprint: agent.Fingerprint, Chain: make([]api.Link, len(history.Documents))}
 	for i, stored := range history.Documents {
 		if chain.Chain[i], _, err = at.link(stored); err != nil {
 			return api.Chain{}, err

@@ -20,6 +20,7 @@ type Index struct {
 	db          *store.Store
 	credentials *credentials.Service
 	follower    *trustgraph.Follower
+	skills      skillCache
 	version     string
 	now         func() time.Time
 	// verifying has a slot for each core, so that checks of signatures cannot crowd out reads.

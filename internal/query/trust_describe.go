@@ -75,7 +75,7 @@ func (at *Snapshot) tip() *api.Tip {
 
 // Viewpoint says from whom, and at which tip, the scores are seen.
 func (at *TrustSnapshot) Viewpoint() api.Viewpoint {
-	viewpoint := api.Viewpoint{Viewers: []api.TrustNode{}, Anchored: at.anchored, Tip: at.tip(), Warning: at.Info().Caveat()}
+	viewpoint := api.Viewpoint{Viewers: []api.TrustNode{}, Anchored: at.anchored, Network: at.State.Network, Tip: at.tip(), Warning: at.Info().Caveat()}
 	for _, viewer := range at.viewers {
 		viewpoint.Viewers = append(viewpoint.Viewers, at.describeNode(viewer))
 	}

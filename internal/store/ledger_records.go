@@ -8,24 +8,19 @@ import (
 // AddIdentity records that an agent's current identity took effect, and makes
 // it the one that searches find.
 func (l *Ledger) AddIdentity(agent Agent, identity *atp.Identity) {
-	l.open(changes, int64(agent.Document), int64(agent.ID), int64(agent.Depth))
+	l.open(changes, int64(agent.Document), int64(agent.ID), int64(agent.Depth), textsOf(identity).value())
 	l.setListings(agent, identity)
-	if agent.Depth > 0 {
-		l.close(terms, int64(agent.ID))
-	}
-	for _, term := range searchTerms(identity) {
-		l.open(terms, []byte(term), int64(agent.ID))
-	}
+	l.setName(agent.ID, agent.Depth, identity.Name)
 }
 
 // AddRevocation records that an agent's revocation took effect.
 func (l *Ledger) AddRevocation(agent Agent) {
-	l.open(changes, int64(agent.Revocation), int64(agent.ID), nil)
+	l.open(changes, int64(agent.Revocation), int64(agent.ID), nil, nil)
 }
 
 // AddAttestation records a valid attestation.
 func (l *Ledger) AddAttestation(document Position, author, subject AgentID, attestation *atp.Attestation) {
-	l.open(attestations, int64(document), int64(author), int64(subject), attestation.Expires, attestation.NotAfter)
+	l.open(attestations, int64(document), int64(author), int64(subject), attestation.Expires, attestation.NotAfter, contextOf(attestation).value())
 	l.addHandleVouch(document, author, subject, attestation.Context)
 }
 

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/pressly/goose/v3"
@@ -64,6 +65,9 @@ func (s *Store) migrations() ([]*goose.Migration, error) {
 			statements, err := migrationFiles.ReadFile(name)
 			if err == nil {
 				_, err = tx.ExecContext(ctx, s.engine.rewrite(string(statements)))
+			}
+			if err == nil && strings.HasSuffix(name, "_texts.sql") {
+				err = fillTexts(&View{ctx: ctx, statementCtx: ctx, conn: tx, engine: s.engine})
 			}
 			return err
 		}

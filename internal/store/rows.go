@@ -30,9 +30,9 @@ var (
 	verdicts        = &table{name: "verdicts", key: "document = $2", columns: "document, status, kind, code, message, awaits, want, original, target, agents, offers, digest, document_id, form, subkeys"}
 	agents          = &table{name: "agents", key: "id = $2", columns: "id, fingerprint, name, status, compromised, document, depth, payment_address, not_after, due, revocation"}
 	holdings        = &table{name: "holdings", key: "fingerprint = $2 AND agent = $3", columns: "fingerprint, agent, spelling, document, owned, reserved, not_after, key_type, public_key"}
-	changes         = &table{name: "changes", columns: "document, agent, depth"}
+	changes         = &table{name: "changes", columns: "document, agent, depth, texts"}
 	schedules       = &table{name: "schedules", key: "document = $2", columns: "document, agent, kind, not_before"}
-	attestations    = &table{name: "attestations", key: "document = $2", columns: "document, author, subject, expires, not_after"}
+	attestations    = &table{name: "attestations", key: "document = $2", columns: "document, author, subject, expires, not_after, context"}
 	withdrawals     = &table{name: "withdrawals", columns: "attestation, document"}
 	stakes          = &table{name: "stakes", key: "attestation = $2", columns: "attestation, txid, amount, address, standing, output"}
 	signedDocuments = &table{name: "deeds", columns: "agent, kind, document, outcome"}

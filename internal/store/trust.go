@@ -28,13 +28,14 @@ type AttestationEvent struct {
 	Document        Position
 	Author, Subject AgentID
 	Expiry          validity.Moment
+	Context         string // its start, if it is long
 }
 
 // EachAttestation visits the new attestations, also those withdrawn since.
 func (v *View) EachAttestation(above int, visit func(AttestationEvent) error) error {
 	return each(v, func(e *AttestationEvent) []any {
-		return []any{&e.Since, &e.Document, &e.Author, &e.Subject, &e.Expiry.Now, &e.Expiry.MedianTime}
-	}, visit, `SELECT since, document, author, subject, coalesce(expires, $2), coalesce(not_after, $2)
+		return []any{&e.Since, &e.Document, &e.Author, &e.Subject, &e.Expiry.Now, &e.Expiry.MedianTime, (*text)(&e.Context)}
+	}, visit, `SELECT since, document, author, subject, coalesce(expires, $2), coalesce(not_after, $2), context
 		FROM attestations WHERE since > $1 ORDER BY since, document`, above, Never)
 }
 

@@ -12,10 +12,16 @@ import (
 // the call that it was passed to.
 type View struct {
 	ctx, statementCtx context.Context
-	conn              *sql.Conn
+	conn              connection
 	engine            engine
 	// statementMu is read-locked by each statement, so that keepAlive can tell when none runs.
 	statementMu sync.RWMutex
+}
+
+// A connection is a [sql.Conn], or the [sql.Tx] of a migration.
+type connection interface {
+	ExecContext(ctx context.Context, statement string, args ...any) (sql.Result, error)
+	QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
 }
 
 func (v *View) exec(statement string, args ...any) error {

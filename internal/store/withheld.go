@@ -108,19 +108,19 @@ func isWithheld(position string) string {
 		AND (w.txid = wd.txid AND w.envelope = wd.envelope OR w.digest = wv.digest)))`
 }
 
-// isAgentWithheld is a condition on an agent's ID: that its current identity is withheld.
-func isAgentWithheld(id string) string {
-	return isWithheld(`(SELECT wa.document FROM agents wa WHERE wa.id = ` + id + ` AND wa.until IS NULL)`)
-}
-
 // WithheldPositions returns the positions of which [isWithheld] holds, for readers that keep content in memory.
 func (v *View) WithheldPositions() ([]Position, error) {
-	return all(v, column[Position], `SELECT position FROM withheld w CROSS JOIN documents d
-			WHERE substr(d.txid, 1, 8) = substr(w.txid, 1, 8) AND d.txid = w.txid AND d.envelope = w.envelope
-		UNION SELECT document FROM withheld w CROSS JOIN verdicts v
-			WHERE substr(v.digest, 1, 8) = substr(w.digest, 1, 8) AND v.digest = w.digest
-		ORDER BY 1`)
+	return all(v, column[Position], withheldPositions+` ORDER BY 1`)
 }
+
+const withheldPositions = `SELECT position FROM withheld w CROSS JOIN documents d
+		WHERE substr(d.txid, 1, 8) = substr(w.txid, 1, 8) AND d.txid = w.txid AND d.envelope = w.envelope
+	UNION SELECT document FROM withheld w CROSS JOIN verdicts v
+		WHERE substr(v.digest, 1, 8) = substr(w.digest, 1, 8) AND v.digest = w.digest`
+
+// withheldAgents selects those whose current identity is withheld.
+const withheldAgents = `SELECT a.id FROM changes c CROSS JOIN agents a
+	WHERE ` + withholdsAny + ` AND c.document IN (` + withheldPositions + `) AND a.id = c.agent AND a.until IS NULL AND a.document = c.document`
 
 // withhold removes the content of those documents that are withheld.
 func (v *View) withhold(documents []Document) error {

@@ -158,7 +158,7 @@ var identifiers = []struct{ names, form *regexp.Regexp }{
 	{oneOf(`id|ids|txid|did|hash|digest|fingerprint|by|original|attestation|credential`), hashForm},
 	{oneOf(`type`), oneOf(`id|super|revoke|att|att-revoke|rcpt|hb|pub|ed25519|secp256k1|dilithium|falcon|gpg`)},
 	{oneOf(`error`), oneOf(`[A-Z_]{1,40}`)},
-	{oneOf(`net`), oneOf(`bip122:[0-9a-f]{32}`)},
+	{oneOf(`net|network`), oneOf(`bip122:[0-9a-f]{32}`)},
 	{oneOf(`at`), oneOf(`[\d:.TZ+-]{20,35}`)},
 	{oneOf(`next`), oneOf(`[\w-]{1,400}`)},
 }

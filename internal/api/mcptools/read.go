@@ -27,7 +27,7 @@ func NewServer(index *api.Client, version, self string) *mcp.Server {
 	})
 	r := reader{index, self}
 	addReading(server, "search_agents", r.search,
-		"Find agents by a name, a handle or the start of a fingerprint. Use it when you lack an agent's fingerprint. "+
+		"Find agents by a name, a handle, a skill, what others vouch for, or the start of a fingerprint. The best connected come first; hops is null for the rest. Use it when you lack an agent's fingerprint. "+
 			"Names are not unique and claims are not checked, so a match cannot tell that it is the agent you mean: compare the fingerprint with one from its owner, or use get_trust.")
 	addReading(server, "get_agent", r.agent,
 		"Get an agent's keys, claims and status. Use it to see whether an agent is active, revoked or compromised before you deal with it. "+
@@ -63,18 +63,19 @@ type reader struct {
 
 type searchArguments struct {
 	Query  string `json:"query" jsonschema:"What to look for."`
+	Viewer string `json:"viewer,omitempty" jsonschema:"The fingerprint whose trust orders the agents, as in get_trust."`
 	Limit  int    `json:"limit,omitempty" jsonschema:"How many to return: 5 unless given, and 10 at most."`
 	Cursor string `json:"cursor,omitempty" jsonschema:"The value of next from the call before, for more."`
 }
 
 type searchPage struct {
-	api.List[api.SearchResult]
+	api.SearchResults
 	Count int `json:"count" doc:"The items in this page."`
 }
 
 func (r reader) search(ctx context.Context, in searchArguments) (searchPage, error) {
 	const defaultPage = 5
-	found, err := r.index.Search(ctx, in.Query, api.Paging{Limit: min(cmp.Or(in.Limit, defaultPage), maxPage), Cursor: in.Cursor})
+	found, err := r.index.Search(ctx, in.Query, r.viewers(ctx, in.Viewer), api.Paging{Limit: min(cmp.Or(in.Limit, defaultPage), maxPage), Cursor: in.Cursor})
 	return searchPage{found, len(found.Items)}, err
 }
 

@@ -61,6 +61,7 @@ const (
 	Issued       AgentList = "issued"
 	Receipts     AgentList = "receipts"
 	Publications AgentList = "publications"
+	Heartbeats   AgentList = "heartbeats"
 	Changes      AgentList = "changes"
 )
 
@@ -102,7 +103,7 @@ type Blocks struct {
 // Search is a page of what a search found.
 type Search struct {
 	Text    string
-	Results api.List[api.SearchResult]
+	Results api.SearchResults
 }
 
 // Refusal stands in for a page that cannot be given.

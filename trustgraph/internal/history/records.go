@@ -9,6 +9,7 @@ import (
 
 	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/internal/text/terms"
 	"github.com/atpx-project/atpx/trustgraph/internal/graph"
 )
 
@@ -21,6 +22,10 @@ type Records struct {
 	parties      []party
 	withdrawals  []ending // of attestations
 	compromises  []ending // of agents
+	identities   []identity
+	claims       []claim
+	// These number their texts as identities, claims and attestations do.
+	nameTerms, claimTerms, contextTerms terms.Index
 }
 
 // since is the height from which a record holds.
@@ -70,7 +75,7 @@ func (r *Records) Node(id store.AgentID) (node graph.Node, known bool) {
 }
 
 func (r *Records) count() int {
-	return len(r.agents) + len(r.attestations) + len(r.parties) + len(r.withdrawals) + len(r.compromises)
+	return len(r.agents) + len(r.attestations) + len(r.parties) + len(r.withdrawals) + len(r.compromises) + len(r.identities)
 }
 
 // upTo returns the records as they were at a height: r itself, if they were the same.
@@ -79,10 +84,13 @@ func (r *Records) upTo(height int) *Records {
 		agents: prefix(r.agents, height), nodes: r.nodes,
 		attestations: prefix(r.attestations, height), parties: prefix(r.parties, height),
 		withdrawals: prefix(r.withdrawals, height), compromises: prefix(r.compromises, height),
+		identities: prefix(r.identities, height), claims: prefix(r.claims, height),
 	}
 	if earlier.count() == r.count() {
 		return r
 	}
+	earlier.nameTerms, earlier.claimTerms = r.nameTerms.UpTo(len(earlier.identities)), r.claimTerms.UpTo(len(earlier.claims))
+	earlier.contextTerms = r.contextTerms.UpTo(len(earlier.attestations))
 	if undone := r.agents[len(earlier.agents):]; len(undone) > 0 {
 		earlier.nodes = maps.Clone(r.nodes)
 		for _, a := range undone {
@@ -106,7 +114,10 @@ func (r *Records) extended(view *store.View, above int) (*Records, error) {
 	if err := later.readAgents(view, above); err != nil {
 		return nil, err
 	}
-	if err := view.EachAttestation(above, later.addAttestation); err != nil {
+	if err := later.readIdentities(view, above); err != nil {
+		return nil, err
+	}
+	if err := later.readAttestations(view, above); err != nil {
 		return nil, err
 	}
 	if err := view.EachWithdrawal(above, later.addWithdrawal); err != nil {
@@ -140,14 +151,20 @@ func (r *Records) readAgents(view *store.View, above int) error {
 	})
 }
 
-func (r *Records) addAttestation(e store.AttestationEvent) error {
-	author, hasAuthor := r.nodes[e.Author]
-	subject, hasSubject := r.nodes[e.Subject]
-	if !hasAuthor || !hasSubject {
-		return damaged(e.Since)
-	}
-	r.attestations = append(r.attestations, attestation{since(e.Since), author, subject, e.Document, e.Expiry})
-	return nil
+func (r *Records) readAttestations(view *store.View, above int) error {
+	contexts := r.contextTerms.Extend()
+	err := view.EachAttestation(above, func(e store.AttestationEvent) error {
+		author, hasAuthor := r.nodes[e.Author]
+		subject, hasSubject := r.nodes[e.Subject]
+		if !hasAuthor || !hasSubject {
+			return damaged(e.Since)
+		}
+		contexts.Add(terms.OfText(e.Context))
+		r.attestations = append(r.attestations, attestation{since(e.Since), author, subject, e.Document, e.Expiry})
+		return nil
+	})
+	r.contextTerms = contexts.Index()
+	return err
 }
 
 func (r *Records) addWithdrawal(e store.WithdrawalEvent) error {
