@@ -32,9 +32,12 @@ func (cmd snapshotCommand) Run(ctx context.Context, c *console) error {
 		return err
 	}
 	defer db.Close()
-	export, err := query.New(db, credentials.WithoutTrust(db), programVersion(), time.Now).ExportChain(ctx)
+	export, err := query.New(db, credentials.WithoutTrust(db), programVersion(), time.Now).ExportOwnChain(ctx)
 	if err != nil {
 		return err
+	}
+	if export.HasWithheld {
+		c.say("Warning: this snapshot holds the content that you withhold, and an index filled from it will show that.")
 	}
 	write := func(w io.Writer) error { return export.Write(ctx, w) }
 	switch {

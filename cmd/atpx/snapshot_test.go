@@ -16,12 +16,15 @@ import (
 	"github.com/atpx-project/atpx/internal/testing/chaintest"
 	"github.com/atpx-project/atpx/internal/testing/storetest"
 	"github.com/atpx-project/atpx/internal/testing/testenv"
+	"github.com/atpx-project/atpx/verify/atp"
 )
 
 func TestSnapshotCommands(t *testing.T) {
 	t.Parallel()
 	c := chaintest.New(t, storetest.SQLite(t))
-	growChain(c, 5)
+	alder := chaintest.Agent(atp.V10, "Alder")
+	c.Mine(alder)
+	growChain(c, 4)
 	_, tip := c.Node.Tip()
 	maker := launchServer(t, flagsFor(c.Node, c.Location)...)
 	digest := maker.awaitTip(tip).Digest
@@ -31,7 +34,7 @@ func TestSnapshotCommands(t *testing.T) {
 	setUp := params.Setup
 	params.Setup = func(env *testscript.Env) error {
 		env.Vars = append(env.Vars, "ATPX_RPC_URL="+c.Node.URL, "ATPX_RPC_COOKIE="+c.Node.CookieFile,
-			"MAKER_DB="+c.Location, "MAKER="+maker.url(), "DIGEST="+digest, "CAPITALS="+strings.ToUpper(digest))
+			"DOCUMENT="+alder.ID.String(), "MAKER_DB="+c.Location, "MAKER="+maker.url(), "DIGEST="+digest, "CAPITALS="+strings.ToUpper(digest))
 		return setUp(env)
 	}
 	testscript.Run(t, params)

@@ -27,6 +27,7 @@ type Ledger struct {
 	listedKeys   map[agentKeyID]AgentKey
 	cachedBytes  int
 	dueAgents    map[AgentID]bool // changed agents that have something due
+	storedDue    *int64
 	schedules    map[AgentID][]Schedule
 	sequences    map[keys.Fingerprint]int64
 	withdrawn    map[Position]bool
@@ -60,7 +61,7 @@ func (l *Ledger) clearCaches(everything bool) {
 		l.agents, l.keyOwners, l.cachedBytes = map[AgentID]Agent{}, map[keys.Fingerprint]AgentKey{}, 0
 	}
 	l.listedKeys = map[agentKeyID]AgentKey{}
-	l.dueAgents = map[AgentID]bool{}
+	l.dueAgents, l.storedDue = map[AgentID]bool{}, nil
 	l.schedules = map[AgentID][]Schedule{}
 	l.sequences = map[keys.Fingerprint]int64{}
 	l.withdrawn = map[Position]bool{}
@@ -135,14 +136,28 @@ func (l *Ledger) PutAgent(agent Agent) {
 
 // DueAgents returns the agents with something due at a median time, oldest first.
 func (l *Ledger) DueAgents(medianTime int64) []AgentID {
-	ids, err := all(l.view, column[AgentID], `SELECT id FROM agents WHERE due <= $1 AND until IS NULL`, medianTime)
-	l.Fail(err)
+	var ids []AgentID
+	if medianTime >= l.firstStoredDue() {
+		var err error
+		ids, err = all(l.view, column[AgentID], `SELECT id FROM agents WHERE due <= $1 AND until IS NULL`, medianTime)
+		l.Fail(err)
+	}
 	ids = slices.DeleteFunc(slices.AppendSeq(ids, maps.Keys(l.dueAgents)), func(id AgentID) bool {
 		due := l.Agent(id).Due
 		return due == nil || *due > medianTime
 	})
 	slices.Sort(ids)
 	return slices.Compact(ids)
+}
+
+// firstStoredDue saves most blocks their only query.
+func (l *Ledger) firstStoredDue() int64 {
+	if l.storedDue == nil {
+		due, err := first(l.view, column[int64], `SELECT coalesce(min(due), $1) FROM agents WHERE due IS NOT NULL AND until IS NULL`, Never)
+		l.Fail(err)
+		l.storedDue = &due
+	}
+	return *l.storedDue
 }
 
 // KeyOwner returns the record of the agent that owns or has reserved a key, or the zero value.
