@@ -48,6 +48,7 @@ linters:
         http:
           files:
             - "${base-path}/verify/**"
+            - "!${base-path}/verify/httpsig/**"
             - "${base-path}/inscription/**"
             - "${base-path}/indexer/**"
             - "${base-path}/trustgraph/**"
