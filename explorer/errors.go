@@ -33,6 +33,7 @@ func notFound(format string, args ...any) *api.Error {
 var refusalStatuses = map[query.Reason]int{
 	query.Malformed:      http.StatusBadRequest,
 	query.ViewerRequired: http.StatusBadRequest,
+	query.Unproven:       http.StatusUnauthorized,
 	query.Forbidden:      http.StatusForbidden,
 	query.NotFound:       http.StatusNotFound,
 	query.TooManyClaims:  http.StatusConflict,

@@ -67,6 +67,7 @@ func New(config Config) http.Handler {
 	s.addVerifyRoutes()
 	s.addCredentialRoutes()
 	s.addTrustRoutes()
+	s.addGate()
 	s.addEventsRoute()
 	s.addOperatorRoutes()
 	s.addPages()

@@ -129,7 +129,7 @@ func (s *server) guard(next http.Handler) http.Handler {
 }
 
 // isReadOnlyAPI reports whether pages of other origins may make the request.
-// Only the routes of credentials change anything.
+// Only the routes of credentials change anything, and the gate, which uses up a nonce.
 func isReadOnlyAPI(r *http.Request) bool {
 	method := r.Method
 	if method == http.MethodOptions {
@@ -138,5 +138,5 @@ func isReadOnlyAPI(r *http.Request) bool {
 	if strings.HasPrefix(r.URL.Path, api.Prefix+"/credential") {
 		return method == http.MethodGet || method == http.MethodHead
 	}
-	return strings.HasPrefix(r.URL.Path, api.Prefix) || r.URL.Path == "/openapi.json"
+	return strings.HasPrefix(r.URL.Path, api.Prefix) && !strings.HasPrefix(r.URL.Path, gatePath) || r.URL.Path == "/openapi.json"
 }

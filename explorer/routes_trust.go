@@ -2,7 +2,10 @@ package explorer
 
 import (
 	"context"
+	"net/url"
 	"slices"
+
+	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/query"
@@ -11,6 +14,14 @@ import (
 type trustQuery struct {
 	Fingerprint string   `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
 	Viewers     []string `query:"viewer,explode" doc:"A fingerprint or an issuer's name. For several, repeat it or use commas. The operator's anchors, if left out."`
+	op          *huma.Operation
+	address     url.URL
+}
+
+// Resolve keeps the whole query, from which a policy is read.
+func (q *trustQuery) Resolve(ctx huma.Context) []error {
+	q.op, q.address = ctx.Operation(), ctx.URL()
+	return nil
 }
 
 type rankingQuery struct {
@@ -30,11 +41,25 @@ type trustBatchRequest struct {
 	Body    api.TrustQuery
 }
 
+func (s *server) trust(ctx context.Context, in *trustQuery) (api.Trust, error) {
+	if !asksForPolicy(in.address) {
+		return query.WithScores(ctx, s.index, in.Viewers, func(at *query.TrustSnapshot) (api.Trust, error) { return at.Trust(in.Fingerprint) })
+	}
+	policy, err := readPolicy(in.op, in.address)
+	if err != nil {
+		return api.Trust{}, err
+	}
+	return query.WithScores(ctx, s.index, policy.Viewers, func(at *query.TrustSnapshot) (api.Trust, error) {
+		trust, err := at.Trust(in.Fingerprint)
+		if err == nil {
+			trust.Policy, err = at.Apply(policy, in.Fingerprint)
+		}
+		return trust, err
+	})
+}
+
 func (s *server) addTrustRoutes() {
-	handle(s, operation("GET /trust/{fp}", "trust", "Who vouches for an agent, as seen from a viewer"),
-		func(ctx context.Context, in *trustQuery) (api.Trust, error) {
-			return query.WithScores(ctx, s.index, in.Viewers, func(at *query.TrustSnapshot) (api.Trust, error) { return at.Trust(in.Fingerprint) })
-		})
+	handle(s, takingPolicy(operation("GET /trust/{fp}", "trust", "Who vouches for an agent, as seen from a viewer, and whether a policy holds")), s.trust)
 	handle(s, operation("GET /ranking", "ranking", "The agents connected to a viewer, best first"),
 		func(ctx context.Context, in *rankingQuery) (api.Ranking, error) {
 			return query.WithScores(ctx, s.index, in.Viewers, func(at *query.TrustSnapshot) (api.Ranking, error) { return at.Ranking(in.Paging) })

@@ -15,17 +15,22 @@ type trustCommand struct {
 	Agents []string `arg:"" optional:"" name:"agent" help:"One agent to explain, or up to 100 to compare: an identity file, a fingerprint, or the label of one of yours. With none, the ranking."`
 	Viewer []string `placeholder:"AGENT" sep:"none" help:"Agent or issuer to see from; repeat it for several (default: the anchors of the trust file, or else the home's only agent)."`
 	Top    int      `default:"25" placeholder:"N" help:"Length of the ranking (default: ${default})."`
+	policyFlags
 	trustedIndexFlags
 }
 
 func (trustCommand) Help() string {
-	return "A score measures connection, not honesty. With --db, credentials count only if --trust is given.\n\n" +
-		"Examples:\n\n\tatpx trust THEIRS --explorer http://127.0.0.1:8336\n\tatpx trust --viewer MINE --top 10 --db index.db"
+	return "A score measures connection, not honesty. With --db, credentials count only if --trust is given. With a policy, the exit status is 1 unless it holds.\n\n" +
+		"Examples:\n\n\tatpx trust THEIRS --explorer http://127.0.0.1:8336\n\tatpx trust --viewer MINE --top 10 --db index.db\n" +
+		"\tatpx trust THEIRS --max-hops 2 --min-confirmations 6 --db index.db"
 }
 
 func (cmd trustCommand) Run(ctx context.Context, c *console) error {
 	if len(cmd.Agents) > api.MaxTrustBatch {
 		return fmt.Errorf("that is %d agents; ask about %d at most at a time", len(cmd.Agents), api.MaxTrustBatch)
+	}
+	if len(cmd.rules()) > 0 && len(cmd.Agents) != 1 {
+		return errors.New("a policy is applied to one agent; name exactly one")
 	}
 	if cmd.Top < 1 {
 		return fmt.Errorf("--top is %d, and must be 1 or more", cmd.Top)
@@ -68,7 +73,7 @@ func (cmd trustCommand) answer(ctx context.Context, c *console, client *api.Clie
 }
 
 func (cmd trustCommand) explain(ctx context.Context, c *console, client *api.Client) error {
-	trust, err := client.Trust(ctx, strings.TrimSpace(cmd.Agents[0]), cmd.Viewer)
+	trust, err := client.TrustUnder(ctx, strings.TrimSpace(cmd.Agents[0]), cmd.Viewer, cmd.rules())
 	if err != nil {
 		return err
 	}
@@ -93,7 +98,10 @@ func (cmd trustCommand) explain(ctx context.Context, c *console, client *api.Cli
 		}
 		lines = append(lines, "  "+nodeLabel(trust.TrustNode))
 	}
-	return c.result(trust, lines...)
+	if err := c.result(trust, append(lines, policyLines(trust.Policy)...)...); err != nil || trust.Policy == nil || trust.Policy.Holds {
+		return err
+	}
+	return errNotValid
 }
 
 func (cmd trustCommand) compare(ctx context.Context, c *console, client *api.Client) error {

@@ -28,6 +28,7 @@ type Error struct {
 type ErrorDetail struct {
 	Code    string `json:"code" example:"not_found"`
 	Message string `json:"message"`
+	Rule    string `json:"rule,omitempty" doc:"From the gate: the rule that failed."`
 }
 
 func (e *Error) Error() string { return e.Detail.Message }

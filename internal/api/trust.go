@@ -85,6 +85,8 @@ type Trust struct {
 	Viewpoint
 	Summary string `json:"summary" doc:"The standing in words."`
 
+	Policy *PolicyResult `json:"policy,omitempty" doc:"Only if a rule was given."`
+
 	VoucherCount int       `json:"voucher_count" doc:"The vouchers that are connected themselves."`
 	Vouchers     []Voucher `json:"vouchers" nullable:"false" doc:"The 10 that send most."`
 	Paths        []Path    `json:"paths" nullable:"false" doc:"The 5 strongest, of up to 50 hops."`
@@ -160,7 +162,7 @@ type GraphEnd struct {
 
 // Trust returns an agent's standing from some viewers, or from the anchors if there are none.
 func (c *Client) Trust(ctx context.Context, fingerprint string, viewers []string) (Trust, error) {
-	return get[Trust](ctx, c, "/trust/"+url.PathEscape(fingerprint)+"?"+url.Values{"viewer": viewers}.Encode())
+	return c.TrustUnder(ctx, fingerprint, viewers, nil)
 }
 
 // TrustBatch returns the standings of several agents.

@@ -86,6 +86,7 @@ const (
 	ViewerRequired // no viewer was named, and there are no anchors
 	NotReady       // the index does not have yet what the answer needs
 	Forbidden
+	Unproven // a key speaks for no agent
 	TooManyClaims
 	Deleted
 	Withheld
