@@ -13,7 +13,7 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-// statementFlags say which agent signs a statement about a credential, and with which key.
+// statementFlags say which agent signs a request or a statement about a credential, and with which key.
 type statementFlags struct {
 	fromFlag
 	Signer string `placeholder:"KEY" help:"Sign with this key, a stored one or a file, instead of any stored key that fits."`
@@ -37,7 +37,7 @@ func (f statementFlags) sign(ctx context.Context, c *console, index *api.Client,
 	}
 
 	ask := f.passphrases(ctx, c).ask
-	key, err := f.currentKey(c, agent, ask)
+	key, err := f.currentKey(c, agent.CurrentKeys(), ask)
 	if err != nil {
 		return nil, err
 	}
@@ -48,12 +48,9 @@ func (f statementFlags) sign(ctx context.Context, c *console, index *api.Client,
 	return statement.Sign(purpose, digest, genesis, secret)
 }
 
-func (f statementFlags) currentKey(c *console, agent api.Identity, ask keystore.Passphrase) (*keystore.Key, error) {
+func (f statementFlags) currentKey(c *console, current []keys.Fingerprint, ask keystore.Passphrase) (*keystore.Key, error) {
 	fits := func(key *keystore.Key) bool {
-		return key.HasSecret() && slices.ContainsFunc(agent.Keys, func(current api.Key) bool {
-			fingerprint, err := keys.ParseFingerprint(current.Fingerprint)
-			return err == nil && fingerprint == key.Public.Fingerprint()
-		})
+		return key.HasSecret() && slices.Contains(current, key.Public.Fingerprint())
 	}
 	if f.Signer != "" {
 		key, err := c.findKey(f.Signer, ask)

@@ -23,7 +23,7 @@ import (
 
 type mcpCommand struct {
 	From   string   `placeholder:"AGENT" help:"The agent that signs, and from which trust is seen: its label, its identity file or a fingerprint."`
-	Allow  []string `placeholder:"TOOL" help:"The tools that may act, with commas: attest, withdraw, heartbeat, publish, draft_receipt, sign_receipt."`
+	Allow  []string `placeholder:"TOOL" help:"The tools that may act, with commas: attest, withdraw, heartbeat, publish, draft_receipt, sign_receipt, sign_request."`
 	Budget *int64   `placeholder:"SAT" help:"The most that fees and postage may come to in any 24 hours, over all servers of this home."`
 	trustedIndexFlags
 	termsFlags

@@ -60,6 +60,7 @@ var tools = map[string]tool{
 	"publish":       {publishDescription, true, adder(publish)},
 	"draft_receipt": {draftReceiptDescription, false, adder(draftReceipt)},
 	"sign_receipt":  {signReceiptDescription, false, adder(signReceipt)},
+	"sign_request":  {signRequestDescription, false, adder(signRequest)},
 }
 
 // AddTools adds the named tools to a server.
