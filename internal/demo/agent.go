@@ -1,8 +1,13 @@
 package demo
 
 import (
+	"crypto/ed25519"
+	"crypto/x509"
+	"encoding/pem"
+
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/demo/showcase"
+	"github.com/atpx-project/atpx/internal/text/userfile"
 	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )
@@ -31,6 +36,15 @@ func (a *agent) ref(dialect atp.Dialect) atp.Ref {
 
 func (a *agent) forCredentials() showcase.Agent {
 	return showcase.Agent{Genesis: a.genesis, Key: a.key}
+}
+
+// saveKey writes an ed25519 key as PEM.
+func (a *agent) saveKey(path string) error {
+	der, err := x509.MarshalPKCS8PrivateKey(ed25519.NewKeyFromSeed(a.key.Secret()))
+	if err != nil {
+		return err
+	}
+	return userfile.Create(path, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), 0o600)
 }
 
 // addAgent inscribes a new agent, with a new key of each type.

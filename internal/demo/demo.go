@@ -31,6 +31,8 @@ type Demo struct {
 	// FundingKeyFile is a WIF that can spend Coin, for a newcomer's own inscriptions.
 	FundingKeyFile string
 	Coin           wire.OutPoint
+	// AlderKeyFile and ImpostorKeyFile are the keys of the two agents of that name, to try the gate with.
+	AlderKeyFile, ImpostorKeyFile string
 
 	credentials []api.Submission
 }
@@ -50,6 +52,9 @@ func Start(ctx context.Context, btcd, folder string) (*Demo, error) {
 		CookieFile:     filepath.Join(folder, "rpc.cookie"),
 		TrustFile:      filepath.Join(folder, "trust.json"),
 		FundingKeyFile: filepath.Join(folder, "funding.wif"),
+
+		AlderKeyFile:    filepath.Join(folder, "alder.key"),
+		ImpostorKeyFile: filepath.Join(folder, "impostor.key"),
 	}
 	if err := d.prepare(ctx); err != nil {
 		return nil, errors.Join(fmt.Errorf("staging the demo: %w", err), node.Close())
@@ -65,15 +70,18 @@ func (d *Demo) prepare(ctx context.Context) (err error) {
 		return err
 	}
 	s := &stage{ctx: ctx, node: d.Node, now: time.Now()}
-	anchor, cast := s.play()
+	cast, holders := s.play()
 	if s.err != nil {
 		return s.err
 	}
-	issuers := madeup.New()
-	if d.credentials, err = showcase.Submissions(issuers, cast, s.now); err != nil {
+	if err := errors.Join(cast.alder.saveKey(d.AlderKeyFile), cast.impostor.saveKey(d.ImpostorKeyFile)); err != nil {
 		return err
 	}
-	return userfile.Create(d.TrustFile, issuers.TrustFile(anchor.genesis.Hex(), issuers.Authority.DID).JSON(), 0o600)
+	issuers := madeup.New()
+	if d.credentials, err = showcase.Submissions(issuers, holders, s.now); err != nil {
+		return err
+	}
+	return userfile.Create(d.TrustFile, issuers.TrustFile(cast.alder.genesis.Hex(), issuers.Authority.DID).JSON(), 0o600)
 }
 
 func (d *Demo) fundNewcomer(ctx context.Context) error {

@@ -15,14 +15,14 @@ type cast struct {
 	impostor                                              *agent
 }
 
-// play inscribes the story, and returns whose view to show and who gets credentials.
-func (s *stage) play() (anchor *agent, holders showcase.Cast) {
-	var c cast
+// play inscribes the story, and returns its cast and who gets credentials.
+func (s *stage) play() (c *cast, holders showcase.Cast) {
+	c = new(cast)
 	for _, scene := range []func(*stage){c.founders, c.firstDeals, c.newcomers, c.mischief, c.changes, c.business} {
 		scene(s)
 		s.mine(2)
 	}
-	return c.alder, showcase.Cast{
+	return c, showcase.Cast{
 		Veteran: c.hazel.forCredentials(), Scanned: c.ivy.forCredentials(),
 		Discreet: c.cedar.forCredentials(), Copycat: c.impostor.forCredentials(),
 	}
