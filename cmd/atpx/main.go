@@ -52,6 +52,7 @@ type commands struct {
 	// Trust and credentials.
 	Search     searchCommand      `cmd:"" help:"Find agents, documents and blocks in an index."`
 	Trust      trustCommand       `cmd:"" help:"Show who vouches for an agent, as seen from a viewer."`
+	Watch      watchCommand       `cmd:"" help:"Print verdicts, changes to agents and reorganisations as they come."`
 	Credential credentialCommands `cmd:"" help:"Verify off-chain credentials, and link them to agents."`
 
 	Config     configCommand     `cmd:"" help:"Keep settings in the home, so that no flag is typed twice."`
