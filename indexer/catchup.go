@@ -26,6 +26,9 @@ func batchBytes(documents int) int {
 	return min(max(128*documents, 8<<20), 24<<20)
 }
 
+// readAheadBlocks has room for two batches of blocks with one document each.
+const readAheadBlocks = 1 << 14
+
 // errChainMoved ends a catch-up during which the node changed branch.
 var errChainMoved = errors.New("the node's chain changed during the fetch")
 
@@ -58,7 +61,7 @@ func (s *session) pipeline(ctx context.Context, fetch blockSource, apply func([]
 	defer stages.Wait()
 	defer cancel()
 
-	toRead, batches := make(chan []*rules.Pending, 1024), make(chan []*block)
+	toRead, batches := make(chan []*rules.Pending, readAheadBlocks), make(chan []*block)
 	var fetchErr error
 	state := s.state
 	stages.Go(func() { rules.ReadAhead(ctx, s.keyring, toRead) })

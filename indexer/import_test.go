@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -15,14 +16,17 @@ import (
 
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/btcsuite/btcd/chainhash/v2"
+	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/indexer"
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api/snapshot"
 	"github.com/atpx-project/atpx/internal/credentials"
+	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/query"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/testing/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/coretest"
 	"github.com/atpx-project/atpx/internal/testing/esploratest"
 	"github.com/atpx-project/atpx/internal/testing/nodetest"
 	"github.com/atpx-project/atpx/internal/testing/storetest"
@@ -30,9 +34,13 @@ import (
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
+func (s *story) prepareExport() (*query.ChainExport, error) {
+	return query.New(s.DB, credentials.WithoutTrust(s.DB), "", time.Now).ExportChain(s.t.Context())
+}
+
 func (s *story) export() ([]byte, error) {
 	var file bytes.Buffer
-	export, err := query.New(s.DB, credentials.WithoutTrust(s.DB), "", time.Now).ExportChain(s.t.Context())
+	export, err := s.prepareExport()
 	if err == nil {
 		err = export.Write(s.t.Context(), &file)
 	}
@@ -120,7 +128,7 @@ func TestImportOnPostgres(t *testing.T) {
 
 func importAndWander(t *testing.T, location string, seed uint64) {
 	random := rand.New(rand.NewPCG(seed, 1))
-	s, left := &story{Chain: chaintest.New(t, location), t: t}, tangle(random)
+	s, left := &story{Chain: chaintest.New(t, location), t: t}, chaintest.Tangle(random)
 	var blocks [][]*document // by height, from 1
 	branch := func(fork, tip int) {
 		s.Node.Rewind(fork)
@@ -137,7 +145,7 @@ func importAndWander(t *testing.T, location string, seed uint64) {
 		}
 	}
 	branch(0, 20)
-	start, taken := pick(random, 0, 3, 12), 20
+	start, taken := []int{0, 3, 12}[random.IntN(3)], 20
 	file := s.snapshot(start)
 	if seed%2 == 1 {
 		taken = 13 + random.IntN(7)
@@ -155,7 +163,7 @@ func importAndWander(t *testing.T, location string, seed uint64) {
 	fork := random.IntN(taken)
 	branch(fork, 24)
 	s.Sync()
-	reindex(t, s.DB)
+	s.Reindex()
 	if fork < start {
 		fork = -1
 	}
@@ -227,15 +235,18 @@ func TestRefusedSnapshotsLeaveNothing(t *testing.T) {
 	})
 }
 
+// provenReveal returns a block with its first reveal, whatever that holds.
+func (s *story) provenReveal(height int) snapshot.Block {
+	var scanned inscription.Block
+	chaintest.Must(0, scanned.Scan(s.Node.Raw(height)))
+	prover := chaintest.Must(scanned.Prove())
+	return snapshot.Block{BlockPart: prover.BlockPart(), Reveals: []inscription.TransactionPart{prover.TransactionPart(1)}}
+}
+
 func TestRevealsWithoutDocumentsAreNotKept(t *testing.T) {
 	s := &story{Chain: chaintest.New(t, storetest.SQLite(t)), t: t}
 	s.Node.Mine(nodetest.Reveal(nodetest.Envelope{ContentType: "text/plain", Body: []byte("Hello")}))
-	var scanned inscription.Block
-	chaintest.Must(0, scanned.Scan(s.Node.Raw(1)))
-	prover := chaintest.Must(scanned.Prove())
-	s.once(importing(s.Indexer(), rewritten(s.snapshot(0), func(_ *snapshot.Manifest, blocks []snapshot.Block) {
-		blocks[1] = snapshot.Block{BlockPart: prover.BlockPart(), Reveals: []inscription.TransactionPart{prover.TransactionPart(1)}}
-	})))
+	s.once(importing(s.Indexer(), rewritten(s.snapshot(0), func(_ *snapshot.Manifest, blocks []snapshot.Block) { blocks[1] = s.provenReveal(1) })))
 	s.ExpectFresh()
 }
 
@@ -263,6 +274,75 @@ func TestALargeSnapshotIsStoredWholeOrNotAtAll(t *testing.T) {
 		s.once(importing(s.Indexer(), file))
 		s.expectImportedTo(22)
 	})
+}
+
+func TestAnEndlessSnapshotIsRefused(t *testing.T) {
+	s := &story{Chain: chaintest.New(t, storetest.SQLite(t)), t: t}
+	s.Node.Mine(nodetest.Reveal(nodetest.Envelope{Body: make([]byte, 3<<20)}))
+	block := s.provenReveal(1)
+	from, to := io.Pipe()
+	go func() {
+		w, err := snapshot.NewWriter(to, snapshot.Manifest{Genesis: s.Node.Hash(0), Start: 1, Tip: math.MaxInt32})
+		var header wire.BlockHeader
+		for chaintest.Must(0, header.Deserialize(bytes.NewReader(block.Header))); err == nil; {
+			err = w.Write(block)
+			header.PrevBlock = block.Hash()
+			nodetest.Solve(&header)
+			block.Header = nodetest.Serialize(&header)
+		}
+	}()
+	ix := s.Indexer()
+	ix.Snapshot = func(context.Context) (io.ReadCloser, error) { return from, nil }
+	s.expectRefusal(ix, "are not in the node's chain")
+}
+
+// onWrite is a writer that only calls a function.
+type onWrite func()
+
+func (w onWrite) Write(data []byte) (int, error) {
+	w()
+	return len(data), nil
+}
+
+func TestASnapshotComesFromOneTip(t *testing.T) {
+	tell(t, func(s *story) {
+		s.Sync()
+		export := chaintest.Must(s.prepareExport())
+		before := chaintest.Must(s.export())
+		var file bytes.Buffer
+		grow := onWrite(func() { s.mine("valid", agent(atp.V10, fmt.Sprint(file.Len()))) })
+		if err := export.Write(s.t.Context(), io.MultiWriter(&file, grow)); err != nil || !bytes.Equal(file.Bytes(), before) {
+			s.t.Errorf("new blocks change it: %v", err)
+		}
+		s.Node.Rewind(10)
+		s.Node.MineEmpty(9)
+		if err := export.Write(s.t.Context(), onWrite(s.Sync)); err == nil || !strings.Contains(err.Error(), "reorganisation") {
+			s.t.Errorf("got %v", err)
+		}
+	})
+}
+
+func TestImportWithAPrunedCore(t *testing.T) {
+	t.Parallel()
+	core := coretest.Start(t, "-prune=1", "-fastprune")
+	maker := &story{Chain: chaintest.New(t, storetest.SQLite(t)), t: t}
+	core.Mine(800, coretest.Burn)
+	syncFrom(t, core, maker.Chain)
+	core.Call("pruneblockchain", nil, 500)
+	core.Mine(3, coretest.Burn)
+
+	s := maker.beside(storetest.SQLite(t))
+	ix := s.Indexer()
+	ix.Node = core.Client
+	if err := ix.Once(t.Context()); !errors.Is(err, node.ErrPruned) {
+		t.Fatalf("a sync gives %v", err)
+	}
+	s.once(importing(ix, chaintest.Must(maker.export())))
+	s.expectImportedTo(800)
+	syncFrom(t, core, maker.Chain)
+	if lines := storetest.Differences(storetest.Dump(t, s.Location), storetest.Dump(t, maker.Location)); lines != nil {
+		t.Errorf("it differs from a full sync:\n%s", lines)
+	}
 }
 
 func TestANodeThatIsCatchingUpIsWaitedFor(t *testing.T) {
