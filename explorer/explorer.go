@@ -70,6 +70,7 @@ func New(config Config) http.Handler {
 	s.addGate()
 	s.addEventsRoute()
 	s.addOperatorRoutes()
+	s.addMCP()
 	s.addPages()
 	completeDescription(s.api.OpenAPI())
 	return s.belowBase(s.observe(s.guard(s.limitRate(s.mux))))
