@@ -55,6 +55,7 @@ type commands struct {
 	Watch      watchCommand       `cmd:"" help:"Print verdicts, changes to agents and reorganisations as they come."`
 	Credential credentialCommands `cmd:"" help:"Verify off-chain credentials, and link them to agents."`
 
+	MCP        mcpCommand        `cmd:"" name:"mcp" help:"Offer tools to an AI agent, by the Model Context Protocol."`
 	Config     configCommand     `cmd:"" help:"Keep settings in the home, so that no flag is typed twice."`
 	Version    versionCommand    `cmd:"" help:"Print the version."`
 	Completion completionCommand `cmd:"" help:"Print a script for shell completion."`
