@@ -42,7 +42,7 @@ func newBrowser(t *testing.T) browser {
 	messages := chromedp.Console(ctx)
 	listening.Go(func() {
 		for message, err := range messages {
-			if err == nil && !strings.HasSuffix(message.URL, missingPage) {
+			if err == nil && !strings.HasSuffix(message.URL, missingPage) && !strings.Contains(message.String(), withheldStatus) {
 				t.Errorf("the console says of %s: %s", message.URL, message)
 			}
 		}
@@ -50,8 +50,11 @@ func newBrowser(t *testing.T) browser {
 	return b
 }
 
-// missingPage is asked for on purpose, and Chromium logs its status.
-const missingPage = "/no-such-page"
+// These are met on purpose, and Chromium logs them.
+const (
+	missingPage    = "/no-such-page"
+	withheldStatus = "status of 451"
+)
 
 func (b browser) do(steps ...chromedp.Action[chromedp.Void]) {
 	b.Helper()
@@ -97,6 +100,13 @@ const spillers = `[document.documentElement, ...document.querySelectorAll('h1, .
 	.filter(e => e.getBoundingClientRect().right > innerWidth || e.offsetHeight > 40000 || e.matches('html') && e.scrollWidth > innerWidth)
 	.map(e => e.localName + '.' + e.className)`
 
+// clippedLabels lists the names in graphs that leave their box, or are shortened though they are not long.
+const clippedLabels = `[...document.querySelectorAll('.graph .node')].filter(node => {
+	const box = node.querySelector('rect').getBoundingClientRect(), label = node.querySelector('bdi'), drawn = label.getBoundingClientRect()
+	const shortened = label.scrollWidth > label.clientWidth || label.scrollHeight > label.clientHeight + 4
+	return drawn.right > box.right || drawn.bottom > box.bottom || shortened && /^[ -~]{0,20}$/.test(label.textContent)
+}).map(node => node.querySelector('bdi').textContent)`
+
 // look expects words on the page, and that it fits a phone and a desk. If
 // ATPX_SCREENSHOTS names a folder, it saves pictures of both, in both themes.
 func (b browser) look(name string, words ...string) {
@@ -104,7 +114,7 @@ func (b browser) look(name string, words ...string) {
 	expectWords(b.T, textOf(b.T, ask(b, chromedp.OuterHTML(chromedp.CSS("html")))), words...)
 	for _, width := range []int64{360, 1280} {
 		b.do(chromedp.EmulateViewport(width, 800))
-		if found := ask(b, chromedp.Evaluate[[]string](spillers)); len(found) > 0 {
+		if found := ask(b, chromedp.Evaluate[[]string](spillers+".concat("+clippedLabels+")")); len(found) > 0 {
 			b.Errorf("%s does not fit %d pixels: %v", name, width, found)
 		}
 		if folder := os.Getenv("ATPX_SCREENSHOTS"); folder != "" {

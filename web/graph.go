@@ -91,13 +91,12 @@ func neighbourhoodPicture(ctx context.Context, agent api.Agent, around api.Neigh
 // labelLeft is the room that a node's icon takes.
 const labelLeft = 30
 
-// nodeLabel is about as much of a name as fits a box. The box clips the rest.
-func nodeLabel(node api.TrustNode, box draw.Box) string {
-	const letterWidth = 7
+// nodeLabel is a name in parts, between which a line may break.
+func nodeLabel(node api.TrustNode) []string {
 	if isIssuer(node) { // The end of a DID is what tells issuers apart.
 		node.Name = strings.TrimLeft(node.Name[strings.LastIndex(node.Name, ":")+1:], "/")
 	}
-	return nameOf(asAgent(node), int((box.Width-labelLeft)/letterWidth))
+	return strings.SplitAfter(nameOf(asAgent(node), nameLimit), ".")
 }
 
 func nodeTitle(node api.TrustNode) string {

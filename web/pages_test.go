@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -101,7 +102,13 @@ func TestViewpointCarriesToEveryPage(t *testing.T) {
 			t.Errorf("%s has %d links that drop the viewpoint, but only Stop should", target, dropping)
 		}
 	}
-	expectWords(t, s.read(pathOf(birch)+"?viewer="+viewer), "Rank 1 of 1 · 1 hop away")
+	expectWords(t, s.read(pathOf(birch)+"?viewer="+viewer), "Rank 1 of 1 1 hop away")
+	score := regexp.MustCompile(`\b0\.\d{3}`)
+	for path, want := range map[string]bool{"/": false, pathOf(birch): false, "/trust": true, "/trust/" + fingerprintOf(birch): true} {
+		if shown := score.MatchString(s.read(path + "?viewer=" + viewer)); shown != want {
+			t.Errorf("%s shows the raw score: %t", path, shown)
+		}
+	}
 	expectWords(t, s.read(pathOf(alder)+"?viewer="+fingerprintOf(birch)), "Not connected")
 	expectWords(t, s.read(pathOf(birch)), "Choose a viewpoint")
 }
