@@ -32,6 +32,7 @@ func describeOwnEncodings(schemas huma.Registry) {
 
 // completeDescription adds what huma's tags cannot say. It must come after the routes.
 func completeDescription(description *huma.OpenAPI) {
+	tagSubjects(description)
 	schemas := description.Components.Schemas
 	for name, schema := range schemas.Map() {
 		allowAbsence(schema, schemas.TypeFromRef("#/components/schemas/"+name))

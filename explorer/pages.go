@@ -34,6 +34,7 @@ func (s *server) addPages() {
 	s.page("GET /trust", graphed, (*pageRequest).rankingPage)
 	s.page("GET /trust/{fp}", graphed, (*pageRequest).trustPage)
 	s.page("GET /reference", unscored, (*pageRequest).referencePage)
+	s.page("GET /join", unscored, func(*pageRequest) (any, error) { return page.Join{}, nil })
 	s.page("GET /check", unscored, func(*pageRequest) (any, error) { return page.Check{}, nil })
 	s.page("GET /check/build", unscored, func(*pageRequest) (any, error) { return redirect("/check"), nil })
 	s.checkForm("POST /check", s.check)

@@ -17,9 +17,19 @@ import (
 // referencePage is drawn from the OpenAPI description, so it cannot fall behind the routes.
 func (p *pageRequest) referencePage() (any, error) {
 	description := p.server.api.OpenAPI()
+	examples, err := p.examples()
+	if err != nil {
+		return nil, err
+	}
 	var reference page.Reference
-	for _, op := range operations(description) {
-		reference.Routes = append(reference.Routes, routeOf(op))
+	for _, tag := range description.Tags {
+		subject := page.Subject{Name: tag.Name, Description: tag.Description}
+		for _, op := range operations(description) {
+			if slices.Contains(op.Tags, tag.Name) {
+				subject.Routes = append(subject.Routes, routeOf(op, examples.request(op)))
+			}
+		}
+		reference.Subjects = append(reference.Subjects, subject)
 	}
 	schemas := description.Components.Schemas.Map()
 	for _, name := range slices.Sorted(maps.Keys(schemas)) {
@@ -32,10 +42,10 @@ func (p *pageRequest) referencePage() (any, error) {
 	return reference, nil
 }
 
-func routeOf(op *huma.Operation) page.Route {
+func routeOf(op *huma.Operation, example string) page.Route {
 	route := page.Route{
 		ID: op.OperationID, Method: op.Method, Path: strings.TrimPrefix(op.Path, api.Prefix),
-		Summary: op.Summary, Description: op.Description,
+		Summary: op.Summary, Description: op.Description, Example: example,
 	}
 	for _, parameter := range op.Parameters {
 		member := memberOf(parameter.Name, parameter.Schema, parameter.Required)

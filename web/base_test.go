@@ -30,7 +30,7 @@ func TestBelowAPath(t *testing.T) {
 				for target, page := range pages {
 					expectLinksBelow(t, base, target, page)
 				}
-				expectWords(t, pages["form"], "--explorer http://example.com"+base+" ")
+				expectWords(t, pages["form"], "http://example.com"+base)
 				expectWords(t, pages[base+pathOf(agent)+"/feed.atom"], `href="`+base+"/document/")
 				expectWords(t, s.get(base+"/openapi.json").Body.String(), `"servers":[{"url":"`+base+`"}]`)
 				expectWords(t, s.get(base+"/static/base.css").Body.String(), "--ground")

@@ -2,6 +2,7 @@ package web
 
 import (
 	"github.com/atpx-project/atpx/internal/api/page"
+	"github.com/atpx-project/atpx/internal/text/printable"
 )
 
 // coreDefaults are where Bitcoin Core listens and keeps its cookie, by network.
@@ -13,6 +14,15 @@ var coreDefaults = map[string]struct{ port, folder string }{
 	"regtest":  {"18443", "regtest/"},
 }
 
+// coreAddress gives placeholders for a network that Core does not know.
+func coreAddress(network string) (url, cookie string) {
+	core, ok := coreDefaults[network]
+	if !ok {
+		return "URL", "FILE"
+	}
+	return "http://127.0.0.1:" + core.port, "~/.bitcoin/" + core.folder + ".cookie"
+}
+
 func fileName(b page.Builder) string {
 	if b.IsCBOR {
 		return "document.cbor"
@@ -22,11 +32,8 @@ func fileName(b page.Builder) string {
 
 // inscribeCommand is for pasting into a shell, so nothing of the document is in it.
 func inscribeCommand(b page.Builder, at page.Frame) string {
-	node := "--rpc-url URL --rpc-cookie FILE"
-	if core, ok := coreDefaults[at.Info.Network]; ok {
-		node = "--rpc-url http://127.0.0.1:" + core.port + " --rpc-cookie ~/.bitcoin/" + core.folder + ".cookie"
-	}
-	return "atpx inscribe " + fileName(b) + " " + node + " --explorer " + at.Base.String() + " --wallet NAME"
+	url, cookie := coreAddress(at.Info.Network)
+	return "atpx inscribe " + fileName(b) + " --rpc-url " + url + " --rpc-cookie " + cookie + " --explorer " + printable.Shell(at.Base.String()) + " --wallet NAME"
 }
 
 var previewWords = map[string]wording{

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -27,6 +28,7 @@ import (
 	"github.com/atpx-project/atpx/internal/demo"
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/testing/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/nginxtest"
 	"github.com/atpx-project/atpx/internal/testing/storetest"
 	"github.com/atpx-project/atpx/internal/testing/testenv"
 	"github.com/atpx-project/atpx/verify/atp"
@@ -38,7 +40,8 @@ func serve(t *testing.T, handler http.Handler) string {
 	return server.URL
 }
 
-// serveDemo inscribes the demo's cast on a real node, and returns the address of its explorer.
+// serveDemo inscribes the demo's cast on a real node, and returns the address of
+// its explorer. That is below a path, behind the nginx of the manual.
 func serveDemo(t *testing.T) string {
 	world, err := demo.Start(t.Context(), testenv.Btcd(t), t.TempDir())
 	if err != nil {
@@ -52,11 +55,17 @@ func serveDemo(t *testing.T) string {
 	}
 	indexed := time.Now() // The clock stands still, so that the index never goes stale.
 	handler := explorer.New(explorer.Config{
-		Store: db, Now: func() time.Time { return indexed },
+		Store: db, Now: func() time.Time { return indexed }, BaseURL: url.URL{Path: "/atpx"},
 		Credentials: chaintest.Must(credentials.New(db, issuers.Config{Path: world.TrustFile})),
 	})
 	chaintest.Must(world.Fill(t.Context(), api.NewLocalClient(handler)))
-	return serve(t, handler)
+	return behindNginx(t, handler, "")
+}
+
+// behindNginx strips the path /atpx if the upstream's path is "/".
+func behindNginx(t *testing.T, handler http.Handler, upstreamPath string) string {
+	config := nginxtest.Printed(t, "docs/operating.md", "http://127.0.0.1:8336", serve(t, handler)+upstreamPath)
+	return "http://" + nginxtest.Start(t, config) + "/atpx"
 }
 
 const (
@@ -87,9 +96,11 @@ func TestWalkThroughTheDemo(t *testing.T) {
 	expectWords(t, ask(b, chromedp.Evaluate[string]("document.activeElement.text")), "Skip to the content")
 
 	b.search("alder")
-	b.look("search", "Matches for alder")
+	b.look("search", "Matches for alder", "A viewer", "Not connected", "Look-alike")
 	b.follow(inMain+"//li[2]", "Alder")
 	b.look("impostor", "Other agents have this name too", "Not connected", "Link only claimed")
+	b.search("outages")
+	b.look("search-context", "Hazel vouches")
 	b.search("IVY")
 	b.look("agent", "Link proven", "All 214 checks are passing", "Withdrawn")
 	b.follow(inMain, "trust proof")
@@ -114,7 +125,9 @@ func TestWalkThroughTheDemo(t *testing.T) {
 	b.look("document", "Viewing as Birch", "Birch vouched for Hazel", "Verified over the canonical form")
 	b.follow("//aside", "Stop")
 
-	b.browseLists()
+	b.follow("//header", "Join")
+	b.look("join", "Put an agent here", "atpx config set explorer "+home+" ")
+	b.browseLists(home)
 	b.checkDocument()
 	b.open(home + missingPage)
 	b.look("missing", "There is no page at this address")
@@ -126,7 +139,7 @@ func TestWalkThroughTheDemo(t *testing.T) {
 	b.look("check-credential", "Valid", "ATEP passport")
 }
 
-func (b browser) browseLists() {
+func (b browser) browseLists(home string) {
 	b.follow(inSections, "Agents")
 	b.look("agents", "Kudzu")
 	b.follow(inSections, "Documents")
@@ -141,7 +154,8 @@ func (b browser) browseLists() {
 	b.follow(inSections, "API")
 	b.do(chromedp.Click(chromedp.Search(`//summary[contains(., "/identity/{fp}/attestations")]`)))
 	b.do(chromedp.Click(chromedp.Search(`//details[@open]//a`)), chromedp.WaitVisible(chromedp.ID("shape-ListAttestation")))
-	b.look("reference", "received | issued", "POST /build")
+	b.do(chromedp.Click(chromedp.Search(`//summary[contains(., "/build")]`)))
+	b.look("reference", "received | issued", "Inscribing", "curl "+home+"/api/v1/info")
 	b.search("nobody")
 	b.look("search-nothing", "Nothing matches")
 }
@@ -170,6 +184,36 @@ func (b browser) checkDocument() {
 	b.do(chromedp.SetValue(chromedp.CSS("[name=outpoint]"), strings.Repeat("ab", 32)+":0"))
 	b.follow(inMain, "Build")
 	b.look("check-psbt", "Sign and send this to inscribe cHNidP8")
+}
+
+func TestWithheldPagesBehindAStrippingProxy(t *testing.T) {
+	s := newSite(t, storetest.SQLite(t))
+	viewer, rude := chaintest.Agent(atp.V10, "Viewer"), chaintest.Agent(atp.V10, "Rude")
+	vouch := viewer.Vouch(rude, "An insult")
+	s.inscribe(viewer, rude, vouch)
+	home := behindNginx(t, explorer.New(explorer.Config{Store: s.DB, BaseURL: url.URL{Path: "/atpx"}}), "/")
+	for _, path := range []string{"/metrics", "/atpx/metrics"} {
+		reply := chaintest.Must(http.DefaultClient.Do(chaintest.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, home+path, nil))))
+		if reply.Body.Close(); reply.StatusCode != http.StatusForbidden {
+			t.Errorf("%s has status %d", path, reply.StatusCode)
+		}
+	}
+
+	b := newBrowser(t)
+	b.open(home)
+	b.search("viewer")
+	b.follow(inMain, "View as this agent")
+	b.look("shown", "Viewing as Viewer", "Rude")
+	for _, document := range []*chaintest.Document{rude, vouch} {
+		if err := s.DB.Withhold(t.Context(), document.ID, time.Now()); err != nil {
+			t.Fatal(err)
+		}
+	}
+	b.follow(inSections, "Agents")
+	b.follow(inMain, "Withheld")
+	b.look("withheld-agent", "does not show this agent's identity", "Rank 1 of 1", "Content withheld")
+	b.follow(inMain+"//ol", "Attestation")
+	b.look("withheld-document", "Viewer vouched for Withheld", "Valid", "does not show what this inscription says")
 }
 
 func TestExtremesFitTheWindow(t *testing.T) {

@@ -59,6 +59,8 @@ func contentOf(content any) (title string, body templ.Component) {
 		return credentialName(c.Credential.Kind), credentialPage(c)
 	case page.Check:
 		return "Check", checkPage(c)
+	case page.Join:
+		return "Put an agent here", joinPage()
 	case page.Reference:
 		return "API reference", referencePage(c)
 	case page.Refusal:

@@ -8,14 +8,13 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
-	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/demo"
+	"github.com/atpx-project/atpx/internal/text/printable"
 )
 
 type demoCommand struct {
@@ -100,7 +99,7 @@ func openDemo(ctx context.Context, c *console, world *demo.Demo, url, folder str
 		return err
 	}
 	// This one is for scripts. It asks nothing, so it names the chain itself, lest a variable name another.
-	command := shellLine(program, "identity", "new", "--name", "Newcomer", "--out", filepath.Join(folder, "me.json"), "--inscribe", "--home", home,
+	command := printable.Shell(program, "identity", "new", "--name", "Newcomer", "--out", filepath.Join(folder, "me.json"), "--inscribe", "--home", home,
 		"--rpc-url", world.Node.URL, "--rpc-cookie", world.CookieFile, "--explorer", url,
 		"--funding-key", world.FundingKeyFile, "--utxo", world.Coin.String(), "--yes")
 	return c.result(map[string]string{
@@ -113,8 +112,8 @@ func openDemo(ctx context.Context, c *console, world *demo.Demo, url, folder str
 		"",
 		"To inscribe an identity of your own, run these in another terminal:",
 		"",
-		"  export ATPX_HOME="+shellLine(home),
-		"  "+shellLine(shortName(program), "identity", "new", "--name", "Alder", "--inscribe", "--wait"),
+		"  export ATPX_HOME="+printable.Shell(home),
+		"  "+printable.Shell(shortName(program), "identity", "new", "--name", "Alder", "--inscribe", "--wait"),
 	)
 }
 
@@ -154,15 +153,4 @@ func shortName(program string) string {
 		return program
 	}
 	return name
-}
-
-var shellSafe = regexp.MustCompile(`^[\w./:-]+$`)
-
-func shellLine(words ...string) string {
-	for i, word := range words {
-		if !shellSafe.MatchString(word) {
-			words[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
-		}
-	}
-	return strings.Join(words, " ")
 }

@@ -163,17 +163,28 @@ func (f Filter) Chosen(query url.Values) string {
 	return ""
 }
 
+// Join tells a visitor how to put an agent here. Its frame has all that it needs.
+type Join struct{}
+
 // Reference describes the API.
 type Reference struct {
-	Routes []Route
-	Shapes []Shape
+	Subjects []Subject
+	Shapes   []Shape
+}
+
+// A Subject is the routes about one thing.
+type Subject struct {
+	Name, Description string
+	Routes            []Route
 }
 
 // A Route is one operation of the API.
 type Route struct {
 	ID, Method, Path     string
 	Summary, Description string
-	Parameters           []Member
+	// Example is a request, as a command for a shell.
+	Example    string
+	Parameters []Member
 	// Request is the zero value for a route without a body.
 	Request, Reply Member
 }
