@@ -48,30 +48,26 @@ func (g *Graph) NewMatches(view *View, withheld []store.Position) *Matches {
 func (m *Matches) list(reason Reason) *history.List {
 	switch texts := m.graph.texts(); reason {
 	case ByWholeName, ByName, ByShape:
-		return &texts.Names
+		return texts.Names
 	case ByClaim:
-		return &texts.Claims
+		return texts.Claims
 	case ByContext:
-		return &texts.Contexts
+		if m.view != nil {
+			return m.view.contexts()
+		}
+		return texts.Contexts
 	}
 	return nil
 }
 
 // Find adds the agents that a query finds in the names, the claims or the contexts, as the reason says.
-// In a view, a context counts only if its author is connected, so that strangers can plant no words.
 func (m *Matches) Find(reason Reason, query terms.Query) {
-	list, needsPath := m.list(reason), reason == ByContext && m.view != nil
+	list := m.list(reason)
+	subjects, reasons, texts := list.Subjects, m.reasons, m.texts
 	for text := range list.Find(query).All() {
-		parties := list.Parties[text]
-		if m.reasons[parties.Subject] != 0 || needsPath && !m.isConnected(parties.Author) {
-			continue
+		if agent := subjects[text]; reasons[agent] == 0 && (len(m.withheld) == 0 || !m.withheld[list.At(text).Document]) {
+			reasons[agent], texts[agent] = reason, int32(text)
 		}
-		if len(m.withheld) > 0 {
-			if document, _ := list.Source(text); m.withheld[document] {
-				continue
-			}
-		}
-		m.reasons[parties.Subject], m.texts[parties.Subject] = reason, int32(text)
 	}
 }
 
@@ -102,14 +98,6 @@ func (m *Matches) Keep(other *Matches) {
 			m.reasons[node] = 0
 		}
 	}
-}
-
-func (m *Matches) isConnected(node graph.Node) bool {
-	if m.view == nil {
-		return false
-	}
-	_, connected := m.view.scores.Hops(node)
-	return connected
 }
 
 // A Place is where an agent stood among the matches. The zero value is before the first.
@@ -154,7 +142,7 @@ func (m *Matches) After(place Place) iter.Seq[Match] {
 		for reason := max(place.Reason, ByFingerprint); reason <= ByContext; reason++ {
 			for i, found := range m.reasons {
 				node := graph.Node(i)
-				if found != reason || m.isConnected(node) || reason == place.Reason && m.graph.records.Agent(node) <= place.Agent {
+				if found != reason || m.view.isConnected(node) || reason == place.Reason && m.graph.records.Agent(node) <= place.Agent {
 					continue
 				}
 				if !yield(m.match(node, 0)) {
@@ -168,18 +156,17 @@ func (m *Matches) After(place Place) iter.Seq[Match] {
 // currentOrder follows a place's agent to where it ranks now, so that a list
 // goes on without gaps or repeats when new vouches have shifted the ranks.
 func (m *Matches) currentOrder(place Place) int {
-	if node, known := m.graph.records.Node(place.Agent); known && !slices.Contains(m.view.viewers, node) && m.isConnected(node) {
+	if node, known := m.graph.records.Node(place.Agent); known && !slices.Contains(m.view.viewers, node) && m.view.isConnected(node) {
 		return len(m.view.viewers) + m.view.scores.Rank(node)
 	}
 	return place.Order
 }
 
 func (m *Matches) match(node graph.Node, order int) Match {
-	text := int(m.texts[node])
-	match := Match{Place: Place{m.graph.records.Agent(node), m.reasons[node], order}, Item: text}
+	match := Match{Place: Place{m.graph.records.Agent(node), m.reasons[node], order}, Item: int(m.texts[node])}
 	if list := m.list(match.Reason); list != nil {
-		match.Document, match.Item = list.Source(text)
-		match.Author = m.graph.records.Agent(list.Parties[text].Author)
+		text := list.At(match.Item)
+		match.Document, match.Author, match.Item = text.Document, m.graph.records.Agent(text.Author), text.Item
 	}
 	return match
 }

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/atpx-project/atpx/trustgraph/internal/graph"
+	"github.com/atpx-project/atpx/trustgraph/internal/history"
 )
 
 // A graph caches its most recently used views, within both limits.
@@ -25,6 +27,8 @@ type View struct {
 	graph   *Graph
 	scores  *graph.Scores
 	viewers []graph.Node // the best scored first
+	// contexts are those by connected authors, so that strangers can plant no words.
+	contexts func() *history.List
 }
 
 // KeptView returns the view from some viewers if it is cached, or else nil.
@@ -54,6 +58,7 @@ func (g *Graph) View(ctx context.Context, viewers []Node) (*View, error) {
 	view.viewers = slices.SortedStableFunc(slices.Values(numbers), func(a, b graph.Node) int {
 		return cmp.Compare(view.scores.Score(b), view.scores.Score(a))
 	})
+	view.contexts = sync.OnceValue(func() *history.List { return g.texts().Contexts.WrittenBy(view.isConnected) })
 	g.views.Add(fmt.Sprint(numbers), view)
 	return view, nil
 }
@@ -62,6 +67,15 @@ func (g *Graph) numbers(viewers []Node) []graph.Node {
 	numbers := convert(viewers, g.number)
 	slices.Sort(numbers)
 	return slices.Compact(numbers)
+}
+
+// isConnected is false of all nodes in a nil view.
+func (v *View) isConnected(node graph.Node) bool {
+	if v == nil {
+		return false
+	}
+	_, connected := v.scores.Hops(node)
+	return connected
 }
 
 // A Standing is a node's place in a view.

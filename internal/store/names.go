@@ -47,7 +47,11 @@ func (v *View) LookAlikes(name string, limit int) (oldest []AgentID, count int, 
 			ranges = append(ranges, fmt.Sprintf(`%s term >= $%d AND term < $%d`, shownNames, len(args)-1, len(args)))
 		}
 	}
-	alike := `FROM (` + strings.Join(ranges, ` UNION `) + `) alike`
+	union := ` UNION `
+	if len(ranges) == 2 {
+		union = ` UNION ALL ` // Under one shape no agent comes twice, and this needs no sorting.
+	}
+	alike := `FROM (` + strings.Join(ranges, union) + `) alike`
 	if count, err = first(v, column[int], `SELECT count(*) `+alike, args...); count == 0 {
 		return nil, 0, err
 	}

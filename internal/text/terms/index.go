@@ -20,8 +20,22 @@ type Index struct {
 type segment struct {
 	start, end int32
 	terms      []string // sorted
-	// texts[bounds[i]:bounds[i+1]] have terms[i].
-	bounds, texts []int32
+	// runs[bounds[i]:bounds[i+1]] hold the texts with terms[i].
+	bounds []int32
+	runs   []run
+}
+
+// A run is one word of a [Set]. So a term that every text has takes a step for each 32 of them.
+type run struct {
+	word int32
+	bits uint32
+}
+
+const wordBits = 32
+
+// below keeps the bits of the texts before end.
+func (r run) below(end int32) uint32 {
+	return r.bits & uint32(uint64(1)<<min(max(end-r.word*wordBits, 0), wordBits)-1)
 }
 
 // Len returns the number of texts.
@@ -49,9 +63,9 @@ func (ix Index) Find(query Query) (found Set) {
 		for _, s := range ix.segments {
 			first, _ := slices.BinarySearch(s.terms, prefix)
 			count := sort.Search(len(s.terms)-first, func(i int) bool { return !strings.HasPrefix(s.terms[first+i], prefix) })
-			for _, text := range s.texts[s.bounds[first]:s.bounds[first+count]] {
-				if text < s.end {
-					with.Add(int(text))
+			for _, r := range s.runs[s.bounds[first]:s.bounds[first+count]] {
+				if bits := r.below(s.end); bits != 0 {
+					with[r.word] |= bits
 				}
 			}
 		}
@@ -65,29 +79,32 @@ func (ix Index) Find(query Query) (found Set) {
 
 // A Builder adds texts to an index.
 type Builder struct {
-	base  Index
-	next  int32
-	texts map[string]*[]int32
+	base Index
+	next int32
+	runs map[string]*[]run
 }
 
 // Extend returns a builder that goes on from the index.
 func (ix Index) Extend() *Builder {
-	return &Builder{base: ix, next: int32(ix.Len()), texts: map[string]*[]int32{}}
+	return &Builder{base: ix, next: int32(ix.Len()), runs: map[string]*[]run{}}
 }
 
 // Add takes the terms of the next text.
 func (b *Builder) Add(terms []string) {
 	for _, term := range terms {
-		b.list(term, b.next)
+		b.list(term, run{b.next / wordBits, 1 << (b.next % wordBits)})
 	}
 	b.next++
 }
 
-func (b *Builder) list(term string, text int32) {
-	if texts := b.texts[term]; texts == nil {
-		b.texts[strings.Clone(term)] = &[]int32{text} // A term is a part of its text, which is not to be kept.
-	} else if (*texts)[len(*texts)-1] != text {
-		*texts = append(*texts, text)
+func (b *Builder) list(term string, r run) {
+	runs := b.runs[term]
+	if runs == nil {
+		b.runs[strings.Clone(term)] = &[]run{r} // A term is a part of its text, which is not to be kept.
+	} else if last := &(*runs)[len(*runs)-1]; last.word == r.word {
+		last.bits |= r.bits
+	} else {
+		*runs = append(*runs, r)
 	}
 }
 
@@ -104,37 +121,37 @@ func (b *Builder) Index() Index {
 		b.absorb(s)
 		kept, added.start = kept[:len(kept)-1], s.start
 	}
-	added.terms = slices.Sorted(maps.Keys(b.texts))
-	lists := make([][]int32, len(added.terms))
+	added.terms = slices.Sorted(maps.Keys(b.runs))
+	lists := make([][]run, len(added.terms))
 	for i, term := range added.terms {
-		lists[i] = *b.texts[term]
+		lists[i] = *b.runs[term]
 		added.bounds = append(added.bounds, added.bounds[i]+int32(len(lists[i])))
 	}
-	added.texts = slices.Concat(lists...)
+	added.runs = slices.Concat(lists...)
 	return Index{append(slices.Clip(kept), added)}
 }
 
 func (b *Builder) absorb(s segment) {
 	for i, term := range s.terms {
-		for _, text := range s.texts[s.bounds[i]:s.bounds[i+1]] {
-			if text < s.end {
-				b.list(term, text)
+		for _, r := range s.runs[s.bounds[i]:s.bounds[i+1]] {
+			if r.bits = r.below(s.end); r.bits != 0 {
+				b.list(term, r)
 			}
 		}
 	}
 }
 
 // A Set has a bit for each text.
-type Set []uint64
+type Set []uint32
 
 // NewSet returns an empty set, with room for so many texts.
 func NewSet(size int) Set {
-	return make(Set, (size+63)/64)
+	return make(Set, (size+wordBits-1)/wordBits)
 }
 
 // Add puts a text in the set.
 func (s Set) Add(text int) {
-	s[uint(text)/64] |= 1 << (uint(text) % 64)
+	s[text/wordBits] |= 1 << (text % wordBits)
 }
 
 // Keep removes the texts that another set, with as much room, lacks.
@@ -149,7 +166,7 @@ func (s Set) All() iter.Seq[int] {
 	return func(yield func(int) bool) {
 		for i, word := range s {
 			for ; word != 0; word &= word - 1 {
-				if !yield(64*i + bits.TrailingZeros64(word)) {
+				if !yield(wordBits*i + bits.TrailingZeros32(word)) {
 					return
 				}
 			}

@@ -57,7 +57,7 @@ func TestIndexEqualsAScan(t *testing.T) {
 		for range 20 {
 			v := versions[len(versions)-1-rapid.IntRange(0, len(versions)-1).Draw(t, "back")]
 			kept := len(v.texts) - rapid.IntRange(0, len(v.texts)).Draw(t, "cut")
-			added := rapid.SliceOf(rapid.SliceOfN(word, 0, 4)).Draw(t, "added")
+			added := rapid.SliceOfN(rapid.SliceOfN(word, 0, 4), rapid.IntRange(0, 70).Draw(t, "least"), 70).Draw(t, "added")
 			builder := v.index.UpTo(kept).Extend()
 			for _, text := range added {
 				builder.Add(text)

@@ -40,7 +40,7 @@ func (r *Records) readIdentities(view *store.View, above int) error {
 
 // Texts are the names, claims and contexts of one moment. They never change.
 type Texts struct {
-	Names, Claims, Contexts List
+	Names, Claims, Contexts *List
 	// Identities holds each agent's current one.
 	Identities []store.Position
 }
@@ -49,60 +49,81 @@ type Texts struct {
 type List struct {
 	index  terms.Index
 	counts terms.Set
-	// Parties is compact, since a search may read all of it.
-	Parties []Parties
-	// Source returns a text's document and, for a claim, its place in that identity's [store.Texts].
-	Source func(text int) (document store.Position, item int)
+	// Subjects holds whom each text is about. It is compact, since a search may read all of it.
+	Subjects []graph.Node
+	// At describes a text.
+	At func(text int) Text
 }
 
-// Parties are who wrote a text, and about whom.
-type Parties struct {
+// A Text is where some words stand, and who wrote them about whom.
+type Text struct {
 	Author, Subject graph.Node
+	Document        store.Position
+	// Item is the place of a claim in its identity's [store.Texts].
+	Item int
 }
 
-// Find returns the texts that a query asks for, of those that count: the names
-// and claims of current identities, and the contexts of attestations that make an edge.
+func newList(index terms.Index, at func(int) Text, counts func(int, Text) bool) *List {
+	l := &List{index: index, counts: terms.NewSet(index.Len()), Subjects: make([]graph.Node, index.Len()), At: at}
+	for i := range l.Subjects {
+		text := at(i)
+		if l.Subjects[i] = text.Subject; counts(i, text) {
+			l.counts.Add(i)
+		}
+	}
+	return l
+}
+
+// Find returns the texts that a query asks for, of those that count.
 func (l *List) Find(query terms.Query) terms.Set {
 	found := l.index.Find(query)
 	found.Keep(l.counts)
 	return found
 }
 
-func newList(index terms.Index, source func(int) (store.Position, int), describe func(int) (parties Parties, counts bool)) List {
-	l := List{index: index, counts: terms.NewSet(index.Len()), Parties: make([]Parties, index.Len()), Source: source}
-	for text := range l.Parties {
-		var counts bool
-		if l.Parties[text], counts = describe(text); counts {
+// WrittenBy returns the list in which only the texts of some authors still count.
+func (l List) WrittenBy(counts func(author graph.Node) bool) *List {
+	all := l.counts
+	l.counts = terms.NewSet(len(l.Subjects))
+	for text := range all.All() {
+		if counts(l.At(text).Author) {
 			l.counts.Add(text)
 		}
 	}
-	return l
+	return &l
 }
 
-// Texts returns those of a moment.
+// Texts returns those of a moment. The names and claims of current
+// identities count, and the contexts of attestations that make an edge.
 func (r *Records) Texts(at validity.Moment) *Texts {
 	current := make([]store.Position, len(r.agents))
 	for _, id := range r.identities {
 		current[id.node] = id.document
 	}
-	own := func(id identity) (Parties, bool) { return Parties{id.node, id.node}, id.document == current[id.node] }
+	isCurrent := func(_ int, text Text) bool { return text.Document == current[text.Subject] }
 	compromised, withdrawn := ended(r.compromises, len(r.agents)), ended(r.withdrawals, len(r.attestations))
-	return &Texts{
-		Identities: current,
-		Names: newList(r.nameTerms,
-			func(i int) (store.Position, int) { return r.identities[i].document, 0 },
-			func(i int) (Parties, bool) { return own(r.identities[i]) }),
-		Claims: newList(r.claimTerms,
-			func(i int) (store.Position, int) {
-				return r.identities[r.claims[i].identity].document, int(r.claims[i].item)
-			},
-			func(i int) (Parties, bool) { return own(r.identities[r.claims[i].identity]) }),
-		Contexts: newList(r.contextTerms,
-			func(i int) (store.Position, int) { return r.attestations[i].document, 0 },
-			func(i int) (Parties, bool) {
-				a := r.attestations[i]
-				active := validity.State(withdrawn[i], a.expiry, at) == validity.Active
-				return Parties{a.author, a.subject}, active && a.author != a.subject && !compromised[a.author] && !compromised[a.subject]
-			}),
+	makesEdge := func(i int, text Text) bool {
+		return text.Author != text.Subject && !compromised[text.Author] && !compromised[text.Subject] &&
+			validity.State(withdrawn[i], r.attestations[i].expiry, at) == validity.Active
 	}
+	return &Texts{
+		Names: newList(r.nameTerms, r.name, isCurrent), Claims: newList(r.claimTerms, r.claim, isCurrent),
+		Contexts: newList(r.contextTerms, r.context, makesEdge), Identities: current,
+	}
+}
+
+func (r *Records) name(i int) Text {
+	id := r.identities[i]
+	return Text{Author: id.node, Subject: id.node, Document: id.document}
+}
+
+func (r *Records) claim(i int) Text {
+	text := r.name(int(r.claims[i].identity))
+	text.Item = int(r.claims[i].item)
+	return text
+}
+
+func (r *Records) context(i int) Text {
+	a := r.attestations[i]
+	return Text{Author: a.author, Subject: a.subject, Document: a.document}
 }
