@@ -41,7 +41,7 @@ func (s *session) importSnapshot(ctx context.Context) error {
 		return nil
 	}
 	if s.state.Tip != nil {
-		s.Log.Info("the index has blocks already, so the snapshot is not read")
+		s.Log.Info("the index has blocks already, so the snapshot is not read; it would fill only a new database")
 		s.snapshotSettled = true
 		return nil
 	}
