@@ -28,7 +28,7 @@ const (
 
 var (
 	errNoSnapshot = errors.New("this is not a snapshot as atpx writes it; one is binary, and must not be packed, unpacked or saved as text")
-	errCutShort   = errors.New("the snapshot is cut short; get it again")
+	errCutShort   = errors.New("the snapshot is cut short, or has stray bytes at its end; get it again")
 )
 
 func damaged(format string, args ...any) error {

@@ -155,7 +155,7 @@ func TestOtherFiles(t *testing.T) {
 		"atpx snapshot 1\r\n":         "saved as text",
 		"atpx snapshot 2\nwho knows?": "upgrade atpx",
 		file + file:                   "damaged",
-		file + "\n":                   "get it again",
+		file + "\n":                   "stray bytes",
 	} {
 		expectRefusal(t, other[:7], strings.NewReader(other), words)
 	}
