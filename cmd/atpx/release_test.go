@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"math"
 	"net/http"
 	"os/exec"
 	"path/filepath"
@@ -207,11 +208,18 @@ func changes(then, now any, at string) (found []string) {
 			found = append(found, changes(then[i], now[i], fmt.Sprintf("%s[%d]", at, i))...)
 		}
 	default:
-		if then != now {
+		if then != now && !isRounding(then, now) {
 			return []string{fmt.Sprintf("%s was %.200v, and is %.200v", at, then, now)}
 		}
 	}
 	return found
+}
+
+// isRounding allows for the last digits of a score or a share, which depend on the order of summation.
+func isRounding(then, now any) bool {
+	a, wasNumber := then.(float64)
+	b, isNumber := now.(float64)
+	return wasNumber && isNumber && math.Abs(a-b) <= 1e-9*min(a, 1)
 }
 
 func report(t *testing.T, what string, changes []string) {
