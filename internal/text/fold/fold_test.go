@@ -15,6 +15,7 @@ func TestTextIsWhatPeopleType(t *testing.T) {
 		"Işık İzmir": "isik izmir", "Þórður": "thordur", "Œuvre ĳ Ħamrun": "oeuvre ij hamrun", "Ɓello Ɗan Ɛdɔ Ŋa Əli": "bello dan edo na eli",
 		"Ａｌｄｅｒ 𝐀𝐥𝐝𝐞𝐫 ᴀʟᴅᴇʀ ⓐ": "alder alder alder a", "Z\u0351a\u20ddlgo": "zalgo", "O’Brien Hawaiʻi": "o'brien hawai'i", "٤٢ ४२ 𝟜𝟚": "42 42 42",
 		" Al\u200bd\u00ade\u3164r\ufe0f\x00\u2800\tII\n": "alder ii", "ΟΔΥΣΣΕΎΣ Ёж": "οδυσσευσ еж", "東京": "東京",
+		"Alder" + strings.Repeat("\u200b", fold.MaxBytes): "alder",
 	} {
 		if got := fold.Text(text); got != want {
 			t.Errorf("%q folds to %q, want %q", text, got, want)
@@ -47,7 +48,7 @@ func TestShapes(t *testing.T) {
 
 // The store parts a shape from a reading with a NUL, and finds namesakes by their first shape.
 func FuzzFold(f *testing.F) {
-	f.Add("Łukasz\x00 ſ ㍿ İ" + strings.Repeat("é", fold.MaxBytes))
+	f.Add("Łukasz\x00 ſ ㍿ İ")
 	f.Fuzz(func(t *testing.T, text string) {
 		for _, folded := range append(fold.Shapes(text), fold.Text(text)) {
 			if strings.ContainsFunc(folded, func(r rune) bool { return r < ' ' }) || !utf8.ValidString(folded) {
