@@ -93,6 +93,7 @@ var ownErrors = map[string][]int{
 	"proof":             {http.StatusUnavailableForLegalReasons},
 	"snapshot":          {http.StatusUnavailableForLegalReasons},
 	"build":             {http.StatusUnprocessableEntity},
+	"gate":              {http.StatusUnauthorized, http.StatusForbidden},
 	"submit-credential": {http.StatusForbidden, http.StatusNotFound, http.StatusConflict, http.StatusGone},
 	"delete-credential": {http.StatusForbidden},
 }
