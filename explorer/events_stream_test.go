@@ -147,7 +147,7 @@ func TestStreamsOfEventsAreLimited(t *testing.T) {
 	w.expect("the first, once it has left", admitted(t.Context(), "192.0.2.1"), 32)
 }
 
-func TestManyStreamsOfEventsShareTwoConnections(t *testing.T) {
+func TestIdleStreamsOfEventsHoldNoConnection(t *testing.T) {
 	t.Parallel()
 	w := newAPIWorld(t, storetest.Postgres(t), explorer.Config{})
 	alder := chaintest.Agent(atp.V06, "Alder")

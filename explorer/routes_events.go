@@ -65,53 +65,73 @@ func (s *server) addEventsRoute() {
 func (s *server) serveEvents(w http.ResponseWriter, r *http.Request, feed *query.Feed, asked api.EventQuery) {
 	ctx, release := untilShutdown(w, r)
 	defer release()
-	stream, err := feed.Open(ctx, asked)
-	if err != nil {
-		writeError(w, s.explain(err))
+	// Starting takes twice the stack that waiting does, and a goroutine keeps what it once took.
+	started := make(chan *query.Stream)
+	go func() { started <- s.startStream(ctx, w, feed, asked) }()
+	stream := <-started
+	if stream == nil {
 		return
 	}
 	defer stream.Close()
-	w.Header().Set("Content-Type", api.EventStreamType)
-	w.Header().Set("X-Accel-Buffering", "no")
 	if r.Method == http.MethodHead {
 		return
 	}
 
 	keepAlive := time.NewTicker(api.KeepAlive)
 	defer keepAlive.Stop()
-	// With this first ID, a client that is cut off before any event misses nothing either.
-	for out := (api.Event{ID: stream.Place()}).AppendTo([]byte("retry: 1000\n")); send(ctx, w, out) == nil; {
-		out = nil
+	for {
+		var out [][]byte
+		var err error
 		select {
 		case <-stream.Ready():
-			events, err := stream.Next(ctx)
-			if err != nil && ctx.Err() == nil {
-				s.Log.Error("a stream of events failed", "error", err)
-				return
-			}
-			for _, event := range events {
-				out = event.AppendTo(out)
-			}
+			out, err = stream.Next(ctx)
 		case <-keepAlive.C:
-			out = []byte(": keep-alive\n\n")
+			out = [][]byte{[]byte(": keep-alive\n\n")}
 		case <-ctx.Done():
+		}
+		if err != nil && ctx.Err() == nil {
+			s.Log.Error("a stream of events failed", "error", err)
+			return
+		}
+		if send(ctx, w, out...) != nil {
+			return
 		}
 	}
 }
 
+// startStream sends the headers, or else a refusal and returns nil.
+func (s *server) startStream(ctx context.Context, w http.ResponseWriter, feed *query.Feed, asked api.EventQuery) *query.Stream {
+	stream, err := feed.Open(ctx, asked)
+	if err != nil {
+		writeError(w, s.explain(err))
+		return nil
+	}
+	w.Header().Set("Content-Type", api.EventStreamType)
+	w.Header().Set("X-Accel-Buffering", "no")
+	// With this first ID, a client that is cut off before any event misses nothing either.
+	if send(ctx, w, api.Event{ID: stream.Place()}.AppendTo([]byte("retry: 1000\n"))) != nil {
+		stream.Close()
+		return nil
+	}
+	return stream
+}
+
 // send fails for a client that has gone, or that takes longer than requestTimeout to read.
-func send(ctx context.Context, w http.ResponseWriter, data []byte) error {
-	if len(data) == 0 || ctx.Err() != nil {
+func send(ctx context.Context, w http.ResponseWriter, parts ...[]byte) error {
+	if len(parts) == 0 || ctx.Err() != nil {
 		return ctx.Err()
 	}
-	_, err := deadlineWriter{w}.Write(data)
-	if err == nil {
-		err = http.NewResponseController(w).Flush()
+	reply := http.NewResponseController(w)
+	_ = reply.SetWriteDeadline(time.Now().Add(requestTimeout)) // A writer without deadlines needs none.
+	for _, part := range parts {
+		if _, err := w.Write(part); err != nil {
+			return err
+		}
 	}
-	if errors.Is(err, http.ErrNotSupported) {
-		return nil // It has no buffer to flush.
+	if err := reply.Flush(); !errors.Is(err, http.ErrNotSupported) {
+		return err
 	}
-	return err
+	return nil
 }
 
 // shutdownKey finds, in a request's context, the one that ends when [Serve] begins to shut down.

@@ -41,8 +41,10 @@ var atOnce = func() <-chan struct{} {
 
 // Open starts a stream, which must be closed. Its agent need not exist yet.
 func (f *Feed) Open(ctx context.Context, query api.EventQuery) (*Stream, error) {
-	if _, err := keys.ParseFingerprint(pasted.Fingerprint(query.Agent)); query.Agent != "" && err != nil {
-		return nil, refuse(Malformed, "The agent is not a fingerprint: one has 20, 32 or 48 bytes, in hex or base64url.")
+	if query.Agent != "" {
+		if _, err := keys.ParseFingerprint(pasted.Fingerprint(query.Agent)); err != nil {
+			return nil, refuse(Malformed, "The agent is not a fingerprint: one has 20, 32 or 48 bytes, in hex or base64url.")
+		}
 	}
 	s, err := readForFeed(ctx, f, func(at *Snapshot) (_ *Stream, err error) {
 		s := &Stream{feed: f, ready: atOnce, turn: f.catchingUp, fingerprint: query.Agent}
@@ -85,8 +87,9 @@ func (s *Stream) Ready() <-chan struct{} {
 	return s.ready
 }
 
-// Next returns the next few events, or none. It does not wait for the chain.
-func (s *Stream) Next(ctx context.Context) ([]api.Event, error) {
+// Next returns the next few events, or none, as runs of [api.Event.AppendTo] that other
+// streams may share. It does not wait for the chain.
+func (s *Stream) Next(ctx context.Context) ([][]byte, error) {
 	s.ready = s.feed.nextChange()
 	page, err := s.feed.page(ctx, s.turn, pageKey{s.ready, s.after})
 	if err != nil {
@@ -99,30 +102,40 @@ func (s *Stream) Next(ctx context.Context) ([]api.Event, error) {
 		return nil, nil // The page is from before a reorganisation, which is about to wake the stream.
 	}
 
-	var events []api.Event
-	for _, e := range page.events {
-		if s.wants(e, page.tip) {
-			events = append(events, e.Event)
-			s.inBlock = e.at.step != blockStep
-		}
-		s.after = e.at
-	}
-	if page.more {
+	runs := s.take(page)
+	if len(page.events) > 0 && (s.after.height < page.tip || s.after.step != blockStep) {
 		s.ready = atOnce
 	}
 	s.turn = s.feed.catchingUp
 	if behind := page.tip - s.after.height; behind == 0 || behind == 1 {
 		s.turn = s.feed.atTip
 	}
-	return events, nil
+	return runs, nil
 }
 
-func (s *Stream) wants(e event, tip int) bool {
-	switch e.Name {
-	case api.EventReorg:
-		return true
-	case api.EventBlock:
-		return s.inBlock || tip-e.at.height < recentBlocks
+// take moves the stream to the end of a page, and returns the parts that it wants.
+func (s *Stream) take(page *eventPage) (runs [][]byte) {
+	start, end := 0, 0
+	for i := range page.events {
+		e := &page.events[i]
+		if s.after = e.at; s.wants(e, page.tip) {
+			end, s.inBlock = e.end, e.at.step != blockStep
+			continue
+		}
+		if start < end {
+			runs = append(runs, page.encoded[start:end])
+		}
+		start = e.end
+	}
+	if start < end {
+		runs = append(runs, page.encoded[start:end])
+	}
+	return runs
+}
+
+func (s *Stream) wants(e *event, tip int) bool {
+	if e.at.step == blockStep {
+		return e.name == api.EventReorg || s.inBlock || tip-e.at.height < recentBlocks
 	}
 	_, concerned := slices.BinarySearch(e.agents, s.agent)
 	return concerned || s.fingerprint == ""
@@ -143,6 +156,9 @@ func (s *Stream) updateAgent(ctx context.Context, page *eventPage) error {
 }
 
 func (s *Stream) findAgent(at *Snapshot) error {
+	if s.fingerprint == "" {
+		return nil
+	}
 	agent, err := at.findAgent(s.fingerprint)
 	if _, nobody := errors.AsType[*Refusal](err); err != nil && !nobody {
 		return err

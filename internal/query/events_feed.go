@@ -119,7 +119,7 @@ func (f *Feed) page(ctx context.Context, turn *semaphore.Weighted, key pageKey) 
 	if page, kept := f.pages.Get(key); kept {
 		return page, nil
 	}
-	page, err := readForFeed(ctx, f, func(at *Snapshot) (*eventPage, error) { return at.eventsAfter(key.after) })
+	page, err := readForFeed(ctx, f, func(at *Snapshot) (*eventPage, error) { return at.eventPage(key.after) })
 	if err == nil {
 		f.pages.Add(key, page)
 	}

@@ -17,47 +17,56 @@ const eventsPerPage = 256
 
 // An eventPage is the events after a cursor, for all agents. Streams share it, so it never changes.
 type eventPage struct {
-	events []event
-	more   bool
-	tip    int
-	epoch  int64
+	events  []event
+	encoded []byte // all of them, as they are sent
+	tip     int
+	epoch   int64
 }
 
 type event struct {
-	api.Event
 	at     cursor
+	name   string
+	data   any
 	agents []store.AgentID // those that it concerns, sorted
+	end    int             // in the page's encoded
 }
 
-func newEvent(at cursor, name string, data any, agents ...store.AgentID) event {
-	encoded, _ := json.Marshal(data) // It has only numbers, strings and booleans.
-	return event{api.Event{ID: at.String(), Name: name, Data: encoded}, at, slices.Compact(slices.Sorted(slices.Values(agents)))}
+func (at *Snapshot) eventPage(after cursor) (*eventPage, error) {
+	events, err := at.eventsAfter(after)
+	if err != nil {
+		return nil, err
+	}
+	page := &eventPage{events: events, tip: at.State.Next() - 1, epoch: at.State.Epoch}
+	for i := range events {
+		e := &events[i]
+		data, err := json.Marshal(e.data)
+		if err != nil {
+			return nil, err
+		}
+		page.encoded = api.Event{ID: e.at.String(), Name: e.name, Data: data}.AppendTo(page.encoded)
+		e.agents, e.end = slices.Compact(slices.Sorted(slices.Values(e.agents))), len(page.encoded)
+	}
+	return page, nil
 }
 
-// eventsAfter reads a page. If the cursor is not on the index's chain, its only event is a reorg.
-func (at *Snapshot) eventsAfter(after cursor) (*eventPage, error) {
-	page := &eventPage{tip: at.State.Next() - 1, epoch: at.State.Epoch}
+// eventsAfter returns only a reorg if the cursor is not on the index's chain.
+func (at *Snapshot) eventsAfter(after cursor) ([]event, error) {
 	height, mark, err := at.view.ForkPoint(after.height, after.mark)
 	switch unknown := errors.Is(err, store.ErrNotFound); {
 	case unknown && at.isYetToReach(after.height):
-		return page, nil
+		return nil, nil
 	case unknown:
-		page.events, page.more = []event{newEvent(beforeAll, api.EventReorg, api.ReorgEvent{StartOver: true})}, true
+		return []event{{at: beforeAll, name: api.EventReorg, data: api.ReorgEvent{StartOver: true}}}, nil
 	case err != nil:
 		return nil, err
-	case height < after.height:
-		fork := afterBlock(height, mark)
-		if mark == 0 {
-			fork = beforeAll
-		}
-		page.events, page.more = []event{newEvent(fork, api.EventReorg, api.ReorgEvent{Height: max(height, 0)})}, true
-	default:
-		if page.events, err = at.chainEvents(after); err != nil {
-			return nil, err
-		}
-		page.more = len(page.events) == eventsPerPage
+	case height == after.height:
+		return at.chainEvents(after)
 	}
-	return page, nil
+	fork := afterBlock(height, mark)
+	if mark == 0 {
+		fork = beforeAll
+	}
+	return []event{{at: fork, name: api.EventReorg, data: api.ReorgEvent{Height: max(height, 0)}}}, nil
 }
 
 // isYetToReach reports whether the index is still on its way to a height. A
@@ -97,18 +106,19 @@ func (at *Snapshot) chainEvents(after cursor) ([]event, error) {
 		}
 		marks[b.Height] = b.Mark()
 		data := api.BlockEvent{Height: b.Height, Hash: b.Hash.String(), Digest: hex.EncodeToString(b.Digest[:])}
-		events = append(events, newEvent(afterBlock(b.Height, marks[b.Height]), api.EventBlock, data))
+		events = append(events, event{at: afterBlock(b.Height, marks[b.Height]), name: api.EventBlock, data: data})
 	}
 	for _, v := range verdicts {
 		data := api.DocumentEvent{Height: v.Since, ID: v.ID.String(), Type: string(v.Kind), Status: string(v.Status), Error: string(v.Code)}
-		events = append(events, newEvent(cursor{v.Since, marks[v.Since], int64(v.Document)}, api.EventDocument, data, v.Agents...))
+		events = append(events, event{at: cursor{v.Since, marks[v.Since], int64(v.Document)}, name: api.EventDocument, data: data, agents: v.Agents})
 	}
 	for _, a := range agents {
 		data := api.AgentEvent{Height: a.Since, GenesisFingerprint: a.Fingerprint, Status: string(a.Status), Compromised: a.Compromised}
 		if data.CurrentFingerprint, err = at.currentFingerprint(a); err != nil {
 			return nil, err
 		}
-		events = append(events, newEvent(cursor{a.Since, marks[a.Since], agentSteps + int64(a.Agent)}, api.EventAgent, data, a.Agent))
+		place := cursor{a.Since, marks[a.Since], agentSteps + int64(a.Agent)}
+		events = append(events, event{at: place, name: api.EventAgent, data: data, agents: []store.AgentID{a.Agent}})
 	}
 	slices.SortFunc(events, func(a, b event) int {
 		return cmp.Or(cmp.Compare(a.at.height, b.at.height), cmp.Compare(a.at.step, b.at.step))
