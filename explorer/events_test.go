@@ -145,9 +145,9 @@ func TestEventsOfVerdicts(t *testing.T) {
 		w.expect("the members", []string{got[1].ID, got[3].GenesisFingerprint, got[3].CurrentFingerprint, got[4].Hash, got[4].Digest},
 			[]string{alder.ID.String(), alder.Fingerprint().Hex(), alder.Fingerprint().Hex(), block.Hash, block.Digest})
 
-		w.add(birch, alder.Copy())
+		w.add(cedar, alder.Copy())
 		news.expect("3 id valid", "3 id duplicate", "3 agent active", "3 block")
-		w.add(cedar, chaintest.Identity(atp.V06, atp.Identity{Name: "Thief"}, alder.Keys...))
+		w.add(birch, chaintest.Identity(atp.V06, atp.Identity{Name: "Thief"}, alder.Keys...))
 		got = news.expect("4 rcpt valid", "4 id valid", "4 id invalid", "4 agent active", "4 block")
 		w.expect("the members", []string{got[0].ID, got[2].Error}, []string{trade.ID.String(), string(atp.DuplicateKey)})
 

@@ -76,14 +76,15 @@ func newMarkedSite(s *trustSite) *markedSite {
 	return m
 }
 
-// A firstFlush ends a stream of events once it has told the past.
+// A firstFlush ends a stream of events once it has told the past, if that was asked for.
 type firstFlush struct {
 	*httptest.ResponseRecorder
-	end func()
+	end      func()
+	onlyNews bool
 }
 
 func (w firstFlush) Flush() {
-	if strings.Contains(w.Body.String(), "event: block") {
+	if w.onlyNews || strings.Contains(w.Body.String(), "event: block") {
 		w.end()
 	}
 }
@@ -94,7 +95,7 @@ func (s *trustSite) fetch(method, target string, body []byte) (status int, reply
 	request, recorder := httptest.NewRequestWithContext(ctx, method, target, bytes.NewReader(body)), httptest.NewRecorder()
 	request.Header.Set("Content-Type", "application/json")
 	request.Header.Set("Accept", "application/json, text/event-stream")
-	s.handler.ServeHTTP(firstFlush{recorder, cancel}, request)
+	s.handler.ServeHTTP(firstFlush{recorder, cancel, request.URL.Path == "/api/v1/events" && !request.URL.Query().Has("from")}, request)
 	if recorder.Code >= http.StatusInternalServerError {
 		s.t.Errorf("%s %s has status %d", method, target, recorder.Code)
 	}
