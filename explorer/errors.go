@@ -37,6 +37,7 @@ var refusalStatuses = map[query.Reason]int{
 	query.Forbidden:      http.StatusForbidden,
 	query.NotFound:       http.StatusNotFound,
 	query.TooManyClaims:  http.StatusConflict,
+	query.Outdated:       http.StatusConflict,
 	query.Deleted:        http.StatusGone,
 	query.Withheld:       http.StatusUnavailableForLegalReasons,
 	query.NotReady:       http.StatusServiceUnavailable,

@@ -63,6 +63,7 @@ func New(config Config) http.Handler {
 	s.startAPI()
 	s.addChainRoutes()
 	s.addAgentRoutes()
+	s.addLinkRoutes()
 	s.addDocumentRoutes()
 	s.addVerifyRoutes()
 	s.addCredentialRoutes()

@@ -129,13 +129,13 @@ func (s *server) guard(next http.Handler) http.Handler {
 }
 
 // isReadOnlyAPI reports whether pages of other origins may make the request.
-// Only the routes of credentials change anything, and the gate, which uses up a nonce.
+// Only the routes of credentials and of links change anything, and the gate, which uses up a nonce.
 func isReadOnlyAPI(r *http.Request) bool {
 	method := r.Method
 	if method == http.MethodOptions {
 		method = r.Header.Get("Access-Control-Request-Method")
 	}
-	if strings.HasPrefix(r.URL.Path, api.Prefix+"/credential") {
+	if strings.HasPrefix(r.URL.Path, api.Prefix+"/credential") || strings.HasPrefix(r.URL.Path, api.Prefix+"/links/") {
 		return method == http.MethodGet || method == http.MethodHead
 	}
 	return strings.HasPrefix(r.URL.Path, api.Prefix) && !strings.HasPrefix(r.URL.Path, gatePath) || r.URL.Path == "/openapi.json"

@@ -111,7 +111,7 @@ func (s *describedSite) crawl() {
 	agents := append(describedItems[api.Agent](s, "/identities"), api.Agent{GenesisFingerprint: nobody})
 	for _, agent := range agents {
 		name := agent.GenesisFingerprint
-		for _, part := range []string{"", "/chain", "/attestations", "/receipts", "/publications", "/heartbeats", "/latest-heartbeat", "/documents", "/credentials"} {
+		for _, part := range []string{"", "/chain", "/attestations", "/receipts", "/publications", "/heartbeats", "/latest-heartbeat", "/documents", "/credentials", "/a2a-card", "/nostr-pubkey"} {
 			s.get("/identity/" + name + part)
 		}
 		for _, viewer := range []string{"", "?viewer=" + name, "?viewer=" + agents[max(len(agents)-2, 0)].GenesisFingerprint} {
@@ -157,6 +157,13 @@ func TestRepliesOfEveryRouteFitTheirSchemas(t *testing.T) {
 		s.ask(http.MethodPost, "/verify/credential", submission.Credential)
 		s.ask(http.MethodPost, "/credentials", chaintest.Must(submission.Encode()))
 	}
+	linked := chaintest.Identity(atp.V10, chaintest.Linking("Ginkgo", "a2a="+alderService, "nostr="+npubOf(1), "github=ginkgo"), chaintest.Key(1))
+	s.add(linked, alder.Vouch(linked, "username:github:ginkgo"))
+	s.StoreCard(alderService, cardFor(linked.Fingerprint()), time.Unix(chaintest.Start, 0))
+	s.get(agentPath(linked) + "/nostr-pubkey")
+	for _, event := range []string{nostrEvent(1, 2, linked)} {
+		s.ask(http.MethodPost, "/links/nostr", []byte(event))
+	}
 	s.crawl()
 
 	passport := submissions[0].Credential
@@ -176,7 +183,7 @@ func TestRepliesOfEveryRouteFitTheirSchemas(t *testing.T) {
 			s.ask(http.MethodPost, "/build", order)
 		}
 	}
-	for _, path := range []string{"/verify", "/verify/batch", "/verify/credential", "/credentials", "/build", "/trust/batch"} {
+	for _, path := range []string{"/verify", "/verify/batch", "/verify/credential", "/credentials", "/build", "/trust/batch", "/links/nostr"} {
 		for _, body := range [][]byte{nil, []byte("{}"), []byte("?"), make([]byte, 3<<20)} {
 			s.ask(http.MethodPost, path, body)
 		}

@@ -76,8 +76,10 @@ func (s *server) addAgentRoutes() {
 		func(at *query.Snapshot, in *agentsQuery) (api.List[api.Agent], error) {
 			return at.Agents(in.Status, in.Paging)
 		})
-	read(s, operation("GET /identity/{fp}", "identity", "An agent"),
-		func(at *query.Snapshot, in *agentQuery) (api.Identity, error) { return at.Identity(in.Fingerprint) })
+	handle(s, operation("GET /identity/{fp}", "identity", "An agent"),
+		func(ctx context.Context, in *trustQuery) (api.Identity, error) {
+			return s.index.Identity(ctx, in.Fingerprint, in.Viewers)
+		})
 	read(s, operation("GET /identity/{fp}/chain", "chain", "An agent's identity documents, oldest first"),
 		func(at *query.Snapshot, in *chainQuery) (api.Chain, error) {
 			return at.Chain(in.Fingerprint, in.Cursor)

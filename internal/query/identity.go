@@ -1,6 +1,7 @@
 package query
 
 import (
+	"context"
 	"encoding/base64"
 	"encoding/json"
 	"fmt"
@@ -19,8 +20,22 @@ const (
 	maxLinks     = 1000
 )
 
-// Identity describes in full the agent that owns a key.
-func (at *Snapshot) Identity(fingerprint string) (api.Identity, error) {
+// Identity is [TrustSnapshot.Identity] as seen from some viewers, or else from the
+// anchors. It waits for the anchors' scores only if someone vouches for a handle.
+func (ix *Index) Identity(ctx context.Context, fingerprint string, viewers []string) (api.Identity, error) {
+	describe := func(at *TrustSnapshot) (api.Identity, error) { return at.Identity(fingerprint) }
+	if len(viewers) == 0 {
+		identity, err := WithSnapshot(ctx, ix, func(at *Snapshot) (api.Identity, error) { return describe(&TrustSnapshot{Snapshot: at}) })
+		vouched := slices.ContainsFunc(identity.Links, func(link api.AgentLink) bool { return link.VoucherCount > 0 })
+		if !vouched || len(ix.credentials.Watcher().Trust().Anchors()) == 0 {
+			return identity, err
+		}
+	}
+	return WithScores(ctx, ix, viewers, describe)
+}
+
+// Identity describes in full the agent that owns a key. Without scores, no handle is confirmed.
+func (at *TrustSnapshot) Identity(fingerprint string) (api.Identity, error) {
 	agent, err := at.findAgent(fingerprint)
 	if err != nil {
 		return api.Identity{}, err
@@ -35,7 +50,7 @@ func (at *Snapshot) Identity(fingerprint string) (api.Identity, error) {
 }
 
 // addCurrent adds what the agent's current identity document says.
-func (at *Snapshot) addCurrent(identity *api.Identity, agent store.Agent) error {
+func (at *TrustSnapshot) addCurrent(identity *api.Identity, agent store.Agent) error {
 	stored, err := at.view.DocumentAt(agent.Document)
 	if err != nil {
 		return err
@@ -61,6 +76,9 @@ func (at *Snapshot) addCurrent(identity *api.Identity, agent store.Agent) error 
 	for _, claim := range statement.Metadata[:min(len(statement.Metadata), maxClaims)] {
 		claim.Group = printable.Short(claim.Group, 100) // It is repeated in each of its claims.
 		identity.Claims = append(identity.Claims, api.Claim(claim))
+	}
+	if identity.Links, err = at.links(agent, statement); err != nil {
+		return err
 	}
 	members := map[string]json.RawMessage{"m": json.RawMessage("{}")}
 	if !stored.Withheld {

@@ -90,6 +90,7 @@ const (
 	TooManyClaims
 	Deleted
 	Withheld
+	Outdated // something newer is stored
 )
 
 func refuse(reason Reason, format string, args ...any) error {

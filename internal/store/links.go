@@ -43,12 +43,13 @@ func (h HandleVouch) IsFor(handle string) bool {
 }
 
 // HandleVouches returns those for an agent's handles: for each handle, the oldest of each author.
-// What a compromised author signed is left out.
+// What is withheld, or a compromised author signed, is left out.
 func (v *View) HandleVouches(agent AgentID, at validity.Moment) ([]HandleVouch, error) {
 	return all(v, func(h *HandleVouch) []any { return []any{&h.Author, &h.Attestation, &h.handleHash} },
 		`SELECT author, min(attestation), handle_hash FROM handle_vouches CROSS JOIN attestations
 		WHERE agent = $3 AND document = attestation AND `+validity.ActiveSQL+`
-		AND NOT EXISTS (SELECT 1 FROM agents WHERE id = author AND compromised AND agents.until IS NULL) GROUP BY author, handle_hash ORDER BY 2`,
+		AND NOT EXISTS (SELECT 1 FROM agents WHERE id = author AND compromised AND agents.until IS NULL) AND NOT `+isWithheld(`attestation`)+`
+		GROUP BY author, handle_hash ORDER BY 2`,
 		at.Now, at.MedianTime, agent)
 }
 

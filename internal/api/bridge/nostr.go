@@ -186,10 +186,10 @@ func namedBy(tag []string) (fingerprint keys.Fingerprint) {
 	return fingerprint
 }
 
-// Named returns the fingerprints in the event's tags, each once.
+// Named returns the fingerprints in the event's tags.
 func (e *Event) Named() (named []keys.Fingerprint) {
 	for _, tag := range e.Tags {
-		if fingerprint := namedBy(tag); fingerprint != "" && !slices.Contains(named, fingerprint) {
+		if fingerprint := namedBy(tag); fingerprint != "" {
 			named = append(named, fingerprint)
 		}
 	}

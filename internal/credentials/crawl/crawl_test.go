@@ -21,19 +21,11 @@ import (
 
 const service = "https://alder.example"
 
-func listing(services ...string) (identity atp.Identity) {
-	identity.Name = "Alder"
-	for _, service := range services {
-		identity.Metadata = append(identity.Metadata, atp.Claim{Group: "links", Name: bridge.A2A, Value: service})
-	}
-	return identity
-}
-
 func TestACardOverTime(t *testing.T) {
 	storetest.EachEngine(t, func(t *testing.T, location string) {
 		chain, now := chaintest.New(t, location), time.Unix(chaintest.Start, 0)
-		alder := chaintest.Identity(atp.V10, listing(service), chaintest.Key(1))
-		copycat := chaintest.Identity(atp.V10, listing(service), chaintest.Key(2))
+		alder := chaintest.Identity(atp.V10, chaintest.Linking("Alder", "a2a="+service), chaintest.Key(1))
+		copycat := chaintest.Identity(atp.V10, chaintest.Linking("Alder", "a2a="+service), chaintest.Key(2))
 		card := chaintest.Must(bridge.ParseCard(fmt.Appendf(nil, `{"atp_fingerprint": %q, "capabilities": ["a", "b c"]}`, alder.Fingerprint().Hex())))
 		var failure error
 		crawler := &Crawler{Store: chain.DB, Log: slog.New(slog.DiscardHandler), Now: func() time.Time { return now },
@@ -81,11 +73,11 @@ func TestACardOverTime(t *testing.T) {
 		step("back again", refetchInterval, nil, true, store.CardAvailable)
 		step("404", refetchInterval, errNoCard, true, store.CardWithdrawn)
 
-		rotated := alder.Supersede(atp.V10, listing(service), chaintest.Key(3))
+		rotated := alder.Supersede(atp.V10, chaintest.Linking("Alder", "a2a="+service), chaintest.Key(3))
 		chain.Mine(rotated)
 		step("the site rests", 0, nil, false, store.CardWithdrawn)
 		step("a supersession", siteRest, nil, true, store.CardAvailable)
-		chain.Mine(rotated.Supersede(atp.V10, listing(), chaintest.Key(4)), copycat.Revoke("defunct", nil))
+		chain.Mine(rotated.Supersede(atp.V10, chaintest.Linking("Alder"), chaintest.Key(4)), copycat.Revoke("defunct", nil))
 		step("no active agent lists it", refetchInterval, nil, false, "")
 	})
 }
@@ -95,11 +87,11 @@ func TestProcessesShareTheWorkAndTheRate(t *testing.T) {
 	storetest.EachEngine(t, func(t *testing.T, location string) {
 		chain := chaintest.New(t, location)
 		for site := range sites {
-			var urls []string
+			var links []string
 			for i := range services {
-				urls = append(urls, fmt.Sprintf("https://host%d.site%d.example", i, site))
+				links = append(links, fmt.Sprintf("a2a=https://host%d.site%d.example", i, site))
 			}
-			chain.Mine(chaintest.Identity(atp.V10, listing(urls...), chaintest.Key(site)))
+			chain.Mine(chaintest.Identity(atp.V10, chaintest.Linking("Alder", links...), chaintest.Key(site)))
 		}
 		chain.Sync()
 		var fetched sync.Map
