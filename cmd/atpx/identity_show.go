@@ -102,12 +102,9 @@ func (identityShowCommand) Help() string {
 
 func (cmd identityShowCommand) Run(ctx context.Context, c *console) error {
 	return directoryFlags{indexFlags: cmd.indexFlags}.withOwnAgents(ctx, c, func(own *ownAgents, known *directory.Directory) error {
-		agent, err := cmd.find(ctx, c, own, known)
+		agent, err := own.find(ctx, c, known, cmd.Agent, "atpx identity show AGENT")
 		if err != nil {
 			return err
-		}
-		if agent.Current() == nil {
-			return fmt.Errorf("no identity with the key %v is known; name its identity file, or pass an --explorer or --db that has it", agent.Agent)
 		}
 		shown := shownAgent{agentReport: own.report(agent), Document: atp.Display(agent.Latest.ContentType(), "", agent.Latest.Bytes())}
 		if agent.Indexed {
@@ -121,20 +118,30 @@ func (cmd identityShowCommand) Run(ctx context.Context, c *console) error {
 	})
 }
 
-// find also returns another's agent as an own one, of which nothing is held.
-func (cmd identityShowCommand) find(ctx context.Context, c *console, own *ownAgents, known *directory.Directory) (*directory.OwnAgent, error) {
-	if cmd.Agent == "" {
-		return own.only("atpx identity show AGENT")
+// find returns an agent whose identity is known: the one that is named, or else the default.
+func (own *ownAgents) find(ctx context.Context, c *console, known *directory.Directory, name, nameWith string) (agent *directory.OwnAgent, err error) {
+	if name == "" {
+		agent, err = own.only(nameWith)
+	} else {
+		agent, err = own.named(ctx, c, known, name)
 	}
+	if err == nil && agent.Current() == nil {
+		return nil, fmt.Errorf("no identity with the key %v is known; name its identity file, or pass an --explorer or --db that has it", agent.Agent)
+	}
+	return agent, err
+}
+
+// named also returns another's agent as an own one, of which nothing is held.
+func (own *ownAgents) named(ctx context.Context, c *console, known *directory.Directory, name string) (*directory.OwnAgent, error) {
 	var agent *directory.Agent
 	var err error
-	if isFile(cmd.Agent) {
+	if isFile(name) {
 		var document *atp.Document
-		if document, err = c.readDocument(cmd.Agent); err == nil {
+		if document, err = c.readDocument(name); err == nil {
 			agent, err = known.ByFile(ctx, document)
 		}
-	} else if agent, err = known.ByName(ctx, cmd.Agent); errors.Is(err, directory.ErrNotAName) {
-		return own.labelled(cmd.Agent)
+	} else if agent, err = known.ByName(ctx, name); errors.Is(err, directory.ErrNotAName) {
+		return own.labelled(name)
 	}
 	if err != nil {
 		return nil, err
@@ -176,6 +183,12 @@ func (a shownAgent) lines() []string {
 	lines.add("inscription", "%s", a.Indexed.DocumentID)
 	for _, schedule := range a.Indexed.Schedules {
 		lines.add("scheduled", "%s at %s", schedule.Type, time.Unix(schedule.NotBefore, 0).UTC().Format(time.RFC3339))
+	}
+	for _, link := range a.Indexed.Links {
+		lines.add("link", "%s: %q %q", link.State, link.Kind, link.Value)
+		for _, voucher := range link.Vouchers {
+			lines.add("", "vouched for by %s %.64q", voucher.GenesisFingerprint, voucher.Name)
+		}
 	}
 	for _, other := range a.Indexed.Namesakes {
 		lines.add("namesake", "%s, another agent", other.GenesisFingerprint)

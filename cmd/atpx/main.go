@@ -54,6 +54,7 @@ type commands struct {
 	Trust      trustCommand       `cmd:"" help:"Show who vouches for an agent, as seen from a viewer."`
 	Watch      watchCommand       `cmd:"" help:"Print verdicts, changes to agents and reorganisations as they come."`
 	Credential credentialCommands `cmd:"" help:"Verify off-chain credentials, and link them to agents."`
+	Links      linksCommand       `cmd:"" help:"Prove an agent's A2A service or Nostr key, or check another's."`
 
 	MCP        mcpCommand        `cmd:"" name:"mcp" help:"Offer tools to an AI agent, by the Model Context Protocol."`
 	Config     configCommand     `cmd:"" help:"Keep settings in the home, so that no flag is typed twice."`

@@ -11,6 +11,7 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -19,6 +20,7 @@ import (
 	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/indexer"
 	"github.com/atpx-project/atpx/internal/credentials"
+	"github.com/atpx-project/atpx/internal/credentials/crawl"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/store"
@@ -30,6 +32,7 @@ type serveCommand struct {
 	listenFlag
 	BaseURL      string   `placeholder:"URL" help:"Where visitors reach the explorer through a proxy: a URL such as https://example.org/atpx, or only its path."`
 	NoIndex      bool     `help:"Only serve, as a replica of a database that another process fills. Needs no node."`
+	Crawl        bool     `help:"Fetch the A2A cards of the services that agents list. Strangers choose those URLs, so only public addresses are reached."`
 	RateLimit    float64  `default:"20" placeholder:"N" help:"Requests a second for each client; 0 for no limit (default: ${default})."`
 	TrustedProxy []string `placeholder:"ADDR" help:"Address or CIDR range of a proxy whose X-Forwarded-For names the client."`
 }
@@ -85,6 +88,13 @@ func (cmd serveCommand) serve(ctx context.Context, c *console, listener net.List
 		config.Credentials.Run(ctx)
 		return nil
 	})
+	if cmd.Crawl {
+		crawler := &crawl.Crawler{Store: config.Store, Fetch: crawl.NewFetcher().Fetch, Log: log, Now: time.Now}
+		group.Go(func() error {
+			crawler.Run(ctx)
+			return nil
+		})
+	}
 	if ix != nil {
 		ix.Store = config.Store
 		config.Metrics.MustRegister(prometheus.NewCounterFunc(

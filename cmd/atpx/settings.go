@@ -30,7 +30,7 @@ var settable = []string{
 	"explorer", "db", "network", "trust", "fetch", "viewer", "top", "require-current", "require-positive",
 	"from", "atp", "encoding", "passphrase-file", "protect",
 	"fee-rate", "max-fee", "postage", "wallet", "funding-key", "to", "wait",
-	"listen", "no-index", "rate-limit", "trusted-proxy", "log-format", "log-level", "data-dir", "json",
+	"listen", "no-index", "crawl", "rate-limit", "trusted-proxy", "log-format", "log-level", "data-dir", "json",
 }
 
 // flagsByName has one flag of each name. Settable ones mean the same in all commands.
