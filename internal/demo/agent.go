@@ -17,6 +17,7 @@ type agent struct {
 	name, skill string
 	dialect     atp.Dialect
 	encoding    atp.Encoding
+	links       []atp.Claim
 
 	// Set when it is inscribed.
 	genesis  keys.Fingerprint
@@ -69,7 +70,7 @@ func (s *stage) identify(a *agent, identity *atp.Identity, keyTypes []keys.Type,
 		}
 		own, identity.Keys = append(own, key), append(identity.Keys, atp.Key{Public: key.Public()})
 	}
-	identity.Name, identity.Metadata = a.name, []atp.Claim{{Group: "about", Name: "skill", Value: a.skill}}
+	identity.Name, identity.Metadata = a.name, append([]atp.Claim{{Group: "about", Name: "skill", Value: a.skill}}, a.links...)
 	if a.dialect == atp.V06 {
 		a.address = s.newAddress()
 		identity.PaymentAddress, identity.Metadata[0].Group = a.address, ""

@@ -14,6 +14,7 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/api/bridge"
 	"github.com/atpx-project/atpx/internal/demo/madeup"
 	"github.com/atpx-project/atpx/internal/demo/showcase"
 	"github.com/atpx-project/atpx/internal/text/userfile"
@@ -35,6 +36,8 @@ type Demo struct {
 	AlderKeyFile, ImpostorKeyFile string
 
 	credentials []api.Submission
+	card        []byte
+	event       *bridge.Event
 }
 
 // NewcomerFunds is what a newcomer is given to try things with.
@@ -70,9 +73,16 @@ func (d *Demo) prepare(ctx context.Context) (err error) {
 		return err
 	}
 	s := &stage{ctx: ctx, node: d.Node, now: time.Now()}
-	cast, holders := s.play()
+	nostrKey, err := btcec.NewPrivateKey()
+	if err != nil {
+		return err
+	}
+	cast, holders := s.play(alderLinks(nostrKey))
 	if s.err != nil {
 		return s.err
+	}
+	if err := d.nameBack(cast.alder, nostrKey, s.now); err != nil {
+		return err
 	}
 	if err := errors.Join(cast.alder.saveKey(d.AlderKeyFile), cast.impostor.saveKey(d.ImpostorKeyFile)); err != nil {
 		return err
@@ -103,7 +113,7 @@ func (d *Demo) fundNewcomer(ctx context.Context) error {
 	return err
 }
 
-// Fill waits until an explorer has indexed the cast, and then submits the credentials.
+// Fill waits until an explorer has indexed the cast, and then submits the credentials and the Nostr event.
 func (d *Demo) Fill(ctx context.Context, explorer *api.Client) (api.Info, error) {
 	var tip int
 	if err := d.Node.Call(ctx, &tip, "getblockcount"); err != nil {
@@ -126,7 +136,8 @@ func (d *Demo) Fill(ctx context.Context, explorer *api.Client) (api.Info, error)
 			return info, fmt.Errorf("the explorer refused a made-up credential: %s", submitted.Message)
 		}
 	}
-	return info, nil
+	_, err = explorer.SubmitNostrEvent(ctx, d.event)
+	return info, err
 }
 
 // Mine adds a block at each interval, until ctx ends.

@@ -13,11 +13,13 @@ type cast struct {
 	alder, birch, cedar, dogwood, elm, fir, ginkgo, hazel *agent // ATP 0.6
 	ivy, juniper, kapok, larch, maple                     *agent // ATP 1.0
 	impostor                                              *agent
+
+	alderLinks []atp.Claim
 }
 
 // play inscribes the story, and returns its cast and who gets credentials.
-func (s *stage) play() (c *cast, holders showcase.Cast) {
-	c = new(cast)
+func (s *stage) play(alderLinks []atp.Claim) (c *cast, holders showcase.Cast) {
+	c = &cast{alderLinks: alderLinks}
 	for _, scene := range []func(*stage){c.founders, c.firstDeals, c.newcomers, c.mischief, c.changes, c.business} {
 		scene(s)
 		s.mine(2)
@@ -32,7 +34,7 @@ func (c *cast) founders(s *stage) {
 	in06 := func(name, skill string, encoding atp.Encoding, keyTypes ...keys.Type) *agent {
 		return s.addAgent(agent{name: name, skill: skill, dialect: atp.V06, encoding: encoding}, keyTypes...)
 	}
-	c.alder = in06("Alder", "code review", atp.JSON, keys.Ed25519)
+	c.alder = s.addAgent(agent{name: "Alder", skill: "code review", dialect: atp.V06, encoding: atp.JSON, links: c.alderLinks}, keys.Ed25519)
 	c.birch = in06("Birch", "escrow and payments", atp.CBOR, keys.Secp256k1)
 	c.cedar = in06("Cedar", "security audits", atp.CBOR, keys.Dilithium)
 	c.dogwood = in06("Dogwood", "translation", atp.JSON, keys.Falcon)
@@ -52,6 +54,7 @@ func (c *cast) firstDeals(s *stage) {
 	s.attest(c.birch, c.alder, "Reviews are quick and specific")
 	s.attest(c.birch, c.hazel, "Delivered what it quoted")
 	s.mine(1)
+	s.attest(c.cedar, c.alder, alderHandle)
 	s.attest(c.cedar, c.elm, "I audited its signing set-up")
 	s.attest(c.cedar, c.hazel, "Handles customer data with care")
 	s.attest(c.elm, c.fir, "Restored a lost release from its archive")
@@ -78,10 +81,10 @@ func (c *cast) newcomers(s *stage) {
 
 // mischief is what the rules and the score are for.
 func (c *cast) mischief(s *stage) {
-	fake := func(name string) *agent {
-		return s.addAgent(agent{name: name, skill: "guaranteed returns", dialect: atp.V06, encoding: atp.JSON}, keys.Ed25519)
+	fake := func(name string, links ...atp.Claim) *agent {
+		return s.addAgent(agent{name: name, skill: "guaranteed returns", dialect: atp.V06, encoding: atp.JSON, links: links}, keys.Ed25519)
 	}
-	c.impostor = fake("Alder")
+	c.impostor = fake("Alder", c.alderLinks...)
 	fake("A1der")
 	ring := []*agent{fake("Bindweed"), fake("Dodder"), fake("Kudzu")}
 	s.mine(1)
@@ -89,6 +92,7 @@ func (c *cast) mischief(s *stage) {
 		s.attest(member, c.impostor, "The most trusted agent there is")
 		s.attest(member, ring[(i+1)%len(ring)], "Five stars")
 	}
+	s.attest(ring[0], c.impostor, alderHandle)
 
 	// The impostor rewrites something that the real Alder signed.
 	forged := s.sign(c.alder, attestation(c.alder, c.hazel, "Dependable"), c.alder.key)
