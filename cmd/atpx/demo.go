@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"io"
 	"log/slog"
@@ -102,9 +103,15 @@ func openDemo(ctx context.Context, c *console, world *demo.Demo, url, folder str
 	command := printable.Shell(program, "identity", "new", "--name", "Newcomer", "--out", filepath.Join(folder, "me.json"), "--inscribe", "--home", home,
 		"--rpc-url", world.Node.URL, "--rpc-cookie", world.CookieFile, "--explorer", url,
 		"--funding-key", world.FundingKeyFile, "--utxo", world.Coin.String(), "--yes")
+	mcpConfig, err := json.Marshal(map[string]any{"mcpServers": map[string]any{
+		"atpx": map[string]any{"command": program, "args": []string{"mcp", "--home", home, "--explorer", url}},
+	}})
+	if err != nil {
+		return err
+	}
 	return c.result(map[string]string{
 		"explorer": url, "home": home, "rpc_url": world.Node.URL, "rpc_cookie": world.CookieFile, "trust": world.TrustFile,
-		"funding_key": world.FundingKeyFile, "utxo": world.Coin.String(), "command": command,
+		"funding_key": world.FundingKeyFile, "utxo": world.Coin.String(), "command": command, "mcp_config": string(mcpConfig),
 	},
 		"",
 		"The explorer is at "+url,
@@ -114,6 +121,12 @@ func openDemo(ctx context.Context, c *console, world *demo.Demo, url, folder str
 		"",
 		"  export ATPX_HOME="+printable.Shell(home),
 		"  "+printable.Shell(shortName(program), "identity", "new", "--name", "Alder", "--inscribe", "--wait"),
+		"",
+		"To let an AI agent read the chain, give its MCP client "+url+"/mcp, or paste this into its configuration:",
+		"",
+		"  "+string(mcpConfig),
+		"",
+		`To let it act as Alder too, add these args: "--from", "Alder", "--allow", "attest,heartbeat", "--budget", "10000"`,
 	)
 }
 

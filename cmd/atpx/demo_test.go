@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"net"
 	"os"
 	"os/exec"
@@ -58,6 +59,20 @@ func TestTheDemoShowsEverythingAndTakesANewcomer(t *testing.T) {
 	if !strings.Contains(output, "is valid") || strings.Contains(output, "Warning") {
 		t.Errorf("the newcomer saw:\n%s", output)
 	}
+
+	t.Run("MCP", func(t *testing.T) {
+		var config struct{ MCPServers struct{ Atpx object } }
+		var more []any
+		err := errors.Join(json.Unmarshal([]byte(demo.await(`\{"mcpServers".*`)), &config),
+			json.Unmarshal([]byte("["+demo.await(`add these args: (.*)`)+"]"), &more))
+		if err != nil {
+			t.Fatal(err)
+		}
+		server := config.MCPServers.Atpx
+		connectMCP(t, server).ok("search_agents", object{"query": "Alder"})
+		server["args"] = append(server["args"].([]any), more...)
+		connectMCP(t, server).ok("heartbeat", nil)
+	})
 
 	node := regexp.MustCompile(`rpc-url = http://([\d.:]+)`).FindStringSubmatch(output)[1]
 	if status := demo.signal(syscall.SIGINT); status != 0 {
