@@ -89,13 +89,16 @@ func allowNewMembers(schema *huma.Schema, schemas huma.Registry) {
 
 // ownErrors are the statuses that do not follow from a route's parameters, by its ID.
 var ownErrors = map[string][]int{
-	"raw":               {http.StatusUnavailableForLegalReasons},
-	"proof":             {http.StatusUnavailableForLegalReasons},
-	"snapshot":          {http.StatusUnavailableForLegalReasons},
-	"build":             {http.StatusUnprocessableEntity},
-	"gate":              {http.StatusUnauthorized, http.StatusForbidden},
-	"submit-credential": {http.StatusForbidden, http.StatusNotFound, http.StatusConflict, http.StatusGone},
-	"delete-credential": {http.StatusForbidden},
+	"a2a-card":           {http.StatusUnavailableForLegalReasons},
+	"nostr-pubkey":       {http.StatusUnavailableForLegalReasons},
+	"submit-nostr-event": {http.StatusNotFound, http.StatusConflict},
+	"raw":                {http.StatusUnavailableForLegalReasons},
+	"proof":              {http.StatusUnavailableForLegalReasons},
+	"snapshot":           {http.StatusUnavailableForLegalReasons},
+	"build":              {http.StatusUnprocessableEntity},
+	"gate":               {http.StatusUnauthorized, http.StatusForbidden},
+	"submit-credential":  {http.StatusForbidden, http.StatusNotFound, http.StatusConflict, http.StatusGone},
+	"delete-credential":  {http.StatusForbidden},
 }
 
 func listErrors(op *huma.Operation, refusal *huma.Schema) {

@@ -59,6 +59,9 @@ func serveDemo(t *testing.T) string {
 		Credentials: chaintest.Must(credentials.New(db, issuers.Config{Path: world.TrustFile})),
 	})
 	chaintest.Must(world.Fill(t.Context(), api.NewLocalClient(handler)))
+	if err := world.StoreCard(t.Context(), db); err != nil {
+		t.Fatal(err)
+	}
 	return behindNginx(t, handler, "")
 }
 
@@ -98,9 +101,12 @@ func TestWalkThroughTheDemo(t *testing.T) {
 	b.search("alder")
 	b.look("search", "Matches for alder", "A viewer", "Not connected", "Look-alike")
 	b.follow(inMain+"//li[2]", "Alder")
-	b.look("impostor", "Other agents have this name too", "Not connected", "Link only claimed")
+	b.look("impostor", "Other agents have this name too", "Not connected", "Link only claimed", "Names someone else", "(not connected)")
 	b.search("outages")
 	b.look("search-context", "Hazel vouches")
+	b.search("alder")
+	b.follow(inMain+"//li[1]", "Alder")
+	b.look("links", "Confirmed", "Threat modelling", "(1 hop away)")
 	b.search("IVY")
 	b.look("agent", "Link proven", "All 214 checks are passing", "Withdrawn")
 	b.follow(inMain, "trust proof")
