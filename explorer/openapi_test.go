@@ -62,7 +62,12 @@ func (s *describedSite) ask(method, path string, body any) []byte {
 	if !isRaw && body != nil {
 		raw = chaintest.Must(json.Marshal(body))
 	}
-	request, reply := httptest.NewRequest(method, api.Prefix+path, bytes.NewReader(raw)), httptest.NewRecorder()
+	return s.send(httptest.NewRequest(method, api.Prefix+path, bytes.NewReader(raw)))
+}
+
+func (s *describedSite) send(request *http.Request) []byte {
+	s.t.Helper()
+	method, path, reply := request.Method, request.URL, httptest.NewRecorder()
 	_, route := s.routes.Handler(request)
 	s.handler.ServeHTTP(reply, request)
 	if reply.Code == http.StatusOK {
@@ -165,6 +170,13 @@ func TestRepliesOfEveryRouteFitTheirSchemas(t *testing.T) {
 		s.ask(http.MethodPost, "/links/nostr", []byte(event))
 	}
 	s.crawl()
+
+	for _, policy := range []string{"&max_hops=1", "&max_hops=0", "&max_hops=", "&audience=x"} {
+		call := forwarded(cast[0].Key, time.Unix(chaintest.Start, 0), shopURL, policy)
+		s.send(call)
+		s.send(call)
+		s.get("/trust/" + cast[0].Genesis.Hex() + "?" + policy)
+	}
 
 	passport := submissions[0].Credential
 	for _, agent := range []showcase.Agent{cast[1], cast[0], cast[0]} { // A stranger, its subject, and too late.

@@ -53,6 +53,7 @@ type commands struct {
 	Search     searchCommand      `cmd:"" help:"Find agents, documents and blocks in an index."`
 	Trust      trustCommand       `cmd:"" help:"Show who vouches for an agent, as seen from a viewer."`
 	Watch      watchCommand       `cmd:"" help:"Print verdicts, changes to agents and reorganisations as they come."`
+	Request    requestCommand     `cmd:"" help:"Sign an HTTP request as an agent."`
 	Credential credentialCommands `cmd:"" help:"Verify off-chain credentials, and link them to agents."`
 	Links      linksCommand       `cmd:"" help:"Prove an agent's A2A service or Nostr key, or check another's."`
 
