@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/demo"
+	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/text/printable"
 )
 
@@ -57,7 +59,7 @@ func (cmd demoCommand) Run(ctx context.Context, c *console) error {
 	group, running := errgroup.WithContext(ctx)
 	group.Go(func() error { return server.serve(running, c, listener) })
 	group.Go(func() error {
-		if err := openDemo(running, c, world, urlOf(listener), folder); err != nil {
+		if err := openDemo(running, c, world, urlOf(listener), server.DB, folder); err != nil {
 			return err
 		}
 		return world.Mine(running, demoBlockInterval)
@@ -82,13 +84,20 @@ func (cmd demoCommand) newFolder() (string, error) {
 }
 
 // openDemo waits until the explorer shows all, and then tells the user where it is.
-func openDemo(ctx context.Context, c *console, world *demo.Demo, url, folder string) error {
+func openDemo(ctx context.Context, c *console, world *demo.Demo, url, database, folder string) error {
 	client, err := api.NewClient(url)
 	if err != nil {
 		return err
 	}
 	info, err := world.Fill(ctx, client)
 	if err != nil {
+		return err
+	}
+	db, err := store.OpenExisting(ctx, database)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(world.StoreCard(ctx, db), db.Close()); err != nil {
 		return err
 	}
 	home := filepath.Join(folder, "home")

@@ -53,6 +53,20 @@ func TestTheDemoShowsEverythingAndTakesANewcomer(t *testing.T) {
 		t.Errorf("the cast is %+v", info)
 	}
 
+	var agents api.List[api.Agent]
+	demo.get("/identities?limit=100", &agents)
+	var states []string
+	for _, agent := range agents.Items {
+		var identity api.Identity
+		demo.get("/identity/"+agent.GenesisFingerprint, &identity)
+		for _, link := range identity.Links {
+			states = append(states, link.State)
+		}
+	}
+	if got := strings.Join(states, " "); got != "mismatch claimed mismatch confirmed confirmed confirmed" {
+		t.Errorf("the links of the impostor and of Alder are %s", got)
+	}
+
 	newcomer := exec.Command("sh", "-ec", lines+"\natpx heartbeat --inscribe --yes\natpx funds balance\natpx config list")
 	newcomer.Stdin = strings.NewReader("y\n")
 	output := launchCommand(t, newcomer).succeed()
