@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/testing/chaintest"
@@ -43,7 +44,7 @@ type markedSite struct {
 }
 
 func newMarkedSite(s *trustSite) *markedSite {
-	claims := []atp.Claim{{Group: "links", Name: "twitter", Value: marker}, {Group: "links", Name: "a2a", Value: "https://" + marker + ".example"}, {Group: marker, Name: marker, Value: marker}}
+	claims := []atp.Claim{{Group: "links", Name: "twitter", Value: marker}, {Group: "links", Name: "a2a", Value: "https://agent.example/" + marker}, {Group: marker, Name: marker, Value: marker}}
 	viewer := chaintest.Agent(atp.V10, "Viewer")
 	lookAlike := chaintest.Agent(atp.V10, "Xy1ophagous")
 	modern := chaintest.Identity(atp.V10, atp.Identity{Name: marker, Metadata: claims}, chaintest.Key(1))
@@ -72,6 +73,8 @@ func newMarkedSite(s *trustSite) *markedSite {
 	m.unmarked = []*chaintest.Document{viewer.Vouch(old, ""), modern.Vouch(sibling, ""), modern.Beat(1), vouch.Copy(), indented(vouch), forged(vouch)}
 	s.Mine(viewer, lookAlike, modern, sibling, old, renamed)
 	s.add(slices.Concat(m.marked[2:], m.unmarked)...)
+	card := `{"name": "` + marker + `", "atp_fingerprint": "` + hexOf(modern)[0] + `", "skills": [{"name": "` + marker + `"}, {"name": "` + markerStart + `"}]}`
+	s.StoreCard(claims[1].Value, card, time.Unix(chaintest.Start, 0))
 	m.unmarked = append(m.unmarked, viewer, lookAlike, sibling, renamed)
 	return m
 }
@@ -114,6 +117,8 @@ func (m *markedSite) values(name string) (values []string) {
 			values = append(values, document.ID.String())
 		}
 		return values
+	case "document":
+		return []string{string(m.marked[0].Bytes())}
 	case "height", "block", "from":
 		return []string{"1", "2"}
 	}
@@ -132,6 +137,7 @@ func (m *markedSite) walk() map[string]string {
 	}
 	m.walkRoutes(visit)
 	m.walkPages(visit)
+	m.walkTools(visit)
 	return leaks
 }
 
@@ -206,6 +212,32 @@ func (m *markedSite) walkPages(visit visitor) {
 	}
 }
 
+func (m *markedSite) walkTools(visit visitor) {
+	call := func(place, method string, params any) string {
+		return visit(place, http.MethodPost, "/mcp", chaintest.Must(json.Marshal(map[string]any{"jsonrpc": "2.0", "id": 1, "method": method, "params": params})))
+	}
+	var list struct {
+		Result struct {
+			Tools []struct {
+				Name        string
+				InputSchema struct{ Required []string }
+			}
+		}
+	}
+	if err := json.Unmarshal([]byte(call("tools", "tools/list", struct{}{})), &list); err != nil {
+		m.t.Fatal(err)
+	}
+	for _, tool := range list.Result.Tools {
+		argument := tool.InputSchema.Required[0]
+		for _, value := range m.values(argument) {
+			arguments := map[string]string{argument: value}
+			call("tool "+tool.Name, "tools/call", map[string]any{"name": tool.Name, "arguments": arguments})
+			arguments["viewer"] = hexOf(m.viewer)[0]
+			call("tool "+tool.Name, "tools/call", map[string]any{"name": tool.Name, "arguments": arguments})
+		}
+	}
+}
+
 // standing is all that withholding must not change.
 func (m *markedSite) standing() (all []any) {
 	all = append(all, chaintest.Must(m.client.Info(m.t.Context())).Digest)
@@ -225,6 +257,8 @@ func TestWithheldContentIsNowhere(t *testing.T) {
 		shown, before := m.walk(), m.standing()
 		for _, place := range []string{
 			"GET /api/v1/document/{id}/proof", "GET /api/v1/graph", "GET /api/v1/search", "POST /api/v1/trust/batch",
+			"GET /api/v1/identity/{fp}/a2a-card", "GET /api/v1/agents/search",
+			"tool search_agents", "tool get_agent", "tool get_trust", "tool get_document",
 			"page /", "page /identity/" + m.viewer.Fingerprint().Base64() + "/feed.atom", "page /document/" + m.marked[len(m.marked)-1].ID.String(),
 		} {
 			if shown[place] == "" {
