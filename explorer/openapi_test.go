@@ -166,7 +166,7 @@ func TestRepliesOfEveryRouteFitTheirSchemas(t *testing.T) {
 	s.add(linked, alder.Vouch(linked, "username:github:ginkgo"))
 	s.StoreCard(alderService, cardFor(linked.Fingerprint()), time.Unix(chaintest.Start, 0))
 	s.get(agentPath(linked) + "/nostr-pubkey")
-	for _, event := range []string{nostrEvent(1, 2, linked)} {
+	for _, event := range []string{nostrEvent(1, 2, linked), nostrEvent(1, 1), nostrEvent(2, 1)} { // Stored, outdated and unlisted.
 		s.ask(http.MethodPost, "/links/nostr", []byte(event))
 	}
 	s.crawl()

@@ -186,6 +186,7 @@ func TestAServerThatStallsIsGivenUp(t *testing.T) {
 		serveCard(w, r)
 		w.(http.Flusher).Flush()
 		<-r.Context().Done()
+		panic(http.ErrAbortHandler) // To return would end the card in good order.
 	})
 	f := s.fetcher()
 	f.timeout = 200 * time.Millisecond
