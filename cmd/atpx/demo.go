@@ -118,9 +118,11 @@ func openDemo(ctx context.Context, c *console, world *demo.Demo, url, database, 
 	if err != nil {
 		return err
 	}
+	admitted, refused := gateLine(program, world.AlderKeyFile, url), gateLine(program, world.ImpostorKeyFile, url)
 	return c.result(map[string]string{
 		"explorer": url, "home": home, "rpc_url": world.Node.URL, "rpc_cookie": world.CookieFile, "trust": world.TrustFile,
 		"funding_key": world.FundingKeyFile, "utxo": world.Coin.String(), "command": command, "mcp_config": string(mcpConfig),
+		"gate_admitted": admitted, "gate_refused": refused,
 	},
 		"",
 		"The explorer is at "+url,
@@ -131,12 +133,25 @@ func openDemo(ctx context.Context, c *console, world *demo.Demo, url, database, 
 		"  export ATPX_HOME="+printable.Shell(home),
 		"  "+printable.Shell(shortName(program), "identity", "new", "--name", "Alder", "--inscribe", "--wait"),
 		"",
+		"To ask the gate as a proxy would, run these. It lets Alder in, and not the impostor of that name:",
+		"",
+		"  "+admitted,
+		"",
+		"  "+refused,
+		"",
 		"To let an AI agent read the chain, give its MCP client "+url+"/mcp, or paste this into its configuration:",
 		"",
 		"  "+string(mcpConfig),
 		"",
 		`To let it act as Alder too, add these args: "--from", "Alder", "--allow", "attest,heartbeat", "--budget", "10000"`,
 	)
+}
+
+// gateLine signs a request for a made-up shop, and shows it to the gate.
+func gateLine(program, keyFile, url string) string {
+	return printable.Shell(shortName(program), "request", "sign", "GET", "https://shop.example/", "--signer", keyFile) + " | " +
+		printable.Shell("curl", "-si", "-H", "@-", "-H", "X-Forwarded-Method: GET", "-H", "X-Forwarded-Host: shop.example", "-H", "X-Forwarded-Uri: /",
+			url+api.Prefix+"/gate?audience=shop.example&max_hops=2")
 }
 
 // furnishHome gives a newcomer's home its settings and its funds.

@@ -88,6 +88,15 @@ func TestTheDemoShowsEverythingAndTakesANewcomer(t *testing.T) {
 		connectMCP(t, server).ok("heartbeat", nil)
 	})
 
+	t.Run("gate", func(t *testing.T) {
+		testenv.Program(t, "curl")
+		for key, want := range map[string]string{"alder": "HTTP/1.1 200", "impostor": "HTTP/1.1 403"} {
+			if reply := launch(t, "sh", "-c", demo.await(`\n  (.* request sign .*/`+key+`\.key.*)\n`)).succeed(); !strings.HasPrefix(reply, want) {
+				t.Errorf("%s got:\n%s", key, reply)
+			}
+		}
+	})
+
 	node := regexp.MustCompile(`rpc-url = http://([\d.:]+)`).FindStringSubmatch(output)[1]
 	if status := demo.signal(syscall.SIGINT); status != 0 {
 		t.Errorf("stopped with status %d:\n%s", status, demo.output())
