@@ -225,6 +225,12 @@ func TestRefusedSnapshotsLeaveNothing(t *testing.T) {
 		ix := importing(s.Indexer(), late)
 		ix.StartHeight = new(0)
 		s.expectRefusal(ix, "starts at height 5, not 0")
+		ix = importing(s.Indexer(), file)
+		ix.StartHeight = new(5)
+		s.expectRefusal(ix, "starts at height 0, not 5")
+		if start := s.State().StartHeight; start != 0 {
+			s.t.Errorf("after the refusal a sync would start at height %d", start)
+		}
 
 		s.Node.MineEmpty(2)
 		s.Node.Prune(16)

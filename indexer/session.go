@@ -128,7 +128,7 @@ func (s *session) initOrigin(ctx context.Context) error {
 	if origin.Network == "" {
 		origin = store.Origin{Network: network.ID(s.params), NetworkName: s.params.Name, StartHeight: network.DefaultStart(s.params)}
 	}
-	if s.StartHeight != nil {
+	if s.StartHeight != nil && s.Snapshot == nil { // An import records its own, so a refused one leaves none.
 		origin.StartHeight = *s.StartHeight
 	}
 	if origin == s.state.Origin {
