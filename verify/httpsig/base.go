@@ -81,18 +81,14 @@ func host(r *http.Request) string {
 	return cmp.Or(r.Host, r.URL.Host)
 }
 
-var defaultPorts = map[string][]string{
-	"http": {":80"}, "https": {":443"},
-	"": {":80", ":443"}, // A server behind a proxy cannot know the scheme.
-}
-
-// normalAuthority puts a host in lower case, and drops an empty or default port.
-func normalAuthority(host, scheme string) string {
+// normalAuthority puts a host in lower case, and drops an empty or default port. A server
+// behind a proxy cannot know the scheme, so both 80 and 443 count as the default.
+func normalAuthority(host string) string {
 	host = strings.ToLower(host)
-	for _, port := range defaultPorts[scheme] {
+	for _, port := range []string{":80", ":443", ":"} {
 		if name, found := strings.CutSuffix(host, port); found {
 			return name
 		}
 	}
-	return strings.TrimSuffix(host, ":")
+	return host
 }

@@ -109,13 +109,13 @@ func TestAuthorities(t *testing.T) {
 		{"https://SHOP.example", "", "shop.EXAMPLE", ""},
 		{"https://shop.example:443", "", "shop.example", ""},
 		{"http://shop.example:80", "", "shop.example", ""},
+		{"http://shop.example:443", "", "shop.example:443", ""},
 		{"https://shop.example", "shop.example:", "shop.example:443", ""},
 		{"https://shop.example:8443", "", "shop.example:8443", ""},
 		{"http://[::1]:80", "", "[::1]", ""},
 		{"https://shop.example:8443", "", "shop.example", RuleAudience},
 		{"https://other.example", "", "shop.example", RuleAudience},
 		{"https://other.example", "shop.example", "shop.example", RuleSignature},
-		{"https://shop.example:80", "", "shop.example", RuleSignature},
 		{"https://shop.example", ":", "", RuleAudience},
 	} {
 		r := signed(t, alder, c.address, nil)

@@ -45,7 +45,7 @@ func Sign(r *http.Request, key *keys.Private, now time.Time, headers ...string) 
 	input.Params.Add("keyid", key.Public().Fingerprint().Hex())
 	input.Params.Add("tag", tag)
 
-	base, _, err := signatureBase(r, normalAuthority(host(r), r.URL.Scheme), input)
+	base, _, err := signatureBase(r, normalAuthority(host(r)), input)
 	if err != nil {
 		return err
 	}

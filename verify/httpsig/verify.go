@@ -34,8 +34,8 @@ func (v *Verifier) Verify(r *http.Request, audience string, now time.Time, looku
 	if err != nil {
 		return "", err
 	}
-	authority := normalAuthority(audience, "")
-	if authority == "" || normalAuthority(host(r), "") != authority {
+	authority := normalAuthority(audience)
+	if authority == "" || normalAuthority(host(r)) != authority {
 		return "", RuleAudience.errorf("the request is for %.100q, and the audience is %q", host(r), authority)
 	}
 	if err := s.checkTime(now.Unix()); err != nil {
