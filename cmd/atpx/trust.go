@@ -74,7 +74,10 @@ func (cmd trustCommand) answer(ctx context.Context, c *console, client *api.Clie
 
 func (cmd trustCommand) explain(ctx context.Context, c *console, client *api.Client) error {
 	trust, err := client.TrustUnder(ctx, strings.TrimSpace(cmd.Agents[0]), cmd.Viewer, cmd.rules())
-	if err != nil {
+	if api.IsNotFound(err) && len(cmd.rules()) > 0 && lacksAgent(ctx, client, cmd.Agents[0]) {
+		result := &api.PolicyResult{Rules: []api.RuleResult{{Rule: api.RuleActive, Message: "No agent in the index has that key."}}}
+		return cmp.Or(c.result(map[string]any{"policy": result}, policyLines(result)[1:]...), errNotValid)
+	} else if err != nil {
 		return err
 	}
 	lines := append(viewpointLines(c, trust.Viewpoint), standingHeading, standingLine(trust.Standing), "", trust.Summary,

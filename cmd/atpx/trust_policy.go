@@ -1,12 +1,14 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"net/url"
 	"strconv"
 	"strings"
 
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/verify/keys"
 )
 
 // policyFlags are handed to the index, which checks them and applies them.
@@ -28,6 +30,15 @@ func (f policyFlags) rules() url.Values {
 		rules.Set("credential", *f.Credential)
 	}
 	return rules
+}
+
+// lacksAgent tells a key that nobody owns, which passes no policy, from a misspelt name or an unknown viewer.
+func lacksAgent(ctx context.Context, index *api.Client, name string) bool {
+	key, err := keys.ParseFingerprint(name)
+	if err == nil {
+		_, err = index.Identity(ctx, key.Hex())
+	}
+	return api.IsNotFound(err)
 }
 
 func policyLines(result *api.PolicyResult) []string {
