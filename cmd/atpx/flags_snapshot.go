@@ -45,10 +45,14 @@ func (f snapshotFlags) configure(ix *indexer.Indexer) (err error) {
 
 func openSnapshot(ctx context.Context, location string) (io.ReadCloser, error) {
 	if location == "-" {
-		return os.Stdin, nil
+		return interruptible(ctx, os.Stdin), nil
 	}
 	if !strings.Contains(location, "://") {
-		return os.Open(location)
+		file, err := os.Open(location)
+		if err != nil {
+			return nil, err
+		}
+		return interruptible(ctx, file), nil
 	}
 	address := strings.TrimSuffix(strings.TrimRight(strings.TrimSpace(location), "/"), api.Prefix+"/snapshot")
 	explorer, err := api.NewClient(address)
@@ -64,4 +68,18 @@ func openSnapshot(ctx context.Context, location string) (io.ReadCloser, error) {
 		return nil, fmt.Errorf("the explorer says %.500q", err)
 	}
 	return body, err
+}
+
+// interruptible reads a file to its end and closes it. A read that waits for a stalled pipe
+// ends with ctx or with Close, which one of the file itself would not.
+func interruptible(ctx context.Context, file *os.File) io.ReadCloser {
+	reader, writer := io.Pipe()
+	stop := context.AfterFunc(ctx, func() { writer.CloseWithError(ctx.Err()) })
+	go func() {
+		defer stop()
+		defer file.Close()
+		_, err := io.Copy(writer, file)
+		writer.CloseWithError(err)
+	}()
+	return reader
 }

@@ -6,10 +6,12 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
 
@@ -85,4 +87,22 @@ func TestKilledInTheMiddleOfAnImport(t *testing.T) {
 			t.Error("the route and the command differ")
 		}
 	})
+}
+
+func TestAStalledPipeDoesNotHoldUpTheEnd(t *testing.T) {
+	t.Parallel()
+	c := chaintest.New(t, storetest.SQLite(t))
+	for _, location := range []string{"-", "/dev/stdin"} {
+		command := exec.Command("atpx", append([]string{"index", "--from-snapshot", location}, flagsFor(c.Node, storetest.SQLite(t))...)...)
+		pipe := chaintest.Must(command.StdinPipe())
+		importer := launchCommand(t, command)
+		importer.await("starting a new index")
+		// Once this has gone through the pipe, the import waits for the rest of a frame's first block.
+		const head = "atpx snapshot 1\n" + "\x28\xb5\x2f\xfd\x00\x50" + "\x00\x00\x10"
+		chaintest.Must(io.WriteString(pipe, head+strings.Repeat("x", 100<<10)))
+		relief := time.AfterFunc(20*time.Second, func() { pipe.Close() })
+		if importer.signal(syscall.SIGTERM); !relief.Stop() {
+			t.Errorf("reading %s, it waited for the writer:\n%s", location, importer.output())
+		}
+	}
 }
