@@ -24,6 +24,9 @@ const (
 	maxExcessBytes = 256 << 20
 )
 
+// ErrOtherDigest refuses a snapshot that does not give [Indexer.ExpectDigest].
+var ErrOtherDigest error = setupError("the snapshot's verdicts are not the expected ones")
+
 var errNodeBehindSnapshot = errors.New("the node is behind the snapshot")
 
 // A snapshotImport is one attempt to fill an empty index from a snapshot.
@@ -173,9 +176,9 @@ func (im *snapshotImport) checkResult(imported store.State) error {
 	case height < firstTellingHeight(im.reader.Manifest):
 		return setupError("the snapshot's headers lead to no block of the node's chain; it is of another chain, or made up")
 	case im.ExpectDigest != nil && !bytes.Equal(im.ExpectDigest, imported.Tally.Digest[:]):
-		return setupError(fmt.Sprintf("at height %d the snapshot gives the digest %x, and --expect-digest is %x. If the second source has that "+
-			"at /api/v1/block/%[1]d, by rules %[4]d and from the same start height, one of the two leaves out a document",
-			height, imported.Tally.Digest, im.ExpectDigest, rules.Version))
+		return fmt.Errorf("%w: at height %d it gives the digest %x, and --expect-digest is %x. If the second source has that "+
+			"at /api/v1/block/%[2]d, by rules %[5]d and from the same start height, one of the two leaves out a document",
+			ErrOtherDigest, height, imported.Tally.Digest, im.ExpectDigest, rules.Version)
 	case im.status.PrunedHeight > height+1:
 		return setupError(fmt.Sprintf("the snapshot reaches height %d, and the node has pruned the blocks below %d; take a newer snapshot",
 			height, im.status.PrunedHeight))

@@ -192,7 +192,7 @@ func TestASnapshotCanLeaveOutARevocationAndTheDigestShowsIt(t *testing.T) {
 
 		ix := s.Indexer()
 		ix.ExpectDigest = digest[:]
-		s.expectRefusal(importing(ix, censored), "at height 2 the snapshot gives the digest")
+		s.expectRefusal(importing(ix, censored), "at height 2 it gives the digest")
 		s.once(importing(ix, whole))
 		s.expectOwner(key("Alder"), "Alder revoked")
 

@@ -12,6 +12,8 @@ import (
 	"syscall"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/atpx-project/atpx/indexer"
 )
 
 // commands is the whole command line. Each command has a file of its own.
@@ -84,6 +86,9 @@ func main() {
 		os.Exit(exitNotValid)
 	case err != nil:
 		_ = printLines(os.Stderr, strings.Split("atpx: "+err.Error(), "\n")) // Nowhere is left to report to.
+		if errors.Is(err, indexer.ErrOtherDigest) {
+			os.Exit(exitNotValid)
+		}
 		os.Exit(exitFailed)
 	}
 }
