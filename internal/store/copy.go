@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/atpx-project/atpx/internal/text/userfile"
 )
@@ -63,6 +62,9 @@ func (s *Store) copyInto(ctx context.Context, location string) (err error) {
 	})
 }
 
+// rowsPerCopy is small because a row can take megabytes.
+const rowsPerCopy = 64
+
 func copyTable(from, to *View, name string) error {
 	rows, err := from.conn.QueryContext(from.statementCtx, `SELECT * FROM `+name)
 	if err != nil {
@@ -73,7 +75,6 @@ func copyTable(from, to *View, name string) error {
 	if err != nil {
 		return err
 	}
-	insert := newInserter(to, name, strings.Join(columns, ", "), len(columns))
 	row, fields := make([]any, len(columns)), make([]any, len(columns))
 	for i := range row {
 		fields[i] = &row[i]
@@ -83,8 +84,8 @@ func copyTable(from, to *View, name string) error {
 		if err := rows.Scan(fields...); err != nil {
 			return err
 		}
-		if values = append(values, row...); len(values) == to.engine.rowsPerInsert()*len(columns) {
-			if err := insert(values); err != nil {
+		if values = append(values, row...); len(values) == rowsPerCopy*len(columns) {
+			if err := to.insert(name, columns, values); err != nil {
 				return err
 			}
 			values = values[:0]
@@ -93,5 +94,5 @@ func copyTable(from, to *View, name string) error {
 	if err := rows.Err(); err != nil {
 		return err
 	}
-	return insert(values)
+	return to.insert(name, columns, values)
 }

@@ -20,6 +20,8 @@ type Ledger struct {
 	err    error
 	height int
 	queues map[*table]*queue
+	// firstPending is the first document since the last flush. No stored row is of an agent from there on.
+	firstPending Position
 
 	// Write-through caches: whatever they lack is current in the database.
 	agents       map[AgentID]Agent
@@ -35,11 +37,14 @@ type Ledger struct {
 	transactions map[chainhash.Hash]offers
 	byDigest     map[string]*Verdict
 	byDocumentID map[string]*Verdict
-	waiters      map[string]map[string][]Position // by the two parts of a Need
+	waiters      map[string]waiters // by [Need.From]
 }
 
 // maxCachedBytes bounds, roughly, the agents and keys that outlast a flush.
 const maxCachedBytes = 64 << 20
+
+// ownerEntryBytes is what the cache takes for a key, even one that nobody owns.
+const ownerEntryBytes = 200
 
 // Ledger returns a ledger over the view, whose changes are never stored.
 func (v *View) Ledger() *Ledger {
@@ -57,19 +62,20 @@ func newLedger() *Ledger {
 // clearCaches empties the caches. Unless everything is set, it keeps agents and key
 // owners, which nearly every document needs. Call it only after a flush.
 func (l *Ledger) clearCaches(everything bool) {
-	if everything || l.cachedBytes > maxCachedBytes {
+	if everything || l.cachedBytes+len(l.keyOwners)*ownerEntryBytes > maxCachedBytes {
 		l.agents, l.keyOwners, l.cachedBytes = map[AgentID]Agent{}, map[keys.Fingerprint]AgentKey{}, 0
 	}
+	l.firstPending = End
 	l.listedKeys = map[agentKeyID]AgentKey{}
 	l.dueAgents, l.storedDue = map[AgentID]bool{}, nil
 	l.schedules = map[AgentID][]Schedule{}
 	l.sequences = map[keys.Fingerprint]int64{}
 	l.withdrawn = map[Position]bool{}
-	l.inscriptions = map[Position]*Inscription{}
-	l.transactions = map[chainhash.Hash]offers{}
-	l.byDigest = map[string]*Verdict{}
-	l.byDocumentID = map[string]*Verdict{}
-	l.waiters = map[string]map[string][]Position{}
+	l.inscriptions = make(map[Position]*Inscription, len(l.inscriptions))
+	l.transactions = make(map[chainhash.Hash]offers, len(l.transactions))
+	l.byDigest = make(map[string]*Verdict, len(l.byDigest))
+	l.byDocumentID = make(map[string]*Verdict, len(l.byDocumentID))
+	l.waiters = map[string]waiters{}
 }
 
 // Err returns the first failure. After one, discard whatever was concluded.
@@ -162,15 +168,11 @@ func (l *Ledger) firstStoredDue() int64 {
 
 // KeyOwner returns the record of the agent that owns or has reserved a key, or the zero value.
 func (l *Ledger) KeyOwner(key keys.Fingerprint) AgentKey {
-	return cached(l, l.keyOwners, key, func() (AgentKey, error) {
-		owner, err := orZero(l.view.KeyOwner(key))
-		l.cachedBytes += owner.size()
-		return owner, err
-	})
+	return ownerByKey.get(l, l.keyOwners, key)
 }
 
 func (h *AgentKey) size() int {
-	return 300 + len(h.PublicKey)
+	return len(h.Spelling) + len(h.PublicKey)
 }
 
 type agentKeyID struct {
@@ -183,7 +185,12 @@ func (l *Ledger) AgentKey(agent AgentID, key keys.Fingerprint) AgentKey {
 	if owner := l.KeyOwner(key); owner.Agent == agent {
 		return owner
 	}
-	agentKey := cached(l, l.listedKeys, agentKeyID{key, agent}, func() (AgentKey, error) { return orZero(l.view.AgentKey(key, agent)) })
+	agentKey := cached(l, l.listedKeys, agentKeyID{key, agent}, func() (AgentKey, error) {
+		if Position(agent) >= l.firstPending {
+			return AgentKey{}, nil
+		}
+		return orZero(l.view.AgentKey(key, agent))
+	})
 	agentKey.Fingerprint, agentKey.Agent = key, agent
 	return agentKey
 }

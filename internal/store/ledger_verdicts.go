@@ -10,10 +10,30 @@ import (
 // offers indexes one transaction's verdicts by [Verdict.Offers], in chain order.
 type offers map[string][]*Verdict
 
-func (o offers) add(verdict *Verdict) {
+func (o offers) with(verdict *Verdict) offers {
+	if o == nil {
+		o = offers{}
+	}
 	for _, offer := range verdict.Offers {
 		o[offer] = append(o[offer], verdict)
 	}
+	return o
+}
+
+// waiters are the documents that wait for something from one source, by [Need.Want].
+type waiters map[string][]Position
+
+type waiter struct {
+	want     string
+	document Position
+}
+
+func (w waiters) with(added waiter) waiters {
+	if w == nil {
+		w = waiters{}
+	}
+	w[added.want] = append(w[added.want], added.document)
+	return w
 }
 
 // Inscription returns a document that exists.
@@ -27,45 +47,27 @@ func (l *Ledger) Inscription(position Position) *Inscription {
 // AddPending registers a document ahead of its first verdict. A transaction's
 // documents must be added together and in order.
 func (l *Ledger) AddPending(document *Inscription) {
-	l.inscriptions[document.Position] = document
-	if l.transactions[document.ID.TxID] == nil {
-		l.transactions[document.ID.TxID] = offers{}
+	l.inscriptions[document.Position], l.firstPending = document, min(l.firstPending, document.Position)
+	if _, begun := l.transactions[document.ID.TxID]; !begun {
+		l.transactions[document.ID.TxID] = nil // None of it is stored, so no query is needed.
 	}
 }
 
 // Offering returns the verdicts in a transaction whose Offers include want, in chain order.
 func (l *Ledger) Offering(txid chainhash.Hash, want string) []*Verdict {
-	return l.offers(txid)[want]
-}
-
-func (l *Ledger) offers(txid chainhash.Hash) offers {
-	return cached(l, l.transactions, txid, func() (found offers, err error) {
-		err = each(l.view, (*Verdict).fields, func(verdict Verdict) error {
-			if found == nil {
-				found = offers{}
-			}
-			found.add(&verdict)
-			return nil
-		}, `SELECT `+verdicts.columns+` FROM documents JOIN verdicts ON document = position AND until IS NULL
-			WHERE substr(txid, 1, 8) = $1 AND txid = $2 ORDER BY position`, txid[:8], txid[:])
-		return found, err
-	})
+	return offersByTransaction.get(l, l.transactions, txid)[want]
 }
 
 // WithDigest returns the valid document with that digest, or nil.
 func (l *Ledger) WithDigest(digest string) *Verdict {
-	return l.verdictWith(l.byDigest, "digest", digest)
+	return verdictByDigest.get(l, l.byDigest, digest)
 }
 
 // WithDocumentID returns a valid document or a duplicate with that ID, or nil.
 func (l *Ledger) WithDocumentID(id string) *Verdict {
-	return l.verdictWith(l.byDocumentID, "document_id", id)
-}
-
-func (l *Ledger) verdictWith(cache map[string]*Verdict, column, hash string) *Verdict {
-	return cached(l, cache, hash, func() (*Verdict, error) {
+	return cached(l, l.byDocumentID, id, func() (*Verdict, error) {
 		found, err := first(l.view, (*Verdict).fields, `SELECT `+verdicts.columns+` FROM verdicts
-			WHERE substr(`+column+`, 1, 8) = $1 AND `+column+` = $2 LIMIT 1`, []byte(hash[:8]), []byte(hash))
+			WHERE substr(document_id, 1, 8) = $1 AND document_id = $2 LIMIT 1`, []byte(id[:8]), []byte(id))
 		if err != nil {
 			return orZero[*Verdict](nil, err)
 		}
@@ -75,7 +77,8 @@ func (l *Ledger) verdictWith(cache map[string]*Verdict, column, hash string) *Ve
 
 // AddVerdict records a document's first verdict.
 func (l *Ledger) AddVerdict(verdict *Verdict) {
-	l.transactions[l.inscriptions[verdict.Document].ID.TxID].add(verdict)
+	txid := l.inscriptions[verdict.Document].ID.TxID
+	l.transactions[txid] = l.transactions[txid].with(verdict)
 	l.record(verdict)
 }
 
@@ -99,31 +102,13 @@ func (l *Ledger) record(verdict *Verdict) {
 		l.byDocumentID[verdict.DocumentID] = verdict
 	}
 	if need := verdict.Need; verdict.Status == Waiting {
-		waiters := l.waitingFor(need.From)
-		if waiters == nil {
-			waiters = map[string][]Position{}
-			l.waiters[need.From] = waiters
-		}
-		waiters[need.Want] = append(waiters[need.Want], verdict.Document)
+		l.waiters[need.From] = l.waitingFor(need.From).with(waiter{need.Want, verdict.Document})
 	}
 	l.open(verdicts, verdict.values()...)
 }
 
-func (l *Ledger) waitingFor(from string) map[string][]Position {
-	type waiter struct {
-		want     text
-		document Position
-	}
-	return cached(l, l.waiters, from, func() (found map[string][]Position, err error) {
-		err = each(l.view, func(w *waiter) []any { return []any{&w.want, &w.document} }, func(w waiter) error {
-			if found == nil {
-				found = map[string][]Position{}
-			}
-			found[string(w.want)] = append(found[string(w.want)], w.document)
-			return nil
-		}, `SELECT want, document FROM verdicts WHERE awaits = $1 AND until IS NULL`, []byte(from))
-		return found, err
-	})
+func (l *Ledger) waitingFor(from string) waiters {
+	return waitersBySource.get(l, l.waiters, from)
 }
 
 // HasWaiters reports whether any document waits for need.
@@ -138,8 +123,8 @@ func (l *Ledger) Wants(from string) []string {
 
 // Wake returns the documents that wait for need. Each must get a new verdict before the next flush.
 func (l *Ledger) Wake(need Need) []Position {
-	waiters := l.waitingFor(need.From)
-	woken := waiters[need.Want]
-	delete(waiters, need.Want)
+	waiting := l.waitingFor(need.From)
+	woken := waiting[need.Want]
+	delete(waiting, need.Want)
 	return woken
 }

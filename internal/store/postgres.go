@@ -3,8 +3,13 @@ package store
 import (
 	"context"
 	"database/sql"
+	"database/sql/driver"
 	"errors"
 	"fmt"
+	"io"
+	"net"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
@@ -38,11 +43,6 @@ func (postgres) rewrite(statement string) string {
 	return statement
 }
 
-// rowsPerInsert shares a round trip among many rows.
-func (postgres) rowsPerInsert() int {
-	return 64
-}
-
 // tables leaves out those of extensions, which managed servers install unasked.
 func (postgres) tables(v *View) ([]string, error) {
 	return all(v, column[string], `SELECT relname FROM pg_class WHERE relkind = 'r' AND relnamespace = quote_ident(current_schema())::regnamespace
@@ -51,6 +51,16 @@ func (postgres) tables(v *View) ([]string, error) {
 
 func (postgres) isFull(err error) bool {
 	return postgresCode(err) == postgresDiskFull
+}
+
+// IsUnreachable reports whether an error came of losing PostgreSQL, as in a restart. The store
+// connects again by itself.
+func IsUnreachable(err error) bool {
+	const shutdown = "57P0" // the first digits of its codes
+	_, refused := errors.AsType[connectError](err)
+	_, cut := errors.AsType[*net.OpError](err)
+	return refused || cut || strings.HasPrefix(postgresCode(err), shutdown) ||
+		slices.ContainsFunc([]error{driver.ErrBadConn, sql.ErrConnDone, pgconn.ErrConnClosed, io.ErrUnexpectedEOF}, func(lost error) bool { return errors.Is(err, lost) })
 }
 
 func postgresCode(err error) string {

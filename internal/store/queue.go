@@ -8,9 +8,10 @@ import (
 
 // A queue is the changes to one table that wait for a flush, in order.
 type queue struct {
-	width  int   // values in a row
 	values []any // of the rows to insert, joined
 	closes []pendingClose
+	// inserted counts the rows of all flushes, and analyzed is what it was at the last ANALYZE.
+	inserted, analyzed int
 }
 
 // A pendingClose ends the open row with a key, once the rows before it are inserted.
@@ -29,13 +30,13 @@ func (l *Ledger) queue(t *table) *queue {
 // insert queues a fact.
 func (l *Ledger) insert(t *table, values ...any) {
 	q := l.queue(t)
-	q.width, q.values = len(values), append(q.values, values...)
+	q.values = append(q.values, values...)
 }
 
 // open queues a conclusion that holds from the current height.
 func (l *Ledger) open(t *table, values ...any) {
 	q := l.queue(t)
-	q.width, q.values = len(values)+1, append(append(q.values, values...), int64(l.height))
+	q.values = append(append(q.values, values...), int64(l.height))
 }
 
 // close queues the end, at the current height, of the open rows with a key.
@@ -45,14 +46,16 @@ func (l *Ledger) close(t *table, key ...any) {
 }
 
 func (q *queue) flush(v *View, t *table) error {
-	columns := t.columns
-	if slices.Contains(conclusions, t) {
-		columns += ", since"
+	if len(q.values)+len(q.closes) == 0 {
+		return nil
 	}
-	insert := newInserter(v, t.name, columns, q.width)
+	columns := strings.Split(t.columns, ", ")
+	if slices.Contains(conclusions, t) {
+		columns = append(columns, "since")
+	}
 	done := 0
 	for _, c := range q.closes {
-		if err := insert(q.values[done:c.after]); err != nil {
+		if err := v.insert(t.name, columns, q.values[done:c.after]); err != nil {
 			return err
 		}
 		if err := v.exec(`UPDATE `+t.name+` SET until = $1 WHERE until IS NULL AND `+t.key, c.args...); err != nil {
@@ -60,34 +63,27 @@ func (q *queue) flush(v *View, t *table) error {
 		}
 		done = c.after
 	}
-	return insert(q.values[done:])
+	if err := v.insert(t.name, columns, q.values[done:]); err != nil {
+		return err
+	}
+	q.inserted += len(q.values) / len(columns)
+	return q.analyze(v, t)
+}
+
+// analyze has PostgreSQL plan again for a table that may have grown fourfold. Autovacuum comes
+// too late for a sync, and cannot see into an import, so look-ups would scan whole tables.
+func (q *queue) analyze(v *View, t *table) error {
+	if _, server := v.engine.(postgres); !server || q.inserted < 4*max(q.analyzed, 64) {
+		return nil
+	}
+	q.analyzed = q.inserted
+	return v.exec(`SET LOCAL default_statistics_target = 5; ANALYZE (SKIP_LOCKED) ` + t.name)
 }
 
 // reset keeps the capacity for the next batch.
 func (q *queue) reset() {
 	clear(q.values)
 	q.values, q.closes = q.values[:0], nil
-}
-
-// newInserter returns a function that inserts rows of width values each, given joined.
-func newInserter(v *View, table, columns string, width int) func(values []any) error {
-	statements := map[int]string{}
-	return func(values []any) error {
-		for len(values) > 0 {
-			count := width * v.engine.rowsPerInsert()
-			if len(values) < count {
-				count = width
-			}
-			if statements[count] == "" {
-				statements[count] = v.engine.rewrite(`INSERT INTO ` + table + ` (` + columns + `) VALUES ` + placeholders(count, width))
-			}
-			if _, err := v.execRewritten(statements[count], values[:count]...); err != nil {
-				return fmt.Errorf("writing %s: %w", table, err)
-			}
-			values = values[count:]
-		}
-		return nil
-	}
 }
 
 // placeholders returns "($1, $2), ($3, $4)" for a count of 4 and a width of 2.

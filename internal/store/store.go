@@ -35,7 +35,6 @@ type Store struct {
 type engine interface {
 	// rewrite turns PostgreSQL's spelling of a statement into the engine's.
 	rewrite(statement string) string
-	rowsPerInsert() int
 	// tables lists the tables that exist.
 	tables(v *View) ([]string, error)
 	// tryLock returns ErrLocked if someone else holds the lock of that name.

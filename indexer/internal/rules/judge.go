@@ -65,7 +65,11 @@ func (j *Judge) Block(block store.Block, documents []*Pending) []*store.Verdict 
 	j.judgeWoken()
 
 	verdicts := make([]*store.Verdict, len(documents))
+	prefetched := 0
 	for i, document := range documents {
+		if i == prefetched {
+			prefetched += j.prefetch(documents[i:])
+		}
 		txid := document.ID.TxID
 		j.unfinished = &txid
 		verdicts[i] = j.judgeNew(document)
