@@ -50,6 +50,9 @@ func serializeHeader(header *wire.BlockHeader) []byte {
 // hashesPerRequest is how many block hashes are asked for at once.
 const hashesPerRequest = 200
 
+// fetchAheadBytes is about what fetched blocks may hold while they wait. Most hold next to nothing.
+const fetchAheadBytes = 16 << 20
+
 // A fetch is one block on its way from the node.
 type fetch struct {
 	block *block
@@ -79,8 +82,8 @@ func fetchBlocks(ctx context.Context, client node.Source, from, to int, deliver 
 
 	var ahead []*fetch
 	var hashes []chainhash.Hash
-	for next := from; ; ahead = ahead[1:] {
-		for ; next <= to && len(ahead) < cap(work); next, hashes = next+1, hashes[1:] {
+	for next, window := from, node.Parallel; ; ahead = ahead[1:] {
+		for ; next <= to && len(ahead) < window; next, hashes = next+1, hashes[1:] {
 			if len(hashes) == 0 {
 				var err error
 				if hashes, err = fetchHashes(ctx, client, next, min(hashesPerRequest, to-next+1)); err != nil {
@@ -98,6 +101,7 @@ func fetchBlocks(ctx context.Context, client node.Source, from, to int, deliver 
 		if err := ahead[0].err; err != nil {
 			return fmt.Errorf("fetching the block at height %d: %w", ahead[0].block.Height, err)
 		}
+		window = min(max(fetchAheadBytes/ahead[0].block.size(), 2), cap(work))
 		if err := deliver(ahead[0].block); err != nil {
 			return err
 		}

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
+	"runtime/debug"
 
 	"github.com/atpx-project/atpx/indexer"
 	"github.com/atpx-project/atpx/internal/api"
@@ -44,7 +46,14 @@ func (indexCommand) Help() string {
 	return "Example:\n\n\tatpx index --rpc-url http://127.0.0.1:8332 --rpc-cookie ~/.bitcoin/.cookie --db index.db --once"
 }
 
+// indexMemoryLimit has the garbage collector work harder rather than let the heap double. All
+// that indexing holds is bounded, unlike the trust graph of serve, which so has no limit.
+const indexMemoryLimit = 260 << 20
+
 func (cmd indexCommand) Run(ctx context.Context, c *console) error {
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(indexMemoryLimit)
+	}
 	ix, err := cmd.newIndexer(c, cmd.logger(c))
 	if err != nil {
 		return err
