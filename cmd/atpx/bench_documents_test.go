@@ -9,6 +9,7 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -40,36 +41,56 @@ func bareChecksPerSecond(b *testing.B) float64 {
 	return float64(checks*runtime.GOMAXPROCS(0)) / time.Since(started).Seconds()
 }
 
-// BenchmarkDocuments indexes blocks full of documents, and then queries the larger index.
+// BenchmarkDocuments indexes blocks full of documents into each engine, and then queries the
+// larger index. A pattern such as Documents/^100000$/postgres runs one row alone.
 func BenchmarkDocuments(b *testing.B) {
-	core, crowd := nodetest.Start(b), chaintest.NewCrowd()
-	core.SetREST(true)
-	var database string
-	var txids []string
 	for _, size := range []int{100_000, 1_000_000} {
-		txids = append(txids, crowd.Mine(core, size-10*crowd.Agents(), chaintest.Anyone)...)
-		database = storetest.SQLite(b)
-		b.Run(fmt.Sprint("index/", size), func(b *testing.B) {
-			baseline, sync := bareChecksPerSecond(b), indexOnce(b, core, database)
-			took, peak := sync.measure()
-			b.ReportMetric(baseline, "baseline-checks/s")
-			b.ReportMetric(float64(size)/took.Seconds(), "atpx-documents/s")
-			b.ReportMetric(float64(size)/took.Seconds()/baseline, "ratio")
-			b.ReportMetric(float64(took.Microseconds())/float64(size), "µs/document")
-			b.ReportMetric(peak, "peak-MiB")
-			b.ReportMetric(0, "ns/op")
+		b.Run(fmt.Sprint(size), func(b *testing.B) {
+			core, crowd := nodetest.Start(b), chaintest.NewCrowd()
+			core.SetREST(true)
+			txids := crowd.Mine(core, size, chaintest.Anyone)
+			database, sqliteRate := storetest.SQLite(b), 0.0
+			b.Run("sqlite", func(b *testing.B) { sqliteRate = timeIndexing(b, core, database, size) })
+			b.Run("postgres", func(b *testing.B) {
+				if rate := timeIndexing(b, core, storetest.Postgres(b), size); sqliteRate > 0 {
+					b.ReportMetric(rate/sqliteRate, "of-sqlite")
+				}
+			})
+			if size == 1_000_000 {
+				b.Run("queries", func(b *testing.B) { timeServing(b, core, crowd, database, txids) })
+			}
 		})
 	}
+}
 
+// timeIndexing returns documents a second. Its CPU time and memory leave out PostgreSQL's own.
+func timeIndexing(b *testing.B, core *nodetest.Node, database string, documents int) float64 {
+	baseline, indexing := bareChecksPerSecond(b), indexOnce(b, core, database)
+	took, peak := indexing.measure()
+	if !strings.Contains(indexing.output(), fmt.Sprintf(" %d agents, %d documents", documents/10, documents)) {
+		b.Fatal(indexing.output())
+	}
+	rate, used := float64(documents)/took.Seconds(), indexing.command.ProcessState
+	b.ReportMetric(baseline, "baseline-checks/s")
+	b.ReportMetric(rate, "atpx-documents/s")
+	b.ReportMetric(rate/baseline, "ratio")
+	b.ReportMetric(float64((used.UserTime()+used.SystemTime()).Microseconds())/float64(documents), "cpu-µs/document")
+	b.ReportMetric(peak, "peak-MiB")
+	b.ReportMetric(0, "ns/op")
+	return rate
+}
+
+func timeServing(b *testing.B, core *nodetest.Node, crowd *chaintest.Crowd, database string, txids []string) {
+	indexOnce(b, core, database).succeed() // It is at the tip already, unless this row runs alone.
 	server := launchServer(b, append(flagsFor(core, database), "--rate-limit", "0")...)
 	_, tip := core.Tip()
 	if info := server.awaitTip(tip); info.Verdicts.Valid != 10*crowd.Agents() {
 		b.Fatalf("the index holds %+v", info.Verdicts)
 	}
 	queries := queriesOf(crowd, txids)
-	b.Run("queries/idle", func(b *testing.B) { timeQueries(b, server, queries) })
+	b.Run("idle", func(b *testing.B) { timeQueries(b, server, queries) })
 	stop := keepMining(core, crowd)
-	b.Run("queries/following", func(b *testing.B) { timeQueries(b, server, queries) })
+	b.Run("following", func(b *testing.B) { timeQueries(b, server, queries) })
 	stop()
 	b.Run("new-block", func(b *testing.B) { timeNewBlocks(b, server, core, crowd) })
 }
