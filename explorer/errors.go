@@ -40,6 +40,7 @@ var refusalStatuses = map[query.Reason]int{
 	query.Outdated:       http.StatusConflict,
 	query.Deleted:        http.StatusGone,
 	query.Withheld:       http.StatusUnavailableForLegalReasons,
+	query.Busy:           http.StatusServiceUnavailable,
 	query.NotReady:       http.StatusServiceUnavailable,
 }
 

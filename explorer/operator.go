@@ -17,14 +17,14 @@ import (
 
 func (s *server) addOperatorRoutes() {
 	s.Metrics.MustRegister(indexMetrics{s})
-	s.mux.Handle("GET /metrics", promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError}))
+	s.mux.Handle("GET /metrics", promhttp.HandlerFor(s.Metrics, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError, DisableCompression: true}))
 	s.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	s.mux.HandleFunc("GET /readyz", s.ready)
 }
 
 // ready passes for a stale index too: while the node is down, old answers beat none.
 func (s *server) ready(w http.ResponseWriter, r *http.Request) {
-	caughtUp, err := query.WithSnapshot(r.Context(), s.index, func(at *query.Snapshot) (bool, error) { return at.State.Seen != 0 && !at.Info().Syncing, nil })
+	caughtUp, err := query.WithUrgentSnapshot(r.Context(), s.index, func(at *query.Snapshot) (bool, error) { return at.State.Seen != 0 && !at.Info().Syncing, nil })
 	switch {
 	case err != nil:
 		http.Error(w, s.explain(err).Error(), http.StatusServiceUnavailable)
@@ -57,7 +57,7 @@ func (indexMetrics) Describe(out chan<- *prometheus.Desc) {
 func (m indexMetrics) Collect(out chan<- prometheus.Metric) {
 	ctx, cancel := context.WithTimeout(context.Background(), requestTimeout)
 	defer cancel()
-	at, err := query.WithSnapshot(ctx, m.index, func(at *query.Snapshot) (*query.Snapshot, error) { return at, nil })
+	at, err := query.WithUrgentSnapshot(ctx, m.index, func(at *query.Snapshot) (*query.Snapshot, error) { return at, nil })
 	if err != nil {
 		out <- prometheus.NewInvalidMetric(heightMetric, err)
 		return

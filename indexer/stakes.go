@@ -115,7 +115,12 @@ func (f *stakeFinder) settle(ctx context.Context, txid chainhash.Hash) error {
 	} else if err != nil {
 		return err
 	}
-	return f.lease.Write(ctx, func(w *store.Writer) error { return settleStakes(w, txid, f.params) })
+	return f.lease.Write(ctx, func(w *store.Writer) error {
+		if err := settleStakes(w, txid, f.params); err != nil {
+			return err
+		}
+		return w.Amend()
+	})
 }
 
 // fetch stores a transaction if it is in an indexed block, or an earlier one of the same chain.

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/sync/semaphore"
@@ -48,7 +49,9 @@ type Graph struct {
 	period   history.Period
 	texts    func() *history.Texts
 
-	views   *lru.Cache[string, *View]
+	// A view that is used again is not pushed out by any number that are used once.
+	views   *lru.TwoQueueCache[string, *View]
+	pinned  atomic.Pointer[View]
 	scoring *semaphore.Weighted
 }
 
@@ -63,7 +66,7 @@ func newGraph(records *history.Records, vouches credentials.Vouches, at validity
 		}
 	}
 	g.topology = records.Graph(at, len(vouches.Issuers), edges)
-	g.views, _ = lru.New[string, *View](viewsToKeep(g.topology)) // It fails only for a size below 1.
+	g.views, _ = lru.New2Q[string, *View](viewsToKeep(g.topology)) // It fails only for a size below 2.
 	return g
 }
 

@@ -3,23 +3,24 @@ package trustgraph
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
 	"errors"
-	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/atpx-project/atpx/trustgraph/internal/graph"
 	"github.com/atpx-project/atpx/trustgraph/internal/history"
 )
 
-// A graph caches its most recently used views, within both limits.
+// A graph caches views, within both limits.
 const (
 	maxViewBytes = 64 << 20
 	maxViews     = 1024
 )
 
 func viewsToKeep(topology *graph.Graph) int {
-	return max(min(maxViewBytes/topology.ScoresBytes(), maxViews), 1)
+	return max(min(maxViewBytes/topology.ScoresBytes(), maxViews), 2)
 }
 
 // A View is a graph as seen from some viewers. It is safe for concurrent use.
@@ -29,11 +30,37 @@ type View struct {
 	viewers []graph.Node // the best scored first
 	// contexts are those by connected authors, so that strangers can plant no words.
 	contexts func() *history.List
+	key      string
+	serial   uint64
+}
+
+var lastSerial atomic.Uint64
+
+// Serial returns a number that no other view has, so that what is derived from a view can be kept without it.
+func (v *View) Serial() uint64 {
+	return v.serial
+}
+
+// Pin has the graph keep the view for good, in place of any that was pinned before.
+func (v *View) Pin() {
+	v.graph.pinned.Store(v)
+}
+
+func keyOf(viewers []graph.Node) string {
+	var key []byte
+	for _, viewer := range viewers {
+		key = binary.BigEndian.AppendUint32(key, uint32(viewer))
+	}
+	return string(key)
 }
 
 // KeptView returns the view from some viewers if it is cached, or else nil.
 func (g *Graph) KeptView(viewers []Node) *View {
-	view, _ := g.views.Get(fmt.Sprint(g.numbers(viewers)))
+	key := keyOf(g.numbers(viewers))
+	if pinned := g.pinned.Load(); pinned != nil && pinned.key == key {
+		return pinned
+	}
+	view, _ := g.views.Get(key)
 	return view
 }
 
@@ -54,12 +81,12 @@ func (g *Graph) View(ctx context.Context, viewers []Node) (*View, error) {
 		return view, nil
 	}
 	numbers := g.numbers(viewers)
-	view := &View{graph: g, scores: g.topology.Scores(numbers)}
+	view := &View{graph: g, scores: g.topology.Scores(numbers), key: keyOf(numbers), serial: lastSerial.Add(1)}
 	view.viewers = slices.SortedStableFunc(slices.Values(numbers), func(a, b graph.Node) int {
 		return cmp.Compare(view.scores.Score(b), view.scores.Score(a))
 	})
 	view.contexts = sync.OnceValue(func() *history.List { return g.texts().Contexts.WrittenBy(view.isConnected) })
-	g.views.Add(fmt.Sprint(numbers), view)
+	g.views.Add(view.key, view)
 	return view, nil
 }
 

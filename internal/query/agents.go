@@ -3,7 +3,6 @@ package query
 import (
 	"cmp"
 	"errors"
-	"maps"
 	"slices"
 
 	"github.com/atpx-project/atpx/internal/api"
@@ -76,15 +75,26 @@ func (at *Snapshot) findAgent(fingerprint string) (store.Agent, error) {
 	if err != nil {
 		return store.Agent{}, refuse(NotFound, "That is not a fingerprint: one has 20, 32 or 48 bytes, in hex or base64url.")
 	}
-	agent, err := at.view.Owner(key)
+	agent, err := at.owner(key)
 	if errors.Is(err, store.ErrNotFound) {
 		agent, err = at.agentByDocumentID(fingerprint)
 	}
-	if err != nil {
-		return agent, orNotFound(err, "No agent has the key %s.", fingerprint)
+	return agent, orNotFound(err, "No agent has the key %s.", fingerprint)
+}
+
+// owner returns the agent that owns a key, or the store's ErrNotFound.
+func (at *Snapshot) owner(key keys.Fingerprint) (store.Agent, error) {
+	id, err := keep(at, &at.kept.owners, key, func() (store.AgentID, error) {
+		agent, err := at.view.Owner(key)
+		if err == nil {
+			at.kept.agents.put(agent.ID, entry[store.Agent]{value: agent})
+		}
+		return agent.ID, err
+	})
+	if err == nil {
+		err = at.loadAgents([]store.AgentID{id})
 	}
-	at.agents[agent.ID] = agent
-	return agent, nil
+	return at.agents[id], err
 }
 
 func (at *Snapshot) agentByDocumentID(documentID string) (store.Agent, error) {
@@ -98,9 +108,7 @@ func (at *Snapshot) agentByDocumentID(documentID string) (store.Agent, error) {
 
 // loadAgents reads agents into at.agents, a few queries for all of them.
 func (at *Snapshot) loadAgents(ids []store.AgentID) error {
-	found, err := at.view.AgentsByID(slices.DeleteFunc(slices.Clone(ids), func(id store.AgentID) bool { return at.agents[id].ID == id }))
-	maps.Copy(at.agents, found)
-	return err
+	return keepAll(&at.kept.agents, at.agents, ids, at.view.AgentsByID)
 }
 
 // summaries describes agents that loadAgents has read.
@@ -139,5 +147,13 @@ func (at *Snapshot) DocumentsOf(fingerprint string, roles []store.Role, paging a
 	if err != nil {
 		return none, err
 	}
-	return at.listDocuments(at.view.DocumentsOf(agent.ID, roles, store.Position(before), pageSize(paging)))
+	return at.documentsOf(agent.ID, roles, store.Position(before), pageSize(paging))
+}
+
+func (at *Snapshot) documentsOf(agent store.AgentID, roles []store.Role, before store.Position, limit int) (api.List[api.Document], error) {
+	read := func() (store.Page, error) { return at.view.DocumentsOf(agent, roles, before, limit) }
+	if before != store.End || len(roles) != 1 {
+		return at.listDocuments(read())
+	}
+	return at.firstPage(listKey{agent: agent, role: roles[0], limit: limit}, read)
 }

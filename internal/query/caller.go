@@ -47,7 +47,7 @@ func (ix *Index) Caller(ctx context.Context, key keys.Fingerprint, policy Policy
 }
 
 func (at *Snapshot) currentOwner(key keys.Fingerprint) (agent store.Agent, public keys.Public, err error) {
-	if agent, err = at.view.Owner(key); errors.Is(err, store.ErrNotFound) {
+	if agent, err = at.owner(key); errors.Is(err, store.ErrNotFound) {
 		return agent, public, refuse(Unproven, "No agent in the index owns the key %s.", key.Hex())
 	} else if err != nil {
 		return agent, public, err

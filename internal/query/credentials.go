@@ -14,7 +14,7 @@ import (
 
 // CheckCredential judges what people paste or upload, and stores nothing.
 func (ix *Index) CheckCredential(ctx context.Context, data []byte) (api.Report, error) {
-	return inSlot(ctx, ix, func() (api.Report, error) { return ix.credentials.Check(data), nil })
+	return inSlot(ctx, ix.verifying, func() (api.Report, error) { return ix.credentials.Check(data), nil })
 }
 
 // SubmitCredential verifies a submission, and stores it if it is valid.
@@ -23,13 +23,13 @@ func (ix *Index) SubmitCredential(ctx context.Context, data []byte) (api.Submitt
 	if err != nil {
 		return api.Submitted{}, refuse(Malformed, "%v", err)
 	}
-	result, err := inSlot(ctx, ix, func() (api.Submitted, error) { return ix.credentials.Submit(ctx, submission) })
+	result, err := inSlot(ctx, ix.verifying, func() (api.Submitted, error) { return ix.credentials.Submit(ctx, submission) })
 	return result, credentialRefusal(err)
 }
 
 // DeleteCredential acts on an agent's signed request to delete its passport or its claim.
 func (ix *Index) DeleteCredential(ctx context.Context, digest string, signed *statement.Statement) (api.Deletion, error) {
-	deletion, err := inSlot(ctx, ix, func() (api.Deletion, error) { return ix.credentials.Delete(ctx, strings.ToLower(digest), signed) })
+	deletion, err := inSlot(ctx, ix.verifying, func() (api.Deletion, error) { return ix.credentials.Delete(ctx, strings.ToLower(digest), signed) })
 	return deletion, credentialRefusal(err)
 }
 

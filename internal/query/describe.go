@@ -124,6 +124,9 @@ func (at *Snapshot) attestation(entry api.Entry, stored store.Document, s *atp.A
 	attestation := &api.Attestation{Entry: entry, From: agents[0], To: agents[1], Context: s.Context, Expires: s.Expires, NotAfter: s.NotAfter}
 	attestation.State = validity.State(stored.Withdrawal != 0, validity.Expiry(s), at.moment())
 	attestation.Active = attestation.State == validity.Active
+	if attestation.Active {
+		at.holdsUntil(validity.Expiry(s).Now)
+	}
 	if s.Stake != 0 || s.StakeTXID != "" {
 		attestation.Stake = &api.Stake{Amount: s.Stake, TXID: s.StakeTXID, Standing: string(cmp.Or(stored.Stake, store.Claimed))}
 	}

@@ -92,7 +92,24 @@ func (at *Snapshot) Documents(kind, status string, height int, paging api.Paging
 	if height > 0 {
 		filter.From, before = store.At(height, 0), min(before, store.At(height+1, 0))
 	}
-	return at.listDocuments(at.view.Documents(filter, before, pageSize(paging)))
+	read := func() (store.Page, error) { return at.view.Documents(filter, before, pageSize(paging)) }
+	if before != store.End {
+		return at.listDocuments(read())
+	}
+	return at.firstPage(listKey{filter: filter, limit: pageSize(paging)}, read)
+}
+
+// A listKey names the first page of a list: of all documents, or of those in which an agent has a role.
+type listKey struct {
+	filter store.Filter
+	agent  store.AgentID
+	role   store.Role
+	limit  int
+}
+
+// firstPage is listDocuments for a page that is kept. Later pages are seldom asked for twice.
+func (at *Snapshot) firstPage(key listKey, read func() (store.Page, error)) (api.List[api.Document], error) {
+	return keep(at, &at.kept.lists, key, func() (api.List[api.Document], error) { return at.listDocuments(read()) })
 }
 
 // listDocuments describes a page that runs from newest to oldest.
@@ -114,7 +131,7 @@ func (at *Snapshot) listDocuments(page store.Page, err error) (api.List[api.Docu
 
 // Preview judges documents, given as people save or paste them, and stores nothing.
 func (ix *Index) Preview(ctx context.Context, bodies ...[]byte) ([]api.Preview, error) {
-	return inSlot(ctx, ix, func() ([]api.Preview, error) { return ix.judge(ctx, bodies) })
+	return inSlot(ctx, ix.verifying, func() ([]api.Preview, error) { return ix.judge(ctx, bodies) })
 }
 
 func (ix *Index) judge(ctx context.Context, bodies [][]byte) ([]api.Preview, error) {

@@ -126,9 +126,9 @@ func (f *Feed) page(ctx context.Context, turn *semaphore.Weighted, key pageKey) 
 	return page, err
 }
 
-// readForFeed is WithSnapshot for callers whose context has no deadline.
+// readForFeed is WithUrgentSnapshot for callers whose context has no deadline.
 func readForFeed[T any](ctx context.Context, f *Feed, read func(*Snapshot) (T, error)) (T, error) {
 	ctx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
-	return WithSnapshot(ctx, f.index, read)
+	return WithUrgentSnapshot(ctx, f.index, read)
 }

@@ -78,7 +78,7 @@ func (e *Export) readIDs(view *store.View, edges []trustgraph.Edge) (inscription
 	if err := checkTip(view, e.tip); err != nil {
 		return nil, err
 	}
-	return readInscriptionIDs(view, edges)
+	return view.InscriptionIDs(documentsBehind(edges))
 }
 
 // batches yields the items in slices of up to size, each valid until the next.

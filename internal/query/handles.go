@@ -99,7 +99,7 @@ func (j *handleJudge) isIndependent(voucher store.AgentID) bool {
 	}
 	if _, done := j.searched[voucher]; !done && len(j.searched) < maxPathSearches {
 		passesAgent := func(edge trustgraph.Edge) bool { return edge.From == trustgraph.Node{Agent: j.agent} }
-		j.searched[voucher] = slices.ContainsFunc(j.at.scores.Paths(trustgraph.Node{Agent: voucher}, maxPaths),
+		j.searched[voucher] = slices.ContainsFunc(j.at.reasonsFor(trustgraph.Node{Agent: voucher}).paths,
 			func(path []trustgraph.Edge) bool { return !slices.ContainsFunc(path, passesAgent) })
 	}
 	return j.searched[voucher]

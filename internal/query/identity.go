@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/api/bridge"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/text/printable"
 	"github.com/atpx-project/atpx/verify/atp"
@@ -40,17 +41,31 @@ func (at *TrustSnapshot) Identity(fingerprint string) (api.Identity, error) {
 	if err != nil {
 		return api.Identity{}, err
 	}
-	identity := api.Identity{Agent: summaryOf(agent), Network: at.State.Network, ChainDepth: agent.Depth}
-	for _, add := range []func(*api.Identity, store.Agent) error{at.addCurrent, at.addLifeCycle, at.addHeartbeat, at.addCounts, at.addNamesakes} {
+	found, err := keep(at.Snapshot, &at.kept.profiles, agent.ID, func() (profile, error) { return at.readProfile(agent) })
+	if err == nil {
+		found.Links, err = at.links(agent, found.listings)
+	}
+	return found.Identity, err
+}
+
+// A profile is all that the chain says of an agent. Its links are yet to be judged.
+type profile struct {
+	api.Identity
+	listings []bridge.Listing
+}
+
+func (at *Snapshot) readProfile(agent store.Agent) (profile, error) {
+	identity := profile{Identity: api.Identity{Agent: summaryOf(agent), Network: at.State.Network, ChainDepth: agent.Depth}}
+	for _, add := range []func(*profile, store.Agent) error{at.addCurrent, at.addLifeCycle, at.addCounts, at.addNamesakes} {
 		if err := add(&identity, agent); err != nil {
-			return api.Identity{}, err
+			return profile{}, err
 		}
 	}
 	return identity, nil
 }
 
 // addCurrent adds what the agent's current identity document says.
-func (at *TrustSnapshot) addCurrent(identity *api.Identity, agent store.Agent) error {
+func (at *Snapshot) addCurrent(identity *profile, agent store.Agent) error {
 	stored, err := at.view.DocumentAt(agent.Document)
 	if err != nil {
 		return err
@@ -77,9 +92,7 @@ func (at *TrustSnapshot) addCurrent(identity *api.Identity, agent store.Agent) e
 		claim.Group = printable.Short(claim.Group, 100) // It is repeated in each of its claims.
 		identity.Claims = append(identity.Claims, api.Claim(claim))
 	}
-	if identity.Links, err = at.links(agent, statement); err != nil {
-		return err
-	}
+	identity.listings = bridge.Listings(statement)
 	members := map[string]json.RawMessage{"m": json.RawMessage("{}")}
 	if !stored.Withheld {
 		if err := json.Unmarshal(atp.Display(stored.ContentType, stored.ContentEncoding, stored.Body), &members); err != nil {
@@ -93,10 +106,12 @@ func (at *TrustSnapshot) addCurrent(identity *api.Identity, agent store.Agent) e
 	return err
 }
 
-func (at *Snapshot) addLifeCycle(identity *api.Identity, agent store.Agent) error {
-	schedules, err := at.view.Schedules(agent.ID, maxSchedules)
-	if err != nil {
-		return err
+func (at *Snapshot) addLifeCycle(identity *profile, agent store.Agent) (err error) {
+	var schedules []store.Schedule
+	if agent.Due != nil {
+		if schedules, err = at.view.Schedules(agent.ID, maxSchedules); err != nil {
+			return err
+		}
 	}
 	identity.Schedules = []api.Schedule{}
 	for _, schedule := range schedules {
@@ -110,7 +125,17 @@ func (at *Snapshot) addLifeCycle(identity *api.Identity, agent store.Agent) erro
 	return err
 }
 
-func (at *Snapshot) addHeartbeat(identity *api.Identity, agent store.Agent) error {
+// addCounts adds the last heartbeat too.
+func (at *Snapshot) addCounts(identity *profile, agent store.Agent) error {
+	counts, err := at.view.Counts(agent.ID, at.moment())
+	at.holdsUntil(counts.Until)
+	identity.Trust = api.TrustCounts{
+		AttestationsReceived: counts.Received, AttestationsIssued: counts.Issued, Vouchers: counts.Vouchers,
+		Receipts: counts.Receipts, Disputes: counts.Disputes, Withdrawn: counts.Withdrawn,
+	}
+	if err != nil || !counts.HasHeartbeat {
+		return err
+	}
 	last, err := at.listDocuments(at.view.DocumentsOf(agent.ID, HeartbeatRoles, store.End, 1))
 	if len(last.Items) > 0 {
 		identity.LastHeartbeat = last.Items[0].Heartbeat
@@ -118,17 +143,8 @@ func (at *Snapshot) addHeartbeat(identity *api.Identity, agent store.Agent) erro
 	return err
 }
 
-func (at *Snapshot) addCounts(identity *api.Identity, agent store.Agent) error {
-	counts, err := at.view.Counts(agent.ID, at.moment())
-	identity.Trust = api.TrustCounts{
-		AttestationsReceived: counts.Received, AttestationsIssued: counts.Issued, Vouchers: counts.Vouchers,
-		Receipts: counts.Receipts, Disputes: counts.Disputes, Withdrawn: counts.Withdrawn,
-	}
-	return err
-}
-
 // addNamesakes adds the look-alikes too. Either would give a withheld name away.
-func (at *Snapshot) addNamesakes(identity *api.Identity, agent store.Agent) error {
+func (at *Snapshot) addNamesakes(identity *profile, agent store.Agent) error {
 	if agent.Withheld {
 		identity.Namesakes, identity.OldestLookAlikes = []api.Agent{}, []api.Agent{}
 		return nil
@@ -183,7 +199,16 @@ func (at *Snapshot) Chain(fingerprint, cursor string) (api.Chain, error) {
 	if err != nil {
 		return api.Chain{}, err
 	}
-	history, err := at.view.History(agent.ID, int(depth), maxLinks)
+	return keep(at, &at.kept.chains, chainKey{agent.ID, int(depth)}, func() (api.Chain, error) { return at.readChain(agent, int(depth)) })
+}
+
+type chainKey struct {
+	agent store.AgentID
+	depth int
+}
+
+func (at *Snapshot) readChain(agent store.Agent, depth int) (api.Chain, error) {
+	history, err := at.view.History(agent.ID, depth, maxLinks)
 	if err != nil {
 		return api.Chain{}, err
 	}
@@ -194,7 +219,7 @@ func (at *Snapshot) Chain(fingerprint, cursor string) (api.Chain, error) {
 		}
 	}
 	if history.More {
-		chain.Next = cursorAt(int(depth) + len(history.Documents))
+		chain.Next = cursorAt(depth + len(history.Documents))
 	}
 	chain.Revocation, err = at.revocation(agent)
 	return chain, err

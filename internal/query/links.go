@@ -16,8 +16,8 @@ import (
 const maxEventAgents = 20
 
 // links judges the links of an agent's current identity. For one that lists none, it asks the store nothing.
-func (at *TrustSnapshot) links(agent store.Agent, identity *atp.Identity) ([]api.AgentLink, error) {
-	links, listings := []api.AgentLink{}, bridge.Listings(identity)
+func (at *TrustSnapshot) links(agent store.Agent, listings []bridge.Listing) ([]api.AgentLink, error) {
+	links := []api.AgentLink{}
 	if len(listings) == 0 {
 		return links, nil
 	}
@@ -162,7 +162,7 @@ func (at *Snapshot) nostrKey(agent bridge.Agent, listing bridge.Listing) (key ap
 
 // SubmitNostrEvent keeps a signed event as the newest of its key, which some agent must list.
 func (ix *Index) SubmitNostrEvent(ctx context.Context, data []byte) (none api.StoredEvent, err error) {
-	event, err := inSlot(ctx, ix, func() (*bridge.Event, error) {
+	event, err := inSlot(ctx, ix.verifying, func() (*bridge.Event, error) {
 		event, err := bridge.ParseEvent(data, ix.now())
 		if err != nil {
 			return nil, refuse(Malformed, "The Nostr event is refused: %v.", err)

@@ -132,7 +132,7 @@ func (at *TrustSnapshot) checkVouchers(agent store.Agent, want requirement) (boo
 	if at.scores == nil {
 		return false, "", errViewerRequired
 	}
-	_, count := at.scores.Vouchers(trustgraph.Node{Agent: agent.ID}, 0)
+	count := at.reasonsFor(trustgraph.Node{Agent: agent.ID}).count
 	return count >= want.count, fmt.Sprintf("Connected vouchers: %d.", count), nil
 }
 

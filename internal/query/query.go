@@ -5,10 +5,14 @@ package query
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"runtime"
+	"sync/atomic"
 	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/store"
@@ -23,15 +27,25 @@ type Index struct {
 	skills      skillCache
 	version     string
 	now         func() time.Time
-	// verifying has a slot for each core, so that checks of signatures cannot crowd out reads.
-	verifying chan struct{}
+	kept        atomic.Pointer[kept]
+	regulars    *lru.Cache[[sha256.Size]byte, struct{}] // the viewers whose kept scores were last used
+
+	// The queues for snapshots, for checks of signatures, and for the scores of regular and of other viewers.
+	reading, verifying, rescoring, scoring queue
 }
+
+// spareConnections are left to the indexer, to probes and to streams, however many requests wait.
+const spareConnections = 2
 
 // New takes a credential service on the same store, the program's version, and the reader's clock.
 func New(db *store.Store, service *credentials.Service, version string, now func() time.Time) *Index {
+	cores, connections := runtime.GOMAXPROCS(0), db.Connections()
+	scorers := max(min(cores/2, connections/8), 1)
+	readers := max(connections-2*scorers-spareConnections, connections/2)
+	regulars, _ := lru.New[[sha256.Size]byte, struct{}](maxRegulars) // It fails only for a size below 1.
 	return &Index{
-		db: db, credentials: service, follower: trustgraph.NewFollower(db), version: version, now: now,
-		verifying: make(chan struct{}, runtime.GOMAXPROCS(0)),
+		db: db, credentials: service, follower: trustgraph.NewFollower(db), version: version, now: now, regulars: regulars,
+		reading: newQueue(readers), verifying: newQueue(cores), rescoring: newQueue(scorers), scoring: newQueue(scorers),
 	}
 }
 
@@ -41,31 +55,29 @@ type Snapshot struct {
 	State  store.State
 	index  *Index
 	view   *store.View
+	kept   *kept
 	now    time.Time
+	until  int64                         // see holdsUntil
 	agents map[store.AgentID]store.Agent // those read so far
 }
 
-// WithSnapshot calls answer with a snapshot. That holds a database connection,
-// so answer must not take a second snapshot, write, or wait for a slot.
+// WithSnapshot calls answer with a snapshot, or refuses with [Busy]. That holds a database
+// connection, so answer must not take a second snapshot, write, or wait for a slot.
+// If the index changes just then, answer fails and is called once more.
 func WithSnapshot[T any](ctx context.Context, ix *Index, answer func(*Snapshot) (T, error)) (T, error) {
-	return store.Read(ctx, ix.db, func(view *store.View) (none T, err error) {
-		state, err := view.State()
-		if err != nil {
-			return none, err
-		}
-		return answer(&Snapshot{State: state, index: ix, view: view, now: ix.now(), agents: map[store.AgentID]store.Agent{}})
-	})
+	return inSlot(ctx, ix.reading, func() (T, error) { return WithUrgentSnapshot(ctx, ix, answer) })
 }
 
-// inSlot waits for a free slot, and runs a costly check in it.
-func inSlot[T any](ctx context.Context, ix *Index, work func() (T, error)) (none T, err error) {
-	select {
-	case ix.verifying <- struct{}{}:
-		defer func() { <-ix.verifying }()
-		return work()
-	case <-ctx.Done():
-		return none, ctx.Err()
-	}
+// WithUrgentSnapshot is [WithSnapshot] without the queue, for answers that cost next to nothing or take turns of their own.
+func WithUrgentSnapshot[T any](ctx context.Context, ix *Index, answer func(*Snapshot) (T, error)) (result T, err error) {
+	err = ix.db.VersionedView(ctx, func(view *store.View, version store.Version) error {
+		at := &Snapshot{index: ix, view: view, kept: ix.keptFor(version), now: ix.now(), agents: map[store.AgentID]store.Agent{}}
+		if at.State, err = view.State(); err == nil {
+			result, err = answer(at)
+		}
+		return err
+	})
+	return result, err
 }
 
 // A Refusal is an error whose message is meant for the caller. Any other error is a failure, for the log alone.
@@ -91,6 +103,7 @@ const (
 	Deleted
 	Withheld
 	Outdated // something newer is stored
+	Busy     // too many are waiting
 )
 
 func refuse(reason Reason, format string, args ...any) error {

@@ -2,6 +2,8 @@ package query
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"slices"
 	"strings"
@@ -12,7 +14,10 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-const maxViewers = 100
+const (
+	maxViewers  = 100
+	maxRegulars = 1024
+)
 
 // A TrustSnapshot is a snapshot with its trust graph, as some viewers see it.
 // Where there are no viewers, questions about scores are refused with [ViewerRequired].
@@ -30,34 +35,56 @@ var errViewerRequired = refuse(ViewerRequired, "Trust is always seen from someon
 	"An operator can name default viewers under \"anchors\" in the trust file.")
 
 // WithScores is [WithSnapshot] with the scores from some viewers, or else from the anchors.
-// New scores are computed between two snapshots, so that waiting for them holds no connection.
+// Scores that are not kept are waited for between two snapshots, so that waiting holds no connection.
 func WithScores[T any](ctx context.Context, ix *Index, viewers []string, answer func(*TrustSnapshot) (T, error)) (none T, err error) {
 	if err := ix.follower.Load(ctx); err != nil {
 		return none, err
 	}
-	for first := true; ; first = false {
-		var unscored *TrustSnapshot
-		result, err := WithSnapshot(ctx, ix, func(snapshot *Snapshot) (T, error) {
-			at, err := ix.resolveViewers(ctx, snapshot, viewers)
-			if err == nil && at.scores == nil && len(at.viewers) > 0 {
-				if first {
-					unscored = at
-					return none, nil
-				}
-				at.scores, err = at.graph.View(ctx, at.viewers) // The graph has changed meanwhile.
-			}
-			if err != nil {
-				return none, err
-			}
-			return answer(at)
-		})
-		if err != nil || unscored == nil {
-			return result, err
-		}
-		if _, err := unscored.graph.View(ctx, unscored.viewers); err != nil {
+	var unscored, regular bool
+	result, err := WithSnapshot(ctx, ix, func(snapshot *Snapshot) (T, error) {
+		at, err := ix.resolveViewers(ctx, snapshot, viewers)
+		if err != nil {
 			return none, err
 		}
+		if unscored = at.scores == nil && len(at.viewers) > 0; unscored {
+			regular = at.anchored || ix.regulars.Contains(at.viewersKey())
+			return none, nil
+		}
+		ix.regulars.Add(at.viewersKey(), struct{}{})
+		return answer(at)
+	})
+	if err != nil || !unscored {
+		return result, err
 	}
+	line := ix.scoring
+	if regular {
+		line = ix.rescoring
+	}
+	return inSlot(ctx, line, func() (T, error) { return withNewScores(ctx, ix, viewers, answer) })
+}
+
+func withNewScores[T any](ctx context.Context, ix *Index, viewers []string, answer func(*TrustSnapshot) (T, error)) (T, error) {
+	return WithUrgentSnapshot(ctx, ix, func(snapshot *Snapshot) (none T, err error) {
+		at, err := ix.resolveViewers(ctx, snapshot, viewers)
+		if err == nil && at.scores == nil && len(at.viewers) > 0 {
+			at.scores, err = at.graph.View(ctx, at.viewers)
+		}
+		if err != nil {
+			return none, err
+		}
+		if at.anchored {
+			at.scores.Pin()
+		}
+		return answer(at)
+	})
+}
+
+func (at *TrustSnapshot) viewersKey() [sha256.Size]byte {
+	var key []byte
+	for _, viewer := range at.viewers {
+		key = append(binary.BigEndian.AppendUint64(key, uint64(viewer.Agent)), viewer.Issuer...)
+	}
+	return sha256.Sum256(key)
 }
 
 // graphAt returns a snapshot with its graph but no viewers, and the operator's anchors.

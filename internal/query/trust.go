@@ -36,10 +36,33 @@ func (at *TrustSnapshot) Trust(fingerprint string) (api.Trust, error) {
 	return trust, err
 }
 
+// reasons are the best of a node's vouchers, how many it has, and the strongest paths to it.
+type reasons struct {
+	vouchers []trustgraph.Edge
+	count    int
+	paths    [][]trustgraph.Edge
+}
+
+// A reasonsKey covers credentials and the clock too, since a view is of one graph.
+type reasonsKey struct {
+	view uint64
+	node trustgraph.Node
+}
+
+// reasonsFor keeps what it finds, as the search takes longer the more edges lead to the nodes on the way.
+func (at *TrustSnapshot) reasonsFor(node trustgraph.Node) reasons {
+	found, _ := keep(at.Snapshot, &at.kept.reasons, reasonsKey{at.scores.Serial(), node}, func() (r reasons, _ error) {
+		r.vouchers, r.count = at.scores.Vouchers(node, maxVouchers)
+		r.paths = at.scores.Paths(node, maxPaths)
+		return r, nil
+	})
+	return found
+}
+
 // addReasons adds the vouchers and the paths.
 func (at *TrustSnapshot) addReasons(trust *api.Trust, node trustgraph.Node) error {
-	vouchers, count := at.scores.Vouchers(node, maxVouchers)
-	paths := at.scores.Paths(node, maxPaths)
+	found := at.reasonsFor(node)
+	vouchers, paths := found.vouchers, found.paths
 	edges := append(slices.Concat(paths...), vouchers...)
 	var authors []trustgraph.Node
 	for _, edge := range edges {
@@ -48,12 +71,12 @@ func (at *TrustSnapshot) addReasons(trust *api.Trust, node trustgraph.Node) erro
 	if err := at.loadNodes(authors); err != nil {
 		return err
 	}
-	ids, err := readInscriptionIDs(at.view, edges)
+	ids, err := at.inscriptionIDs(edges)
 	if err != nil {
 		return err
 	}
 
-	trust.VoucherCount, trust.Vouchers, trust.Paths = count, []api.Voucher{}, []api.Path{}
+	trust.VoucherCount, trust.Vouchers, trust.Paths = found.count, []api.Voucher{}, []api.Path{}
 	for _, edge := range vouchers {
 		voucher := api.Voucher{TrustNode: at.describeNode(edge.From), Evidence: ids.evidence(edge), Sent: at.scores.Standing(edge.From).Score * edge.Share}
 		if trust.Score > 0 {
@@ -74,21 +97,30 @@ func (at *TrustSnapshot) addReasons(trust *api.Trust, node trustgraph.Node) erro
 
 // addWarnings adds the disputes and the withdrawn attestations.
 func (at *Snapshot) addWarnings(trust *api.Trust, agent store.AgentID) error {
-	disputes, count, err := at.latestOf(agent, store.Disputant)
+	counts, err := at.warnings(agent)
 	if err != nil {
 		return err
 	}
-	trust.Disputes, trust.LatestDisputes = count, details(disputes, func(d api.Document) *api.Receipt { return d.Receipt }).Items
-	withdrawn, count, err := at.latestOf(agent, store.FormerSubject)
-	trust.Withdrawn, trust.LatestWithdrawn = count, details(withdrawn, func(d api.Document) *api.Attestation { return d.Attestation }).Items
+	disputes, err := at.latestOf(agent, store.Disputant, counts.Disputes)
+	if err != nil {
+		return err
+	}
+	trust.Disputes, trust.LatestDisputes = counts.Disputes, details(disputes, func(d api.Document) *api.Receipt { return d.Receipt }).Items
+	withdrawn, err := at.latestOf(agent, store.FormerSubject, counts.Withdrawn)
+	trust.Withdrawn, trust.LatestWithdrawn = counts.Withdrawn, details(withdrawn, func(d api.Document) *api.Attestation { return d.Attestation }).Items
 	return err
 }
 
-func (at *Snapshot) latestOf(agent store.AgentID, role store.Role) (latest api.List[api.Document], count int, err error) {
-	if count, err = at.view.CountOf(agent, role); count > 0 {
-		latest, err = at.listDocuments(at.view.DocumentsOf(agent, []store.Role{role}, store.End, maxWarnings))
+func (at *Snapshot) warnings(agent store.AgentID) (store.Warnings, error) {
+	return keep(at, &at.kept.warnings, agent, func() (store.Warnings, error) { return at.view.Warnings(agent) })
+}
+
+// latestOf lists the latest few of the count documents in which an agent has a role.
+func (at *Snapshot) latestOf(agent store.AgentID, role store.Role, count int) (none api.List[api.Document], err error) {
+	if count == 0 {
+		return none, nil
 	}
-	return latest, count, err
+	return at.documentsOf(agent, []store.Role{role}, store.End, maxWarnings)
 }
 
 // Ranking lists the connected agents, best first. The cursor is the last rank returned.
@@ -133,9 +165,8 @@ func (at *TrustSnapshot) trustResult(fingerprint string) (result api.TrustResult
 		return result, err
 	}
 	result.Standing = new(at.standing(trustgraph.Node{Agent: agent.ID}))
-	if result.Disputes, err = at.view.CountOf(agent.ID, store.Disputant); err == nil {
-		result.Withdrawn, err = at.view.CountOf(agent.ID, store.FormerSubject)
-	}
+	counts, err := at.warnings(agent.ID)
+	result.Disputes, result.Withdrawn = counts.Disputes, counts.Withdrawn
 	return result, err
 }
 
@@ -149,7 +180,7 @@ func (at *TrustSnapshot) Neighbourhood(name string, depth, limit int) (none api.
 	if err := at.loadNodes(around.Nodes); err != nil {
 		return none, err
 	}
-	ids, err := readInscriptionIDs(at.view, around.Edges)
+	ids, err := at.inscriptionIDs(around.Edges)
 	if err != nil {
 		return none, err
 	}

@@ -14,12 +14,19 @@ import (
 // inscriptionIDs holds the IDs of the documents behind some edges.
 type inscriptionIDs map[store.Position]inscription.ID
 
-func readInscriptionIDs(view *store.View, edges []trustgraph.Edge) (inscriptionIDs, error) {
-	positions := make([]store.Position, len(edges))
-	for i, edge := range edges {
-		positions[i] = edge.Document
+func documentsBehind(edges []trustgraph.Edge) []store.Position {
+	positions := make([]store.Position, 0, len(edges))
+	for _, edge := range edges {
+		if edge.Credential == "" {
+			positions = append(positions, edge.Document)
+		}
 	}
-	return view.InscriptionIDs(positions)
+	return positions
+}
+
+func (at *Snapshot) inscriptionIDs(edges []trustgraph.Edge) (inscriptionIDs, error) {
+	ids := make(inscriptionIDs, len(edges))
+	return ids, keepAll(&at.kept.ids, ids, documentsBehind(edges), at.view.InscriptionIDs)
 }
 
 var evidenceKinds = map[atp.Kind]string{atp.KindAttestation: "attestation", atp.KindReceipt: "receipt"}

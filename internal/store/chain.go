@@ -47,21 +47,32 @@ func (s State) Next() int {
 	return s.Tip.Height + 1
 }
 
+const stateColumns = `network, network_name, start_height, epoch, node_height, node_headers, node_syncing, node_seen, poll_seconds, trouble, imported_to`
+
+func (s *State) fields() []any {
+	return []any{&s.Network, &s.NetworkName, &s.StartHeight, &s.Epoch, &s.NodeHeight, &s.NodeHeaders, &s.NodeSyncing, &s.Seen, &s.PollSeconds, &s.Trouble, &s.ImportedTo}
+}
+
 // State returns where the index stands.
 func (v *View) State() (State, error) {
-	state, err := orZero(first(v, func(s *State) []any {
-		return []any{&s.Network, &s.NetworkName, &s.StartHeight, &s.Epoch, &s.NodeHeight, &s.NodeHeaders, &s.NodeSyncing, &s.Seen, &s.PollSeconds, &s.Trouble, &s.ImportedTo}
-	}, `SELECT network, network_name, start_height, epoch, node_height, node_headers, node_syncing, node_seen, poll_seconds, trouble, imported_to FROM chain`))
-	if err != nil {
-		return State{}, err
+	if v.head != nil {
+		return v.head.state, nil
 	}
+	state, err := orZero(first(v, (*State).fields, `SELECT `+stateColumns+` FROM chain`))
+	if err == nil {
+		err = v.readTip(&state)
+	}
+	return state, err
+}
+
+func (v *View) readTip(state *State) error {
 	last, err := v.LastBlocks(1)
 	if err != nil || len(last) == 0 {
-		return state, err
+		return err
 	}
 	state.Tip = &last[0]
 	state.Tally, err = v.TallyAt(state.Tip.Height)
-	return state, err
+	return err
 }
 
 // Block returns the block at a height.

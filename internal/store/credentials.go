@@ -76,7 +76,15 @@ func (a *Agent) Genesis() keys.Fingerprint {
 
 // CredentialRevision changes whenever a credential, a session, an owner or a revocation does.
 func (v *View) CredentialRevision() (int64, error) {
+	if v.head != nil {
+		return v.head.credentials, nil
+	}
 	return orZero(first(v, column[int64], `SELECT revision FROM credential_revision WHERE id = 1`))
+}
+
+// hasNoCredentials saves a query where the head shows that none was ever stored.
+func (v *View) hasNoCredentials() bool {
+	return v.head != nil && v.head.credentials == 0
 }
 
 // Credential returns a credential that has not been deleted.
@@ -96,6 +104,9 @@ func (v *View) Credentials(subject string, before int64, limit int) ([]Credentia
 
 // CredentialsOf is Credentials for those that are proven for an agent or claimed by it.
 func (v *View) CredentialsOf(agent Agent, before int64, limit int) ([]Credential, error) {
+	if v.hasNoCredentials() {
+		return nil, nil
+	}
 	// "+ 0" keeps the planner from walking all credentials in order, to find the agent's few.
 	return all(v, (*Credential).fields, selectCredentials+`AND digest IN (
 			SELECT digest FROM credential_claims WHERE agent = $1
@@ -107,6 +118,9 @@ func (v *View) CredentialsOf(agent Agent, before int64, limit int) ([]Credential
 // NewestProven returns the newest credential of each subject that is proven
 // for an agent and is of one kind.
 func (v *View) NewestProven(agent Agent, kind credential.Kind) ([]Credential, error) {
+	if v.hasNoCredentials() {
+		return nil, nil
+	}
 	return all(v, (*Credential).fields, selectCredentials+`AND newest AND kind = $3 AND `+provenFor+` = $2
 		AND holder IN (SELECT holder FROM credential_owners WHERE agent = $1)`,
 		[]byte(agent.Genesis()), agent.ID, kind)

@@ -36,8 +36,7 @@ func (d *Document) fields() []any {
 	return slices.Concat(d.Inscription.fields(), d.Verdict.fields(), d.Block.fields(), []any{&d.TookEffect, &d.Scheduled, &d.Withdrawal, &d.Stake, &d.Size})
 }
 
-// documentsFrom joins all of a Document to the rows of "picked", which has a
-// column "at" for the position and one "rank" to order by.
+// documentsFrom joins all of a Document to the rows of "picked", which has a column "at" for the position.
 var documentsFrom = `SELECT ` + documents.as("d") + `, ` + verdicts.as("v") + `, ` + blocks.as("b") + `,
 		c.since, s.document IS NOT NULL, coalesce(w.document, 0), coalesce(k.standing, ''), coalesce(length(d.body), 0)
 	FROM picked CROSS JOIN documents d CROSS JOIN verdicts v CROSS JOIN blocks b
@@ -45,8 +44,7 @@ var documentsFrom = `SELECT ` + documents.as("d") + `, ` + verdicts.as("v") + `,
 	LEFT JOIN schedules s ON s.document = position AND s.until IS NULL
 	LEFT JOIN withdrawals w ON w.attestation = position
 	LEFT JOIN stakes k ON k.attestation = position AND k.until IS NULL
-	WHERE position = at AND v.document = position AND v.until IS NULL AND height = position >> ` + fmt.Sprint(placeBits) + `
-	ORDER BY rank`
+	WHERE position = at AND v.document = position AND v.until IS NULL AND height = position >> ` + fmt.Sprint(placeBits)
 
 // A Page is a part of a list of documents.
 type Page struct {
@@ -57,8 +55,9 @@ type Page struct {
 // pageBytes caps a page's size, so that large documents make for shorter pages.
 const pageBytes = 1 << 20
 
-// page returns the documents that a query picks. Its last parameter is the limit.
-func (v *View) page(selection string, limit int, args ...any) (page Page, err error) {
+// page returns the documents that a query picks. It selects their positions
+// and their ranks, which are in the given direction. Its last parameter is the limit.
+func (v *View) page(selection, direction string, limit int, args ...any) (page Page, err error) {
 	size := 0
 	err = each(v, (*Document).fields, func(document Document) error {
 		if page.More = len(page.Documents) == limit || size > pageBytes; page.More {
@@ -67,7 +66,8 @@ func (v *View) page(selection string, limit int, args ...any) (page Page, err er
 		page.Documents = append(page.Documents, document)
 		size += atp.MaxExpanded(document.ContentEncoding, document.Body)
 		return nil
-	}, fmt.Sprintf(`WITH picked (at, rank) AS (%s LIMIT $%d) %s`, selection, len(args)+1, documentsFrom), append(args, limit+1)...)
+	}, fmt.Sprintf(`WITH picked (at, rank) AS (%s ORDER BY 2 %s LIMIT $%d) %s ORDER BY rank %[2]s`, selection, direction, len(args)+1, documentsFrom),
+		append(args, limit+1)...)
 	if err != nil {
 		return Page{}, err
 	}
@@ -151,7 +151,7 @@ type Filter struct {
 
 // Documents lists documents before a position, newest first.
 func (v *View) Documents(filter Filter, before Position, limit int) (Page, error) {
-	selection := `SELECT document, -document FROM verdicts WHERE until IS NULL AND document >= $1 AND document < $2`
+	selection := `SELECT document, document FROM verdicts WHERE until IS NULL AND document >= $1 AND document < $2`
 	args := []any{filter.From, before}
 	if filter.Kind != "" {
 		args = append(args, filter.Kind)
@@ -164,7 +164,7 @@ func (v *View) Documents(filter Filter, before Position, limit int) (Page, error
 	if filter.Status != "" && filter.Status != Valid {
 		selection += ` AND status <> 'valid'` // Only the rare statuses have indexes, and this selects them.
 	}
-	return v.page(selection+` ORDER BY document DESC`, limit, args...)
+	return v.page(selection, `DESC`, limit, args...)
 }
 
 // A Role is a way in which valid documents concern an agent.
@@ -188,14 +188,17 @@ func Signer(kind atp.Kind) Role {
 func (v *View) DocumentsOf(agent AgentID, roles []Role, before Position, limit int) (Page, error) {
 	parts := make([]string, len(roles))
 	for i, role := range roles {
-		parts[i] = `SELECT document, -document FROM (SELECT document FROM ` + role.source + ` AND document < $2 ORDER BY document DESC LIMIT $3) latest`
+		parts[i] = `SELECT document, document FROM ` + role.source + ` AND document < $2`
+		if len(roles) > 1 {
+			parts[i] = `SELECT document, document FROM (SELECT document FROM ` + role.source + ` AND document < $2 ORDER BY document DESC LIMIT $3) latest`
+		}
 	}
-	return v.page(strings.Join(parts, ` UNION `)+` ORDER BY 1 DESC`, limit, agent, before)
+	return v.page(strings.Join(parts, ` UNION `), `DESC`, limit, agent, before)
 }
 
 // History lists the identity documents that an agent has had, from a depth on.
 func (v *View) History(agent AgentID, depth, limit int) (Page, error) {
-	return v.page(`SELECT document, depth FROM changes WHERE agent = $1 AND depth >= $2 ORDER BY depth`, limit, agent, depth)
+	return v.page(`SELECT document, depth FROM changes WHERE agent = $1 AND depth >= $2`, `ASC`, limit, agent, depth)
 }
 
 // Proof returns the proof that a document is in its block. That holds the whole

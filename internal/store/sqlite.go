@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"strings"
+	"sync"
 	"syscall"
 
 	"github.com/mattn/go-sqlite3"
@@ -81,12 +82,20 @@ var sqliteDialect = strings.NewReplacer(
 	"BIGINT PRIMARY KEY", "INTEGER PRIMARY KEY", // Only this spelling makes the key the rowid.
 	"LIMIT $", "LIMIT 0 + ?", // A bare parameter here has the statement prepared again at each use.
 	"$", "?",
+	beginAnswering, "BEGIN",
 	beginReading, "BEGIN",
 	beginWriting, "BEGIN IMMEDIATE",
 )
 
+// rewritten remembers statements, of which there are few, as they hold no values.
+var rewritten sync.Map
+
 func (sqlite) rewrite(statement string) string {
-	return sqliteDialect.Replace(statement)
+	known, ok := rewritten.Load(statement)
+	if !ok {
+		known, _ = rewritten.LoadOrStore(statement, sqliteDialect.Replace(statement))
+	}
+	return known.(string)
 }
 
 // rowsPerInsert is one, since for more SQLite first copies each page that the statement changes.

@@ -13,6 +13,7 @@ import (
 	"os"
 	"regexp"
 	"strings"
+	"sync/atomic"
 
 	"github.com/jackc/pgx/v5"
 )
@@ -29,6 +30,7 @@ type Store struct {
 	engine engine
 	// SQLite takes one writer at a time, so its writers queue in a pool of one.
 	readers, writers *sql.DB
+	lastHead         atomic.Pointer[head]
 }
 
 // An engine is all that differs between SQLite and PostgreSQL.

@@ -72,9 +72,15 @@ var (
 	FormerSubject = Role{Subject.source + ` AND until IS NOT NULL`}
 )
 
-// CountOf counts the documents in which an agent has a role.
-func (v *View) CountOf(agent AgentID, role Role) (int, error) {
-	return first(v, column[int], `SELECT count(*) FROM `+role.source, agent)
+// Warnings counts the documents in which an agent is a [Disputant], and a [FormerSubject].
+type Warnings struct {
+	Disputes, Withdrawn int
+}
+
+// Warnings returns an agent's.
+func (v *View) Warnings(agent AgentID) (Warnings, error) {
+	return first(v, func(w *Warnings) []any { return []any{&w.Disputes, &w.Withdrawn} },
+		`SELECT (SELECT count(*) FROM `+Disputant.source+`), (SELECT count(*) FROM `+FormerSubject.source+`)`, agent)
 }
 
 // InscriptionIDs returns the IDs of those of the documents that exist.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"math/bits"
 	"slices"
 	"sync"
 )
@@ -16,6 +17,20 @@ type View struct {
 	engine            engine
 	// statementMu is read-locked by each statement, so that keepAlive can tell when none runs.
 	statementMu sync.RWMutex
+
+	// The rest is for [Store.VersionedView].
+	head     *head
+	deferred bool // the transaction is yet to begin
+	beginErr error
+}
+
+func (s *Store) newView(ctx context.Context, conn connection) *View {
+	view := &View{ctx: ctx, statementCtx: ctx, conn: conn, engine: s.engine}
+	if _, local := s.engine.(sqlite); local {
+		// The driver would start a goroutine for each row. Cancelling works between statements.
+		view.statementCtx = context.WithoutCancel(ctx)
+	}
+	return view
 }
 
 // A connection is a [sql.Conn], or the [sql.Tx] of a migration.
@@ -51,6 +66,9 @@ var errStopScan = errors.New("enough rows")
 
 // each scans every row into a new T, whose columns fields lists, and visits it.
 func each[T any](v *View, fields func(*T) []any, visit func(T) error, query string, args ...any) error {
+	if err := v.beginDeferred(); err != nil {
+		return err
+	}
 	v.statementMu.RLock()
 	defer v.statementMu.RUnlock()
 	if err := v.ctx.Err(); err != nil {
@@ -75,19 +93,26 @@ func each[T any](v *View, fields func(*T) []any, visit func(T) error, query stri
 	return rows.Err()
 }
 
+// inLists have a power of two of parameters, so that a few prepared statements serve any number of keys.
+var inLists = func() (lists [6]string) {
+	for i := range lists {
+		lists[i] = placeholders(1<<i, 1<<i)
+	}
+	return lists
+}()
+
 // eachIn is each for a query that ends in "IN", over any number of keys. It asks for each key once.
 func eachIn[T any, K ~int64](v *View, fields func(*T) []any, visit func(T), query string, keys []K) error {
-	const perQuery = 32
-	query += " " + placeholders(perQuery, perQuery)
-	for chunk := range slices.Chunk(slices.Compact(slices.Sorted(slices.Values(keys))), perQuery) {
-		args := make([]any, perQuery) // Always as many, so that the statement stays prepared.
+	for chunk := range slices.Chunk(slices.Compact(slices.Sorted(slices.Values(keys))), 1<<(len(inLists)-1)) {
+		size := bits.Len(uint(len(chunk) - 1))
+		args := make([]any, 1<<size)
 		for i, key := range chunk {
 			args[i] = int64(key)
 		}
 		err := each(v, fields, func(row T) error {
 			visit(row)
 			return nil
-		}, query, args...)
+		}, query+" "+inLists[size], args...)
 		if err != nil {
 			return err
 		}

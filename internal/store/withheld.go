@@ -43,6 +43,9 @@ func (s *Store) Withhold(ctx context.Context, id inscription.ID, now time.Time) 
 		} else if ledger.Err() != nil {
 			return ledger.Err()
 		}
+		if err := v.amend(); err != nil {
+			return err
+		}
 		return v.exec(`INSERT INTO withheld (txid, envelope, digest, body_hash, time) VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING`,
 			id.TxID[:], id.Index, text(digest).value(), bodyHash[:], now.Unix())
 	})
@@ -52,6 +55,9 @@ func (s *Store) Withhold(ctx context.Context, id inscription.ID, now time.Time) 
 // any more. It returns the withholdings of its copies, which still cover it.
 func (s *Store) Unwithhold(ctx context.Context, id inscription.ID) (left []Withholding, err error) {
 	err = s.update(ctx, func(v *View) error {
+		if err := v.amend(); err != nil {
+			return err
+		}
 		if err := v.exec(`DELETE FROM withheld WHERE txid = $1 AND envelope = $2`, id.TxID[:], id.Index); err != nil {
 			return err
 		}
@@ -73,6 +79,9 @@ func (v *View) Withholdings() ([]Withholding, error) {
 
 // WithholdsAny reports whether any content is withheld.
 func (v *View) WithholdsAny() (bool, error) {
+	if v.head != nil {
+		return v.head.withholds, nil
+	}
 	return first(v, column[bool], `SELECT `+withholdsAny)
 }
 

@@ -102,7 +102,9 @@ func (w *Writer) exec(statement string, args ...any) {
 
 const (
 	beginReading = `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY`
-	beginWriting = `BEGIN READ WRITE`
+	// Without this setting PostgreSQL plans each statement with a LIMIT anew, which costs more than running it.
+	beginAnswering = beginReading + `; SET LOCAL plan_cache_mode = force_generic_plan`
+	beginWriting   = `BEGIN READ WRITE`
 )
 
 func withConn(ctx context.Context, db *sql.DB, work func(*sql.Conn) error) error {
@@ -117,10 +119,7 @@ func withConn(ctx context.Context, db *sql.DB, work func(*sql.Conn) error) error
 // transact runs work in a transaction. It avoids sql.Tx, which starts a goroutine for
 // each query: on SQLite that costs more than most queries do.
 func (s *Store) transact(ctx context.Context, conn *sql.Conn, begin string, work func(*View) error) error {
-	view := &View{ctx: ctx, statementCtx: ctx, conn: conn, engine: s.engine}
-	if _, local := s.engine.(sqlite); local {
-		view.statementCtx = context.WithoutCancel(ctx) // For the same reason. Cancelling works between statements.
-	}
+	view := s.newView(ctx, conn)
 	committed := false
 	defer func() {
 		if !committed {
