@@ -74,7 +74,7 @@ func New(config Config) http.Handler {
 	s.addMCP()
 	s.addPages()
 	completeDescription(s.api.OpenAPI())
-	return s.belowBase(s.observe(s.guard(s.limitRate(s.mux))))
+	return s.belowBase(s.observe(s.guard(s.limitRate(s.finishReplies(s.mux)))))
 }
 
 const (

@@ -99,10 +99,10 @@ func (s *server) guard(next http.Handler) http.Handler {
 		header.Set("Cache-Control", "no-cache")
 		if isReadOnlyAPI(r) {
 			header.Set("Access-Control-Allow-Origin", "*")
-			header.Set("Access-Control-Expose-Headers", "Retry-After")
+			header.Set("Access-Control-Expose-Headers", "Retry-After, ETag")
 			if r.Method == http.MethodOptions {
 				header.Set("Access-Control-Allow-Methods", "GET, POST")
-				header.Set("Access-Control-Allow-Headers", "Content-Type, Last-Event-ID")
+				header.Set("Access-Control-Allow-Headers", "Content-Type, Last-Event-ID, If-None-Match")
 				header.Set("Access-Control-Max-Age", "86400")
 				w.WriteHeader(http.StatusNoContent)
 				return

@@ -81,7 +81,7 @@ func (s *server) show(w http.ResponseWriter, r *http.Request, needs graphUse, co
 	var err error
 	shown.Content, err = s.withPageSnapshot(r.Context(), params["viewer"], needs, fill)
 	// A link can outlive its viewer, as in a reorganisation. The page is then shown without it.
-	if refusal, ok := errors.AsType[*query.Refusal](err); ok && shown.Info == nil && params.Has("viewer") {
+	if refusal, ok := errors.AsType[*query.Refusal](err); ok && refusal.Reason != query.Busy && shown.Info == nil && params.Has("viewer") {
 		params.Del("viewer")
 		shown.URL.RawQuery, shown.ViewerProblem = params.Encode(), refusal.Error()
 		shown.Content, err = s.withPageSnapshot(r.Context(), nil, needs, fill)
@@ -119,9 +119,10 @@ func refusalPage(refusal *api.Error) page.Refusal {
 
 // render sends a page whole or not at all.
 func (s *server) render(w http.ResponseWriter, r *http.Request, shown page.Page) {
-	var html bytes.Buffer
+	html := buffers.Get().(*bytes.Buffer)
+	defer recycle(html)
 	// The page that says that time ran out must still be drawn.
-	if err := web.Render(context.WithoutCancel(r.Context()), &html, shown); err != nil {
+	if err := web.Render(context.WithoutCancel(r.Context()), html, shown); err != nil {
 		writeError(w, s.explain(err))
 		return
 	}

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"fmt"
+	"io"
 	"net/http"
 	"time"
 
@@ -30,6 +31,7 @@ type exportQuery struct {
 type download struct {
 	name, mediaType string
 	write           func(context.Context, *bufio.Writer) error
+	compressible    bool
 }
 
 func (s *server) addExportRoutes() {
@@ -42,7 +44,7 @@ func (s *server) addExportRoutes() {
 		return s.export(running, func(ctx context.Context) (download, error) {
 			export, err := s.index.Export(ctx)
 			write := func(ctx context.Context, w *bufio.Writer) error { return export.Write(ctx, w, in.Format) }
-			return download{"trust-graph." + in.Format, query.ExportFormats[in.Format].MediaType, write}, err
+			return download{"trust-graph." + in.Format, query.ExportFormats[in.Format].MediaType, write, true}, err
 		}), nil
 	})
 
@@ -52,7 +54,7 @@ func (s *server) addExportRoutes() {
 		return s.export(running, func(ctx context.Context) (download, error) {
 			export, err := s.index.ExportChain(ctx)
 			write := func(ctx context.Context, w *bufio.Writer) error { return export.Write(ctx, w) }
-			return download{"atpx.snapshot", snapshot.MediaType, write}, err
+			return download{"atpx.snapshot", snapshot.MediaType, write, false}, err
 		}), nil
 	})
 }
@@ -89,16 +91,29 @@ func (s *server) export(running *quota, prepare func(context.Context) (download,
 func (s *server) sendDownload(w http.ResponseWriter, r *http.Request, file download) {
 	w.Header().Set("Content-Type", file.mediaType)
 	w.Header().Set("Content-Disposition", fmt.Sprintf(`attachment; filename="%s"`, file.name))
+	compressed := file.compressible && acceptsGzip(r)
+	if compressed {
+		w.Header().Set("Content-Encoding", "gzip")
+	}
 	if r.Method == http.MethodHead {
 		return
 	}
 	// It outlasts the request's own limit. A client that has gone shows in the next write.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), exportTimeout)
 	defer cancel()
-	out := bufio.NewWriterSize(deadlineWriter{w}, exportBuffer)
-	err := file.write(ctx, out)
-	if err == nil {
-		err = out.Flush()
+	write := func(to io.Writer) error {
+		out := bufio.NewWriterSize(to, exportBuffer)
+		if err := file.write(ctx, out); err != nil {
+			return err
+		}
+		return out.Flush()
+	}
+	_ = http.NewResponseController(w).Flush() // This makes it a stream. If the client has gone, the next write fails too.
+	var err error
+	if compressed {
+		err = writeGzip(deadlineWriter{w}, write)
+	} else {
+		err = write(deadlineWriter{w})
 	}
 	if err != nil {
 		s.Log.Info("an export was cut short", "error", err)
