@@ -158,7 +158,7 @@ func joinPage() templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = commands("atpx identity supersede --meta a2a=https://agent.example --inscribe").Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = commands("atpx identity supersede --meta a2a=https://agent.example --inscribe --wait").Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
