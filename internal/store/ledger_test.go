@@ -2,6 +2,7 @@ package store_test
 
 import (
 	"database/sql"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -123,4 +124,20 @@ func TestPostgreSQLLearnsThatATableHasGrown(t *testing.T) {
 	if err := server.QueryRow(`SELECT reltuples FROM pg_class WHERE oid = 'verdicts'::regclass`).Scan(&rows); err != nil || rows != 300 {
 		t.Errorf("the planner reckons with %v rows, not 300 (%v)", rows, err)
 	}
+}
+
+func TestAReleasedLeaseIsFreeAtOnce(t *testing.T) {
+	storetest.EachEngine(t, func(t *testing.T, location string) {
+		stores := []*store.Store{storetest.Open(t, location), storetest.Open(t, location)}
+		for i := range 20 {
+			lease, err := stores[i%2].TryLease(t.Context())
+			if err != nil {
+				t.Fatal(err)
+			}
+			if _, err := stores[1-i%2].TryLease(t.Context()); !errors.Is(err, store.ErrLocked) {
+				t.Fatalf("a second lease: %v", err)
+			}
+			lease.Release()
+		}
+	})
 }

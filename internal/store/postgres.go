@@ -114,7 +114,11 @@ func (l sessionLock) use(_ context.Context, work func(*sql.Conn) error) error {
 	return work(l.conn)
 }
 
-// release ends the session. Close would return it to the pool, still locked.
+// release unlocks first, as the server takes a moment to notice that a session has ended.
+// It ends the session too, which has settings that the pool's must not have.
 func (l sessionLock) release() {
+	ctx, cancel := context.WithTimeout(context.Background(), idleTimeout/3)
+	defer cancel()
+	_, _ = l.conn.ExecContext(ctx, `SELECT pg_advisory_unlock_all()`) // Failing that, the session's end unlocks.
 	discard(l.conn)
 }
