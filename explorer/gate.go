@@ -65,12 +65,7 @@ func (g *gate) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	admission, err := g.decide(r)
 	if err != nil {
-		refusal := g.explainRefusal(err)
-		header.Set("ATP-Refusal", refusal.Detail.Rule)
-		if refusal.Status == http.StatusUnauthorized {
-			header.Set("WWW-Authenticate", "ATP")
-		}
-		writeError(w, refusal)
+		closeGate(w, g.explainRefusal(err))
 		return
 	}
 	header.Set("ATP-Agent", admission.Agent)
@@ -82,6 +77,14 @@ func (g *gate) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	header.Set("Content-Type", "application/json")
 	_ = json.NewEncoder(w).Encode(admission) // The proxy has gone.
+}
+
+func closeGate(w http.ResponseWriter, refusal *api.Error) {
+	w.Header().Set("ATP-Refusal", refusal.Detail.Rule)
+	if refusal.Status == http.StatusUnauthorized {
+		w.Header().Set("WWW-Authenticate", "ATP")
+	}
+	writeError(w, refusal)
 }
 
 func (g *gate) decide(r *http.Request) (none api.Admission, err error) {

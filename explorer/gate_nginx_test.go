@@ -140,7 +140,7 @@ func TestBehindNginxEachCallerHasItsOwnRateLimit(t *testing.T) {
 	for i := range 6 {
 		request := s.signed(s.stranger, http.MethodGet, shopURL, nil)
 		request.Header.Set("X-Forwarded-For", fmt.Sprint("192.0.2.", i))
-		s.expect("a stranger", request, map[bool]string{true: "403 max_hops", false: "429"}[i < 5])
+		s.expect("a stranger", request, map[bool]string{true: "403 max_hops", false: "429 load"}[i < 5])
 	}
 	s.client = &http.Client{Transport: &http.Transport{DialContext: (&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, 2)}}).DialContext}}
 	s.expect("another caller", s.signed(s.birch, http.MethodGet, shopURL, nil), fmt.Sprintf("200 [%s] [1] []", s.birch.Fingerprint().Base64()))

@@ -203,7 +203,7 @@ func TestTheGateDoesNotWaitForABody(t *testing.T) {
 	defer conn.Close()
 	call, head := s.call(s.birch.Keys[0], ""), new(bytes.Buffer)
 	_ = call.Header.Write(head)
-	fmt.Fprintf(conn, "GET %s HTTP/1.1\r\nHost: gate\r\nContent-Length: 10\r\n%s\r\n", call.URL, head)
+	fmt.Fprintf(conn, "GET %s HTTP/1.1\r\nHost: gate\r\nContent-Length: 90000000\r\n%s\r\n", call.URL, head)
 	_ = conn.SetReadDeadline(time.Now().Add(20 * time.Second))
 	reply := chaintest.Must(http.ReadResponse(bufio.NewReader(conn), nil))
 	defer reply.Body.Close()

@@ -108,7 +108,7 @@ func (s *server) guard(next http.Handler) http.Handler {
 				return
 			}
 		}
-		if r.ContentLength > maxBody {
+		if r.ContentLength > maxBody && r.URL.Path != gatePath { // The gate is told of bodies, and reads none.
 			s.reject(w, r, errTooLarge)
 			return
 		}

@@ -145,6 +145,10 @@ func statusOf(content any) int {
 
 // reject refuses a request before its route is reached: with a page for a browser, and else in JSON.
 func (s *server) reject(w http.ResponseWriter, r *http.Request, refusal *api.Error) {
+	if r.URL.Path == gatePath {
+		closeGate(w, breaks("load", refusal.Status, refusal.Detail.Message))
+		return
+	}
 	if strings.HasPrefix(r.URL.Path, api.Prefix) || !strings.Contains(r.Header.Get("Accept"), "text/html") {
 		writeError(w, refusal)
 		return
