@@ -42,7 +42,7 @@ func BenchmarkGate(b *testing.B) {
 			}
 			for b.Loop() {
 				now = now.Add(time.Millisecond) // Nonces expire as at 1,000 requests a second.
-				call, reply := forwarded(key, now, shopURL, "&max_hops=9&min_vouchers=1&min_confirmations=1&"+viewer), httptest.NewRecorder()
+				call, reply := forwarded(key, now, "&max_hops=9&min_vouchers=1&min_confirmations=1&"+viewer), httptest.NewRecorder()
 				if timed(&gate, func() { site.ServeHTTP(reply, call) }); reply.Code != http.StatusOK {
 					b.Fatal(reply.Body)
 				}

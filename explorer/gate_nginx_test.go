@@ -57,7 +57,10 @@ func (s *guardedShop) signed(agent *chaintest.Document, method, address string, 
 func (s *guardedShop) send(request *http.Request) string {
 	request = request.Clone(s.t.Context())
 	request.URL.Scheme, request.URL.Host = "http", s.proxy
-	reply := chaintest.Must(s.client.Do(request))
+	reply, err := s.client.Do(request)
+	if err != nil {
+		return err.Error()
+	}
 	defer reply.Body.Close()
 	if reply.StatusCode != http.StatusOK {
 		return strings.TrimSpace(fmt.Sprint(reply.StatusCode, " ", reply.Header.Get("ATP-Refusal")))

@@ -30,8 +30,8 @@ import (
 const shopURL = "https://shop.example/orders?page=2"
 
 // forwarded signs a request, and returns the call that a proxy would make about it.
-func forwarded(key *keys.Private, now time.Time, address, policy string) *http.Request {
-	original := chaintest.Must(http.NewRequest(http.MethodGet, address, nil))
+func forwarded(key *keys.Private, now time.Time, policy string) *http.Request {
+	original := chaintest.Must(http.NewRequest(http.MethodGet, shopURL, nil))
 	if err := httpsig.Sign(original, key, now); err != nil {
 		panic(err)
 	}
@@ -60,7 +60,7 @@ func newGateSite(t *testing.T, location string) *gateSite {
 }
 
 func (s *gateSite) call(key *keys.Private, policy string) *http.Request {
-	return forwarded(key, time.Unix(s.clock.Load(), 0), shopURL, policy)
+	return forwarded(key, time.Unix(s.clock.Load(), 0), policy)
 }
 
 // expect checks the gate's answer, written as "200" or "401 nonce".
@@ -184,7 +184,7 @@ func TestTheGateReadsTheForwardedRequestStrictly(t *testing.T) {
 	expect("200", "X-Forwarded-Content-Length", "0")
 	expect("401 content-digest", "X-Forwarded-Content-Length", "0", "10")
 	expect("401 content-digest", "X-Forwarded-Transfer-Encoding", "chunked")
-	s.expect(forwarded(s.birch.Keys[0], time.Unix(chaintest.Start-61, 0), shopURL, ""), "401 time")
+	s.expect(forwarded(s.birch.Keys[0], time.Unix(chaintest.Start-61, 0), ""), "401 time")
 
 	// A proxy that keeps the method must not get a preflight's 204.
 	preflight, reply := httptest.NewRequest(http.MethodOptions, api.Prefix+"/gate?audience=shop.example", nil), httptest.NewRecorder()
@@ -205,7 +205,10 @@ func TestTheGateDoesNotWaitForABody(t *testing.T) {
 	_ = call.Header.Write(head)
 	fmt.Fprintf(conn, "GET %s HTTP/1.1\r\nHost: gate\r\nContent-Length: 90000000\r\n%s\r\n", call.URL, head)
 	_ = conn.SetReadDeadline(time.Now().Add(20 * time.Second))
-	reply := chaintest.Must(http.ReadResponse(bufio.NewReader(conn), nil))
+	reply, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer reply.Body.Close()
 	if rule := reply.Header.Get("ATP-Refusal"); rule != "content-digest" {
 		t.Errorf("got %s and the rule %q", reply.Status, rule)

@@ -172,7 +172,7 @@ func TestRepliesOfEveryRouteFitTheirSchemas(t *testing.T) {
 	s.crawl()
 
 	for _, policy := range []string{"&max_hops=1", "&max_hops=0", "&max_hops=", "&audience=x"} {
-		call := forwarded(cast[0].Key, time.Unix(chaintest.Start, 0), shopURL, policy)
+		call := forwarded(cast[0].Key, time.Unix(chaintest.Start, 0), policy)
 		s.send(call)
 		s.send(call)
 		s.get("/trust/" + cast[0].Genesis.Hex() + "?" + policy)

@@ -199,7 +199,10 @@ func TestWithheldPagesBehindAStrippingProxy(t *testing.T) {
 	s.inscribe(viewer, rude, vouch)
 	home := behindNginx(t, explorer.New(explorer.Config{Store: s.DB, BaseURL: url.URL{Path: "/atpx"}}), "/")
 	for _, path := range []string{"/metrics", "/atpx/metrics"} {
-		reply := chaintest.Must(http.DefaultClient.Do(chaintest.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, home+path, nil))))
+		reply, err := http.DefaultClient.Do(chaintest.Must(http.NewRequestWithContext(t.Context(), http.MethodGet, home+path, nil)))
+		if err != nil {
+			t.Fatal(err)
+		}
 		if reply.Body.Close(); reply.StatusCode != http.StatusForbidden {
 			t.Errorf("%s has status %d", path, reply.StatusCode)
 		}

@@ -65,7 +65,7 @@ func openSnapshot(ctx context.Context, location string) (io.ReadCloser, error) {
 	} else if api.IsNotFound(err) {
 		return nil, errors.New("that explorer has no snapshot at this address; it may run an older atpx")
 	} else if _, refused := errors.AsType[*api.Error](err); refused {
-		return nil, fmt.Errorf("the explorer says %.500q", err)
+		return nil, fmt.Errorf("the explorer says %.500q", err.Error())
 	}
 	return body, err
 }

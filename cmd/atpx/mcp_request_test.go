@@ -32,7 +32,10 @@ func TestMCPSignsARequestThatTheGateAdmits(t *testing.T) {
 		for name, value := range signed.StructuredContent["headers"].(object) {
 			call.Header.Set(name, value.(string))
 		}
-		reply := chaintest.Must(http.DefaultClient.Do(call))
+		reply, err := http.DefaultClient.Do(call)
+		if err != nil {
+			t.Fatal(err)
+		}
 		reply.Body.Close()
 		w.expect(when, []any{reply.StatusCode, reply.Header.Get("ATP-Agent"), httpsig.CheckBody(call.Header, []byte("two apples"))}, []any{200, alder, nil})
 		w.mine()

@@ -43,7 +43,10 @@ func TestSnapshotCommands(t *testing.T) {
 }
 
 func fetchAll(t *testing.T, url string) []byte {
-	reply := chaintest.Must(http.Get(url))
+	reply, err := http.Get(url)
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer reply.Body.Close()
 	if reply.StatusCode != http.StatusOK {
 		t.Fatalf("%s: status %d", url, reply.StatusCode)

@@ -19,18 +19,18 @@ type Caller struct {
 // Caller finds the agent that owns a key and has it in its current identity, or refuses with [Unproven].
 // Unless allowStale is set, an index that could be missing a revocation refuses with [NotReady].
 func (ix *Index) Caller(ctx context.Context, key keys.Fingerprint, policy Policy, allowStale bool) (Caller, error) {
-	checkIndex := func(at *Snapshot) (Caller, error) {
+	checkIndex := func(at *Snapshot) error {
 		if caveat := at.Info().Caveat(); caveat != "" && !allowStale {
-			return Caller{}, refuse(NotReady, "%s", caveat)
+			return refuse(NotReady, "%s", caveat)
 		}
-		return Caller{}, nil
+		return nil
 	}
 	// Asked first, a syncing index neither builds its graph nor blames a viewer that it has yet to see.
-	if _, err := WithSnapshot(ctx, ix, checkIndex); err != nil {
-		return Caller{}, err
+	if none, err := WithSnapshot(ctx, ix, func(at *Snapshot) (Caller, error) { return Caller{}, checkIndex(at) }); err != nil {
+		return none, err
 	}
 	return WithScores(ctx, ix, policy.Viewers, func(at *TrustSnapshot) (none Caller, err error) {
-		if _, err := checkIndex(at.Snapshot); err != nil {
+		if err := checkIndex(at.Snapshot); err != nil {
 			return none, err
 		}
 		agent, public, err := at.currentOwner(key)

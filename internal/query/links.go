@@ -74,7 +74,8 @@ func (at *Snapshot) listingsOf(fingerprint, kind, value string) (agent store.Age
 		return agent, linked, nil, err
 	}
 	listings = slices.DeleteFunc(bridge.Listings(identity), func(l bridge.Listing) bool {
-		return l.Kind != kind || l.Fault != nil || value != "" && value != l.Value && !(kind == bridge.Nostr && strings.EqualFold(value, l.Value))
+		wanted := value == "" || value == l.Value || kind == bridge.Nostr && strings.EqualFold(value, l.Value)
+		return l.Kind != kind || l.Fault != nil || !wanted
 	})
 	if len(listings) == 0 {
 		return agent, linked, nil, refuse(NotFound, "The agent's current identity lists no such %s link, or only a malformed one.", kind)

@@ -22,7 +22,7 @@ func fillIdentities(v *View) error {
 		agent        AgentID
 		depth, since int
 	}
-	fields := func(c *change) []any { return append(c.Inscription.fields(), &c.agent, &c.depth, &c.since) }
+	fields := func(c *change) []any { return append(c.fields(), &c.agent, &c.depth, &c.since) }
 	w := &Writer{v.Ledger()}
 	for last := (change{}); ; {
 		batch, err := all(v, fields, `SELECT `+documents.columns+`, agent, depth, since FROM changes CROSS JOIN documents

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -18,7 +17,7 @@ import (
 func Example() {
 	key, err := keys.Generate(keys.Ed25519)
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 
 	// The server. A real one would ask an index whose key this is, and whether it is still current.
@@ -49,17 +48,17 @@ func Example() {
 	// The client, which sends its request twice.
 	request, err := http.NewRequest(http.MethodPost, server.URL+"/orders", strings.NewReader("two apples"))
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	request.Host = "shop.example"
 	if err := httpsig.Sign(request, key, time.Now()); err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	for range 2 {
 		request.Body, _ = request.GetBody()
 		reply, err := server.Client().Do(request)
 		if err != nil {
-			log.Fatal(err)
+			panic(err)
 		}
 		text, _ := io.ReadAll(reply.Body)
 		reply.Body.Close()

@@ -96,7 +96,7 @@ func TestProcessesShareTheWorkAndTheRate(t *testing.T) {
 		chain.Sync()
 		var fetched sync.Map
 		var visits atomic.Int32
-		fetch := func(_ context.Context, service string) (*bridge.Card, string, error) {
+		fetch := func(_ context.Context, service string) (*bridge.Card, string, error) { //nolint:unparam // The crawler sets its type.
 			if _, again := fetched.LoadOrStore(service, true); again {
 				t.Errorf("%s was fetched twice", service)
 			}
