@@ -381,7 +381,9 @@ func TestOneBadInscriptionNeverStopsTheIndexer(t *testing.T) {
 		if tally := s.State().Tally; tally.Invalid != 4 || tally.Documents() != 6 {
 			s.t.Errorf("totals: %+v", tally)
 		}
-		if found := chaintest.Read(s.Chain, func(v *store.View) ([]store.AgentID, error) { return v.Namesakes(nul.Document.Statement.(*atp.Identity).Name, 9) }); len(found) != 1 {
+		if found := chaintest.Read(s.Chain, func(v *store.View) ([]store.AgentID, error) {
+			return v.Namesakes(nul.Document.Statement.(*atp.Identity).Name, 9)
+		}); len(found) != 1 {
 			s.t.Errorf("found %v", found)
 		}
 	})
