@@ -98,11 +98,6 @@ func (sqlite) rewrite(statement string) string {
 	return known.(string)
 }
 
-// rowsPerInsert is one, since for more SQLite first copies each page that the statement changes.
-func (sqlite) rowsPerInsert() int {
-	return 1
-}
-
 func (sqlite) tables(v *View) ([]string, error) {
 	return all(v, column[string], `SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite_%' ORDER BY rowid`)
 }
