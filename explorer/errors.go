@@ -13,6 +13,7 @@ import (
 
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/query"
+	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/text/printable"
 )
 
@@ -58,6 +59,10 @@ func (s *server) explain(err error) *api.Error {
 	}
 	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, context.Canceled) {
 		return refuse(http.StatusServiceUnavailable, "The answer took too long. Try again.")
+	}
+	if store.IsUnreachable(err) {
+		s.Log.Debug("a request failed", "error", err) // Background work warns of the outage, once.
+		return refuse(http.StatusServiceUnavailable, "The index cannot reach its database. Try again.")
 	}
 	s.Log.Error("a request failed", "error", err)
 	return refuse(http.StatusInternalServerError, "The index could not answer. The operator's log has the cause.")
