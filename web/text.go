@@ -25,6 +25,8 @@ func line(text string, limit int) string {
 	marks := 0
 	return strings.Map(func(r rune) rune {
 		switch {
+		case r <= unicode.MaxASCII:
+			marks = 0
 		case unicode.In(r, unicode.Mn, unicode.Me):
 			if marks++; marks > maxMarks {
 				return -1

@@ -178,20 +178,3 @@ func timeNewBlocks(b *testing.B, server *process, core *nodetest.Node, crowd *ch
 	b.ReportMetric(longest.Seconds(), "longest-s")
 	b.ReportMetric(0, "ns/op")
 }
-
-func BenchmarkAgentWith100000Attestations(b *testing.B) {
-	core, crowd := nodetest.Start(b), chaintest.NewCrowd()
-	crowd.Mine(core, 112_000, func(*rand.Rand, int) int { return 0 })
-	server := launchServer(b, flagsFor(core, storetest.SQLite(b))...)
-	_, tip := core.Tip()
-	server.awaitTip(tip)
-	hub, viewer := crowd.Fingerprint(0), "?viewer="+crowd.Fingerprint(1)
-	var queries []timedQuery
-	for name, path := range map[string]string{
-		"agent": api.Prefix + "/identity/" + hub, "attestations": api.Prefix + "/identity/" + hub + "/attestations",
-		"trust": api.Prefix + "/trust/" + hub + viewer, "page": "/identity/" + hub + viewer,
-	} {
-		queries = append(queries, timedQuery{name, func() string { return path }})
-	}
-	timeQueries(b, server, queries)
-}

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -16,6 +18,7 @@ import (
 	"github.com/atpx-project/atpx/internal/testing/chaintest"
 	"github.com/atpx-project/atpx/internal/testing/nodetest"
 	"github.com/atpx-project/atpx/internal/testing/storetest"
+	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 const (
@@ -35,21 +38,36 @@ func BenchmarkLoad(b *testing.B) {
 	for i := range agents {
 		agents[i] = crowd.Fingerprint(i)
 	}
-	for _, engine := range []struct {
-		name     string
-		database func(testing.TB) string
-	}{{"sqlite", storetest.SQLite}, {"postgres", storetest.Postgres}} {
-		b.Run(engine.name, func(b *testing.B) {
-			database := engine.database(b)
-			indexOnce(b, core, database).succeed()
-			server := launchServer(b, append(flagsFor(core, database), "--rate-limit", "0")...)
-			measureLoad(b, server.url(), loadQueries(agents, blocks), func() {
-				crowd.Mine(core, 100, chaintest.Anyone)
-				_, tip := core.Tip()
-				server.awaitTip(tip)
-			})
-		})
+	serveOnEachEngine(b, core, func(b *testing.B, server *process) {
+		addBlock := func() time.Duration { return timeBlock(server, core, crowd) }
+		queries := loadQueries(agents, blocks)
+		measureLoad(b, server.url(), queries, addBlock)
+		b.Run("flood-of-new-viewers", func(b *testing.B) { measureFlood(b, server.url(), queries[1], queries[2]) })
+		b.Run("overload", func(b *testing.B) { measureOverload(b, server, queries[5], addBlock) })
+	})
+}
+
+func serveOnEachEngine(b *testing.B, core *nodetest.Node, measure func(*testing.B, *process)) {
+	serve := func(b *testing.B, database string) {
+		indexOnce(b, core, database).succeed()
+		measure(b, launchServer(b, append(flagsFor(core, database), "--rate-limit", "0")...))
 	}
+	b.Run("sqlite", func(b *testing.B) { serve(b, storetest.SQLite(b)) })
+	b.Run("postgres", func(b *testing.B) { serve(b, storetest.Postgres(b)) })
+}
+
+// timeBlock mines 100 documents, and waits until the index has them.
+func timeBlock(server *process, core *nodetest.Node, crowd *chaintest.Crowd) time.Duration {
+	crowd.Mine(core, 100, chaintest.Anyone)
+	started := time.Now()
+	height, _ := core.Tip()
+	indexed := fmt.Sprintf("\natpx_index_height %d\n", height)
+	testenv.WaitFor(server.t, "the block", func() bool { // /metrics answers under any load.
+		reply := chaintest.Must(http.Get(server.url() + "/metrics"))
+		defer reply.Body.Close()
+		return bytes.Contains(chaintest.Must(io.ReadAll(reply.Body)), []byte(indexed))
+	})
+	return time.Since(started)
 }
 
 func loadQueries(agents []string, blocks int) []timedQuery {
@@ -67,7 +85,7 @@ func loadQueries(agents []string, blocks int) []timedQuery {
 
 // measureLoad gives each rate as a share of that of /healthz just before: right after
 // a block, which leaves nothing kept; later; and then with replies in gzip.
-func measureLoad(b *testing.B, base string, queries []timedQuery, addBlock func()) {
+func measureLoad(b *testing.B, base string, queries []timedQuery, addBlock func() time.Duration) {
 	for _, q := range queries {
 		b.Run(q.name, func(b *testing.B) {
 			plain := load{base: base, clients: loadClients, path: q.path}
@@ -90,23 +108,100 @@ func measureLoad(b *testing.B, base string, queries []timedQuery, addBlock func(
 	}
 }
 
-// A load is clients that each ask again as soon as they are answered.
-type load struct {
-	base    string
-	clients int
-	path    func() string
-	gzip    bool
+// measureFlood compares the rate for a kept viewer alone, and beside ten times as many clients with new viewers.
+func measureFlood(b *testing.B, base string, kept, fresh timedQuery) {
+	regulars := load{base: base, clients: loadClients, path: kept.path}
+	regulars.run(b, 2*loadTime)
+	alone := regulars.run(b, loadTime)
+	flooded := make(chan loadResult)
+	go func() {
+		flooded <- load{base: base, clients: 10 * loadClients, path: fresh.path, mayRefuse: true}.run(b, loadTime)
+	}()
+	beside, flood := regulars.run(b, loadTime), <-flooded
+	b.ReportMetric(beside.rate()/alone.rate(), "kept-rate-ratio")
+	b.ReportMetric(p99(alone.answered), "kept-alone-p99-ms")
+	b.ReportMetric(p99(beside.answered), "kept-flooded-p99-ms")
+	b.ReportMetric(float64(len(flood.refused)), "refusals")
+	b.ReportMetric(0, "ns/op")
 }
 
-// A loadResult holds the times that the requests took, in order.
+// measureOverload has ten times the clients ask, while one watches /readyz and a block comes.
+func measureOverload(b *testing.B, server *process, q timedQuery, addBlock func() time.Duration) {
+	usual := load{base: server.url(), clients: loadClients, path: q.path}
+	overload, probe := usual, load{base: usual.base, clients: 1, path: func() string { return "/readyz" }, pause: 10 * time.Millisecond}
+	overload.clients, overload.mayRefuse = 10*loadClients, true
+	usualRate := usual.run(b, loadTime).rate()
+	var overloaded, probed loadResult
+	var loads sync.WaitGroup
+	loads.Go(func() { overloaded = overload.run(b, 2*loadTime) })
+	loads.Go(func() { probed = probe.run(b, 2*loadTime) })
+	time.Sleep(time.Second)
+	b.ReportMetric(addBlock().Seconds(), "block-s")
+	loads.Wait()
+	b.ReportMetric(overloaded.rate()/usualRate, "rate-ratio")
+	b.ReportMetric(p99(overloaded.answered), "answer-p99-ms")
+	b.ReportMetric(float64(len(overloaded.refused)), "refusals")
+	b.ReportMetric(p99(overloaded.refused), "refusal-p99-ms")
+	b.ReportMetric(p99(probed.answered), "readyz-p99-ms")
+	b.ReportMetric(server.peakMiB(), "peak-MiB")
+	b.ReportMetric(0, "ns/op")
+}
+
+// BenchmarkAgentWith100000Attestations compares the time of one client's requests for such an agent and for an ordinary one.
+func BenchmarkAgentWith100000Attestations(b *testing.B) {
+	core, crowd := nodetest.Start(b), chaintest.NewCrowd()
+	core.SetREST(true)
+	crowd.Mine(core, 112_000, func(*rand.Rand, int) int { return 0 })
+	crowd.Mine(core, 88_000, chaintest.Anyone)
+	viewer := "?viewer=" + crowd.Fingerprint(1)
+	serveOnEachEngine(b, core, func(b *testing.B, server *process) {
+		for _, q := range []struct{ name, format string }{
+			{"agent", api.Prefix + "/identity/%s"}, {"trust", api.Prefix + "/trust/%s" + viewer}, {"page", "/identity/%s" + viewer},
+		} {
+			b.Run(q.name, func(b *testing.B) {
+				askFor := func(agent int) load {
+					path := fmt.Sprintf(q.format, crowd.Fingerprint(agent))
+					return load{base: server.url(), clients: 1, path: func() string { return path }}
+				}
+				timeBlock(server, core, crowd)
+				ordinary, hub := askFor(5000).run(b, time.Second), askFor(0).run(b, time.Second)
+				b.ReportMetric(ordinary.rate()/hub.rate(), "cost-ratio")
+				b.ReportMetric(slices.Max(hub.answered).Seconds()*1000, "first-ms")
+				b.ReportMetric(1e9/hub.rate(), "ns/op")
+			})
+		}
+	})
+}
+
+// A load is clients that each ask again as soon as they are answered.
+type load struct {
+	base      string
+	clients   int
+	path      func() string
+	gzip      bool
+	pause     time.Duration
+	mayRefuse bool
+}
+
+// A loadResult holds the times that the requests took.
 type loadResult struct {
-	answered []time.Duration
-	took     time.Duration
+	answered, refused []time.Duration
+	took              time.Duration
 }
 
 func (r loadResult) rate() float64 {
 	return float64(len(r.answered)) / r.took.Seconds()
 }
+
+// p99 is in milliseconds.
+func p99(times []time.Duration) float64 {
+	if len(times) == 0 {
+		return 0
+	}
+	return slices.Sorted(slices.Values(times))[len(times)*99/100].Seconds() * 1000
+}
+
+var errShed = errors.New("status 503 with Retry-After")
 
 func (l load) run(b *testing.B, duration time.Duration) (result loadResult) {
 	client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: l.clients, MaxIdleConns: l.clients, DisableCompression: !l.gzip}}
@@ -118,19 +213,22 @@ func (l load) run(b *testing.B, duration time.Duration) (result loadResult) {
 		clients.Go(func() {
 			for time.Since(started) < duration {
 				took, err := l.ask(client)
-				if err != nil {
+				times := &result.answered
+				if l.mayRefuse && errors.Is(err, errShed) {
+					times = &result.refused
+				} else if err != nil {
 					b.Error(err)
 					return
 				}
 				mu.Lock()
-				result.answered = append(result.answered, took)
+				*times = append(*times, took)
 				mu.Unlock()
+				time.Sleep(l.pause)
 			}
 		})
 	}
 	clients.Wait()
 	result.took = time.Since(started)
-	slices.Sort(result.answered)
 	return result
 }
 
@@ -143,6 +241,9 @@ func (l load) ask(client *http.Client) (time.Duration, error) {
 	defer reply.Body.Close()
 	if _, err = io.Copy(io.Discard, reply.Body); err == nil && reply.StatusCode != http.StatusOK {
 		err = fmt.Errorf("%s: status %d", url, reply.StatusCode)
+		if reply.StatusCode == http.StatusServiceUnavailable && reply.Header.Get("Retry-After") != "" {
+			err = errShed
+		}
 	}
 	return time.Since(started), err
 }

@@ -39,12 +39,18 @@ func (p *process) measure() (took time.Duration, peakMiB float64) {
 			p.succeed()
 			return time.Since(started), peakMiB
 		case <-time.After(20 * time.Millisecond):
-			status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.command.Process.Pid))
-			if match := peakPattern.FindSubmatch(status); match != nil {
-				peakMiB = chaintest.Must(strconv.ParseFloat(string(match[1]), 64)) / 1024
-			}
+			peakMiB = max(peakMiB, p.peakMiB())
 		}
 	}
+}
+
+// peakMiB is 0 where it is not known.
+func (p *process) peakMiB() float64 {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.command.Process.Pid))
+	if match := peakPattern.FindSubmatch(status); match != nil {
+		return chaintest.Must(strconv.ParseFloat(string(match[1]), 64)) / 1024
+	}
+	return 0
 }
 
 // download is the baseline: it fetches blocks as many at once as atpx does, and drops them.

@@ -29,6 +29,7 @@ type Index struct {
 	now         func() time.Time
 	kept        atomic.Pointer[kept]
 	regulars    *lru.Cache[[sha256.Size]byte, struct{}] // the viewers whose kept scores were last used
+	keptUses    atomic.Int64                            // counts the answers from kept scores
 
 	// The queues for snapshots, for checks of signatures, and for the scores of regular and of other viewers.
 	reading, verifying, rescoring, scoring queue

@@ -40,6 +40,10 @@ func inSlot[T any](ctx context.Context, q queue, work func() (T, error)) (none T
 	}
 }
 
+func (q queue) hasWaiting() bool {
+	return len(q.places) > cap(q.slots)
+}
+
 func (q queue) join(ctx context.Context) error {
 	select {
 	case q.places <- struct{}{}:

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/atpx-project/atpx/internal/text/pasted"
 	"github.com/atpx-project/atpx/internal/text/printable"
@@ -50,17 +51,32 @@ func WithScores[T any](ctx context.Context, ix *Index, viewers []string, answer 
 			regular = at.anchored || ix.regulars.Contains(at.viewersKey())
 			return none, nil
 		}
+		ix.keptUses.Add(1)
 		ix.regulars.Add(at.viewersKey(), struct{}{})
 		return answer(at)
 	})
 	if err != nil || !unscored {
 		return result, err
 	}
-	line := ix.scoring
 	if regular {
-		line = ix.rescoring
+		return inSlot(ctx, ix.rescoring, func() (T, error) { return withNewScores(ctx, ix, viewers, answer) })
 	}
-	return inSlot(ctx, line, func() (T, error) { return withNewScores(ctx, ix, viewers, answer) })
+	return inSlot(ctx, ix.scoring, func() (T, error) {
+		defer ix.giveWay(ctx, time.Now(), ix.keptUses.Load())
+		return withNewScores(ctx, ix, viewers, answer)
+	})
+}
+
+// giveWay rests a slot for new viewers, if more of them wait while kept viewers are busy too.
+// A flood then takes a fifth of its cores, and all of them only when nobody else wants them.
+func (ix *Index) giveWay(ctx context.Context, started time.Time, usesBefore int64) {
+	const busyUses, restFactor, maxRest = 4, 4, 200 * time.Millisecond
+	if ix.scoring.hasWaiting() && ix.keptUses.Load()-usesBefore >= busyUses {
+		select {
+		case <-time.After(min(restFactor*time.Since(started), maxRest)):
+		case <-ctx.Done():
+		}
+	}
 }
 
 func withNewScores[T any](ctx context.Context, ix *Index, viewers []string, answer func(*TrustSnapshot) (T, error)) (T, error) {

@@ -32,8 +32,11 @@ func Hex(text string) string {
 
 // Fingerprint reads a whole fingerprint as [Hex] does, in padded base64, or from the link to an agent's page.
 func Fingerprint(text string) string {
+	if _, err := keys.ParseFingerprint(text); err == nil {
+		return text
+	}
 	base64URL := strings.NewReplacer("+", "-", "/", "_").Replace
-	spellings := []string{text, Hex(text), bare(text)}
+	spellings := []string{Hex(text), bare(text)}
 	if unpadded, ok := strings.CutSuffix(bare(text), "="); ok { // Without it, a path could pass for base64.
 		spellings = append(spellings, base64URL(unpadded))
 	}

@@ -3,6 +3,7 @@ package graph
 import (
 	"cmp"
 	"slices"
+	"sort"
 )
 
 const (
@@ -25,13 +26,10 @@ func (s *Scores) Vouchers(node Node, limit int) (largest []Edge, count int) {
 
 // keepBest adds an item to a sorted list, after its equals, and cuts the list at limit.
 func keepBest[T any](list []T, item T, limit int, compare func(a, b T) int) []T {
-	place := len(list)
-	for place > 0 && compare(item, list[place-1]) < 0 {
-		place--
-	}
-	if place >= limit {
+	if len(list) == limit && (limit == 0 || compare(item, list[limit-1]) >= 0) {
 		return list
 	}
+	place := sort.Search(len(list), func(i int) bool { return compare(item, list[i]) < 0 })
 	return slices.Insert(list[:min(len(list), limit-1)], place, item)
 }
 

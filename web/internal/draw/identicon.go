@@ -20,12 +20,14 @@ func NewIdenticon(fingerprint string) Identicon {
 	sum := sha256.Sum256([]byte(fingerprint))
 	hue := int(binary.BigEndian.Uint16(sum[:])) % 360
 	var path strings.Builder
+	path.Grow(25 * len("M1 1h1v1h-1z"))
 	for row := range 5 {
 		// Three bits give the row from its edge to its middle. None is left empty.
 		cells := sum[4+row]%7 + 1
 		for column := range 5 {
 			if cells>>min(column, 4-column)&1 == 1 {
-				fmt.Fprintf(&path, "M%d %dh1v1h-1z", column+1, row+1)
+				path.Write([]byte{'M', '1' + byte(column), ' ', '1' + byte(row)})
+				path.WriteString("h1v1h-1z")
 			}
 		}
 	}
