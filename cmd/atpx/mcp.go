@@ -12,8 +12,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/modelcontextprotocol/go-sdk/mcp"
-
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/mcptools"
 	"github.com/atpx-project/atpx/internal/toolkit/acting"
@@ -69,7 +67,7 @@ func (cmd mcpCommand) Run(ctx context.Context, c *console) error {
 			return err
 		}
 	}
-	if err := server.Run(ctx, &mcp.StdioTransport{}); ctx.Err() == nil {
+	if err := mcptools.Serve(ctx, server, os.Stdin, os.Stdout); ctx.Err() == nil {
 		return err
 	}
 	return nil
