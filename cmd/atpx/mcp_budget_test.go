@@ -104,6 +104,19 @@ func TestMCPInscribesARepeatedCallOnce(t *testing.T) {
 	c.ok("attest", object{"agent": alder, "expires": "1y"})
 }
 
+func TestMCPKnowsARepeatedCallAfterAChangeOfKeys(t *testing.T) {
+	w := newMCPWorld(t)
+	alder, birch := w.agent("Alder"), w.agent("Birch")
+	c, vouch := w.actingAs(alder, 50_000), object{"agent": birch}
+	first := c.ok("attest", vouch).id()
+	for _, agent := range []string{birch, alder} {
+		w.mine()
+		w.atpx("identity", "supersede", agent, "--type", "ed25519", "--inscribe", "--yes")
+		w.mine()
+		w.expect("the attestation", []any{w.document(first).Attestation.Active, c.ok("attest", vouch).id()}, []any{true, first})
+	}
+}
+
 // The node's proxy kills the server as its commit or its reveal goes out, before or after the node has it.
 func TestMCPCountsBeforeItPaysAndCarriesOnAfterAKill(t *testing.T) {
 	w := newMCPWorld(t)

@@ -71,8 +71,12 @@ func lists(identity directory.Record, key keys.Fingerprint) bool {
 	return listed
 }
 
-func firstKey(agent *directory.Agent) keys.Fingerprint {
-	return agent.Current().Identity().Keys[0].Fingerprint()
+// genesis names an agent whatever its keys are now, and whether or not it is mined.
+func genesis(agent *directory.Agent) keys.Fingerprint {
+	if indexed, err := keys.ParseFingerprint(agent.Genesis); err == nil {
+		return indexed
+	}
+	return agent.History[0].Identity().Keys[0].Fingerprint()
 }
 
 // other returns the agent that the argument "agent" names.
@@ -90,7 +94,7 @@ func (a *act) other(ctx context.Context, argument string) (*directory.Agent, err
 
 // name is equal for calls of one tool by one agent that mean the same.
 func (a *act) name(meaning ...any) string {
-	return fmt.Sprintf("mcp-%s-%.12x", a.request.Params.Name, sha256.Sum256(fmt.Appendf(nil, "%x %#v", firstKey(a.self), meaning)))
+	return fmt.Sprintf("mcp-%s-%.12x", a.request.Params.Name, sha256.Sum256(fmt.Appendf(nil, "%x %#v", genesis(a.self), meaning)))
 }
 
 // maxSigned keeps a document short enough for a user to read before agreeing.

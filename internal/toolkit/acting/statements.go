@@ -33,7 +33,7 @@ func attest(ctx context.Context, a *act, in attestArguments) (none Inscription, 
 	if err != nil {
 		return none, err
 	}
-	return a.inscribe(ctx, a.name(firstKey(subject), in.Context, in.Expires), draft)
+	return a.inscribe(ctx, a.name(genesis(subject), in.Context, in.Expires), draft)
 }
 
 const withdrawDescription = "Take back one of your agent's attestations, once that is mined. Use it when you no longer vouch for the agent. The same call inscribes once." + costNotice
