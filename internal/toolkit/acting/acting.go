@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"maps"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -121,6 +122,9 @@ func (a *act) logEnd(err error) {
 	}
 }
 
+// urlLogin finds a URL's user and password, also in JSON that escapes slashes.
+var urlLogin = regexp.MustCompile(`(:(?:\\?/){2})[^/?#"\s]*@`)
+
 func forLog(text string) string {
-	return printable.Line(printable.Short(text, 1000))
+	return printable.Line(printable.Short(urlLogin.ReplaceAllString(text, "$1"), 1000))
 }
