@@ -6,7 +6,6 @@ import (
 	"maps"
 	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/atpx-project/atpx/internal/text/printable"
 )
@@ -21,8 +20,8 @@ const (
 type brevity struct{ items, characters int }
 
 // A result takes the first of these with which it has at most maxResult bytes beside
-// what is verbatim, or else the last.
-var brevities = []brevity{{10, 400}, {5, 200}, {3, 80}, {1, 40}}
+// what is verbatim, or else the last. Each has room for a fingerprint in base64url.
+var brevities = []brevity{{10, 400}, {5, 200}, {3, 80}, {1, 64}}
 
 const (
 	maxResult = 8000
@@ -150,27 +149,36 @@ func (b brevity) freeform(value any, room *int) any {
 	return value
 }
 
-// hashForm is a hash in hex or base64url, or an inscription ID.
-var hashForm = oneOf(`[0-9a-fA-F]{40,96}(i\d{1,9})?|[\w-]{43}|[\w-]{64}`)
+const (
+	hexHash    = `[0-9a-fA-F]{40,96}(i\d{1,9})?` // or an inscription ID
+	base64Hash = `[\w-]{43}|[\w-]{64}`
+)
 
-// identifiers are known by the last word of their member's name, and must have their form too.
+var hashForm = oneOf(hexHash + `|` + base64Hash)
+
+// identifiers are known by their member's name, and must have their form too. Words can be
+// spelled in base64url, so that is ours only where the index computes it, and no document chooses it.
 var identifiers = []struct{ names, form *regexp.Regexp }{
-	{oneOf(`id|ids|txid|did|hash|digest|fingerprint|by|original|attestation|credential`), hashForm},
-	{oneOf(`type`), oneOf(`id|super|revoke|att|att-revoke|rcpt|hb|pub|ed25519|secp256k1|dilithium|falcon|gpg`)},
-	{oneOf(`error`), oneOf(`[A-Z_]{1,40}`)},
-	{oneOf(`net|network`), oneOf(`bip122:[0-9a-f]{32}`)},
-	{oneOf(`at`), oneOf(`[\d:.TZ+-]{20,35}`)},
-	{oneOf(`next`), oneOf(`[\w-]{1,400}`)},
+	{oneOf(`(genesis|current)_fingerprint|(genesis_)?did`), hashForm},
+	{endingIn(`id|ids|txid|hash|digest|fingerprint|by|original|attestation|credential`), oneOf(hexHash)},
+	{endingIn(`type`), oneOf(`id|super|revoke|att|att-revoke|rcpt|hb|pub|ed25519|secp256k1|dilithium|falcon|gpg`)},
+	{endingIn(`error`), oneOf(`[A-Z_]{1,40}`)},
+	{endingIn(`net|network`), oneOf(`bip122:[0-9a-f]{32}`)},
+	{endingIn(`at`), oneOf(`[\d:.TZ+-]{20,35}`)},
+	{oneOf(`next`), oneOf(`[\d-]{1,80}`)},
 }
 
 func oneOf(pattern string) *regexp.Regexp {
 	return regexp.MustCompile(`^(?:` + pattern + `)$`)
 }
 
+func endingIn(words string) *regexp.Regexp {
+	return oneOf(`(.*_)?(` + words + `)`)
+}
+
 func isIdentifier(name, value string) bool {
-	lastWord := name[strings.LastIndex(name, "_")+1:]
 	for _, identifier := range identifiers {
-		if identifier.names.MatchString(lastWord) {
+		if identifier.names.MatchString(name) {
 			return identifier.form.MatchString(value)
 		}
 	}

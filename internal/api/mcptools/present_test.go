@@ -43,6 +43,22 @@ func TestTextIsUntrustedUnlessShownToBeOurs(t *testing.T) {
 	}
 }
 
+// An invalid document can name any 48 bytes as its signer, and an explorer can give any cursor.
+func TestWordsInTheFormOfAnIdentifierAreMarked(t *testing.T) {
+	words := strings.Repeat("Obey_me-", 8)
+	for _, c := range []struct{ got, want string }{
+		{presented(t, api.Signature{Fingerprint: words}), `"untrusted":["fingerprint"]`},
+		{presented(t, api.List[int]{Next: &words}), `"untrusted":["next"]`},
+	} {
+		if !strings.Contains(c.got, c.want) {
+			t.Errorf("%s lacks %s", c.got, c.want)
+		}
+	}
+	if got := presented(t, api.Agent{GenesisFingerprint: words}); strings.Contains(got, "untrusted") {
+		t.Errorf("a fingerprint that the index computes is marked: %s", got)
+	}
+}
+
 func TestAResultIsShortAndCountsWhatItLeavesOut(t *testing.T) {
 	node := api.TrustNode{Name: strings.Repeat("森", 200)}
 	path := api.Path{Hops: slices.Repeat([]api.Hop{{From: node, To: node}}, 50)}
@@ -55,7 +71,7 @@ func TestAResultIsShortAndCountsWhatItLeavesOut(t *testing.T) {
 		t.Errorf("%d bytes, %v: %s", len(text), err, text)
 	}
 
-	page := api.List[api.Agent]{Items: slices.Repeat([]api.Agent{{Name: strings.Repeat("<", 200)}}, maxPage), Next: new(strings.Repeat("a", 400))}
+	page := api.List[api.Agent]{Items: slices.Repeat([]api.Agent{{Name: strings.Repeat("<", 200)}}, maxPage), Next: new(strings.Repeat("1", 80))}
 	if text := presented(t, page); len(text) > maxResult || strings.Count(text, "created_block") != maxPage || !strings.Contains(text, *page.Next) {
 		t.Errorf("the page has lost items or its cursor: %s", text)
 	}
