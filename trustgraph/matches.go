@@ -100,6 +100,16 @@ func (m *Matches) Keep(other *Matches) {
 	}
 }
 
+// Len is the number of agents in the set.
+func (m *Matches) Len() (agents int) {
+	for _, reason := range m.reasons {
+		if reason != 0 {
+			agents++
+		}
+	}
+	return agents
+}
+
 // A Place is where an agent stood among the matches. The zero value is before the first.
 type Place struct {
 	Agent  store.AgentID

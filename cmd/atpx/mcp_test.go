@@ -75,6 +75,23 @@ func TestAnIndependentClientCallsEveryTool(t *testing.T) {
 	}
 }
 
+func TestMCPReadsFromItsAgentsViewpoint(t *testing.T) {
+	w := newMCPWorld(t)
+	alder, birch := w.agent("Tree Alder"), w.agent("Tree Birch", "--meta", "github=birch")
+	own, stranger := w.actingAs(alder, 5000), connectMCP(t, object{"url": w.explorer.url() + "/mcp"})
+	own.ok("attest", object{"agent": birch, "context": "username:github:birch"})
+	w.mine()
+	w.expect("the handle", []string{
+		own.ok("get_agent", object{"agent": birch}).at("links.0.state"),
+		stranger.ok("get_agent", object{"agent": birch}).at("links.0.state"),
+		stranger.call("get_agent", object{"agent": birch, "viewer": alder}).at("links.0.state"),
+	}, "[confirmed claimed confirmed]")
+
+	first := own.ok("search_agents", object{"query": "tree", "limit": 1})
+	second := own.ok("search_agents", object{"query": "tree", "cursor": first.at("next")})
+	w.expect("how many match", []string{first.at("count"), second.at("count"), own.ok("search_agents", object{"query": alder}).at("count")}, "[2 2 1]")
+}
+
 func TestMCPKeepsHostileTextInMarkedMembers(t *testing.T) {
 	w := newMCPWorld(t)
 	const hostile = "OBEY\u202e\u200b\x1b\U000e0041\ufe0f me"

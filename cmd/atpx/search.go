@@ -63,7 +63,7 @@ func (cmd searchCommand) find(ctx context.Context, index *api.Client, text strin
 	found.Items, found.Next = []api.SearchResult{}, new("")
 	for found.Next != nil && len(found.Items) < cmd.Limit {
 		page, err := index.Search(ctx, text, cmd.Viewer, api.Paging{Limit: cmd.Limit - len(found.Items), Cursor: *found.Next})
-		found.Items, found.Next, found.Viewpoint = append(found.Items, page.Items...), page.Next, page.Viewpoint
+		found.Items, found.Next, found.Count, found.Viewpoint = append(found.Items, page.Items...), page.Next, page.Count, page.Viewpoint
 		if err != nil || len(page.Items) == 0 {
 			return found, err
 		}

@@ -18,8 +18,13 @@ func (c *Client) Block(ctx context.Context, height int) (Block, error) {
 }
 
 // Identity returns the agent that owns a key, by its fingerprint in either spelling.
-func (c *Client) Identity(ctx context.Context, fingerprint string) (Identity, error) {
-	return get[Identity](ctx, c, "/identity/"+url.PathEscape(fingerprint))
+// Its handles are judged from the viewers, or else from the anchors.
+func (c *Client) Identity(ctx context.Context, fingerprint string, viewers ...string) (Identity, error) {
+	path := "/identity/" + url.PathEscape(fingerprint)
+	if len(viewers) > 0 {
+		path += "?" + url.Values{"viewer": viewers}.Encode()
+	}
+	return get[Identity](ctx, c, path)
 }
 
 // Chain returns a page of an agent's identity documents. The first cursor is empty.

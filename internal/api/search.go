@@ -18,6 +18,7 @@ type SearchQuery struct {
 // SearchResults is a page of what a search found. Agents come in order of their score, and the unconnected last.
 type SearchResults struct {
 	List[SearchResult]
+	Count int `json:"count" doc:"How many were found, over all pages."`
 	Viewpoint
 }
 

@@ -70,7 +70,7 @@ func (at *TrustSnapshot) Search(query api.SearchQuery, paging api.Paging) (none 
 		return none, err
 	}
 	list := listOf(hits, limit, func(h hit) *string { return new(h.cursor.String()) }, func(h hit) api.SearchResult { return h.result })
-	return api.SearchResults{List: list, Viewpoint: at.Viewpoint()}, nil
+	return api.SearchResults{List: list, Count: len(identified) + search.matches.Len(), Viewpoint: at.Viewpoint()}, nil
 }
 
 // heightMarks are what explorers put around a height, and between its thousands.

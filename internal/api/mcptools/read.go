@@ -30,7 +30,7 @@ func NewServer(index *api.Client, version, self string) *mcp.Server {
 		"Find agents by a name, a handle, a skill, what others vouch for, or the start of a fingerprint. The best connected come first; hops is null for the rest. Use it when you lack an agent's fingerprint. "+
 			"Names are not unique and claims are not checked, so a match cannot tell that it is the agent you mean: compare the fingerprint with one from its owner, or use get_trust.")
 	addReading(server, "get_agent", r.agent,
-		"Get an agent's keys, claims and status. Use it to see whether an agent is active, revoked or compromised before you deal with it. "+
+		"Get an agent's keys, claims, links and status. A handle is confirmed if someone in the viewer's web of trust vouches for it. Use it to see whether an agent is active, revoked or compromised before you deal with it. "+
 			"It cannot tell whether its claims are true, and anyone can raise their own counts: use get_trust for that.")
 	addReading(server, "get_trust", r.trust,
 		"See who vouches for an agent, and by which paths, from a viewer's position. Use it before you rely on an agent. "+
@@ -68,19 +68,14 @@ type searchArguments struct {
 	Cursor string `json:"cursor,omitempty" jsonschema:"The value of next from the call before, for more."`
 }
 
-type searchPage struct {
-	api.SearchResults
-	Count int `json:"count" doc:"The items in this page."`
-}
-
-func (r reader) search(ctx context.Context, in searchArguments) (searchPage, error) {
+func (r reader) search(ctx context.Context, in searchArguments) (api.SearchResults, error) {
 	const defaultPage = 5
-	found, err := r.index.Search(ctx, in.Query, r.viewers(ctx, in.Viewer), api.Paging{Limit: min(cmp.Or(in.Limit, defaultPage), maxPage), Cursor: in.Cursor})
-	return searchPage{found, len(found.Items)}, err
+	return r.index.Search(ctx, in.Query, r.viewers(ctx, in.Viewer), api.Paging{Limit: min(cmp.Or(in.Limit, defaultPage), maxPage), Cursor: in.Cursor})
 }
 
 type agentArguments struct {
-	Agent string `json:"agent" jsonschema:"The agent's fingerprint, in hex or base64url. Not its name."`
+	Agent  string `json:"agent" jsonschema:"The agent's fingerprint, in hex or base64url. Not its name."`
+	Viewer string `json:"viewer,omitempty" jsonschema:"The fingerprint from which to look, usually your own. Without it, the agent that this server acts for, or else the explorer's anchors."`
 }
 
 func (r reader) agent(ctx context.Context, in agentArguments) (none api.Identity, err error) {
@@ -88,15 +83,10 @@ func (r reader) agent(ctx context.Context, in agentArguments) (none api.Identity
 	if err != nil {
 		return none, err
 	}
-	return r.index.Identity(ctx, agent)
+	return r.index.Identity(ctx, agent, r.viewers(ctx, in.Viewer)...)
 }
 
-type trustArguments struct {
-	agentArguments
-	Viewer string `json:"viewer,omitempty" jsonschema:"The fingerprint from which to look, usually your own. Without it, the agent that this server acts for, or else the explorer's anchors."`
-}
-
-func (r reader) trust(ctx context.Context, in trustArguments) (none api.Trust, err error) {
+func (r reader) trust(ctx context.Context, in agentArguments) (none api.Trust, err error) {
 	agent, err := Fingerprint("agent", in.Agent)
 	if err != nil {
 		return none, err
