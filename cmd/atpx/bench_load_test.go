@@ -164,6 +164,9 @@ func BenchmarkAgentWith100000Attestations(b *testing.B) {
 					return load{base: server.url(), clients: 1, path: func() string { return path }}
 				}
 				timeBlock(server, core, crowd)
+				if _, err := askFor(2).ask(http.DefaultClient); err != nil { // It waits for the graph and the scores.
+					b.Fatal(err)
+				}
 				ordinary, hub := askFor(5000).run(b, time.Second), askFor(0).run(b, time.Second)
 				b.ReportMetric(ordinary.rate()/hub.rate(), "cost-ratio")
 				b.ReportMetric(slices.Max(hub.answered).Seconds()*1000, "first-ms")
