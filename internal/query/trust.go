@@ -63,10 +63,10 @@ func (at *TrustSnapshot) reasonsFor(node trustgraph.Node) reasons {
 func (at *TrustSnapshot) addReasons(trust *api.Trust, node trustgraph.Node) error {
 	found := at.reasonsFor(node)
 	vouchers, paths := found.vouchers, found.paths
-	edges := append(slices.Concat(paths...), vouchers...)
-	var authors []trustgraph.Node
-	for _, edge := range edges {
-		authors = append(authors, edge.From)
+	edges := slices.Concat(append([][]trustgraph.Edge{vouchers}, paths...)...)
+	authors := make([]trustgraph.Node, len(edges))
+	for i, edge := range edges {
+		authors[i] = edge.From
 	}
 	if err := at.loadNodes(authors); err != nil {
 		return err
@@ -76,7 +76,7 @@ func (at *TrustSnapshot) addReasons(trust *api.Trust, node trustgraph.Node) erro
 		return err
 	}
 
-	trust.VoucherCount, trust.Vouchers, trust.Paths = found.count, []api.Voucher{}, []api.Path{}
+	trust.VoucherCount, trust.Vouchers, trust.Paths = found.count, make([]api.Voucher, 0, len(vouchers)), make([]api.Path, 0, len(paths))
 	for _, edge := range vouchers {
 		voucher := api.Voucher{TrustNode: at.describeNode(edge.From), Evidence: ids.evidence(edge), Sent: at.scores.Standing(edge.From).Score * edge.Share}
 		if trust.Score > 0 {
@@ -85,7 +85,7 @@ func (at *TrustSnapshot) addReasons(trust *api.Trust, node trustgraph.Node) erro
 		trust.Vouchers = append(trust.Vouchers, voucher)
 	}
 	for _, edges := range paths {
-		path := api.Path{Strength: 1}
+		path := api.Path{Strength: 1, Hops: make([]api.Hop, 0, len(edges))}
 		for _, edge := range edges {
 			path.Hops = append(path.Hops, api.Hop{From: at.describeNode(edge.From), To: at.describeNode(edge.To), Evidence: ids.evidence(edge), Share: edge.Share})
 			path.Strength *= edge.Share
