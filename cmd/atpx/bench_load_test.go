@@ -63,9 +63,7 @@ func timeBlock(server *process, core *nodetest.Node, crowd *chaintest.Crowd) tim
 	height, _ := core.Tip()
 	indexed := fmt.Sprintf("\natpx_index_height %d\n", height)
 	testenv.WaitFor(server.t, "the block", func() bool { // /metrics answers under any load.
-		reply := chaintest.Must(http.Get(server.url() + "/metrics"))
-		defer reply.Body.Close()
-		return bytes.Contains(chaintest.Must(io.ReadAll(reply.Body)), []byte(indexed))
+		return bytes.Contains(fetchAll(server.t, server.url()+"/metrics"), []byte(indexed))
 	})
 	return time.Since(started)
 }

@@ -42,7 +42,7 @@ func TestSnapshotCommands(t *testing.T) {
 	testscript.Run(t, params)
 }
 
-func fetchAll(t *testing.T, url string) []byte {
+func fetchAll(t testing.TB, url string) []byte {
 	reply, err := http.Get(url)
 	if err != nil {
 		t.Fatal(err)
