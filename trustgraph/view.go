@@ -25,13 +25,17 @@ func viewsToKeep(topology *graph.Graph) int {
 
 // A View is a graph as seen from some viewers. It is safe for concurrent use.
 type View struct {
+	*viewState // Behind a pointer, views stay comparable.
+}
+
+type viewState struct {
 	graph   *Graph
 	scores  *graph.Scores
 	viewers []graph.Node // the best scored first
+	key     string
+	serial  uint64
 	// contexts are those by connected authors, so that strangers can plant no words.
 	contexts func() *history.List
-	key      string
-	serial   uint64
 }
 
 var lastSerial atomic.Uint64
@@ -81,7 +85,7 @@ func (g *Graph) View(ctx context.Context, viewers []Node) (*View, error) {
 		return view, nil
 	}
 	numbers := g.numbers(viewers)
-	view := &View{graph: g, scores: g.topology.Scores(numbers), key: keyOf(numbers), serial: lastSerial.Add(1)}
+	view := &View{&viewState{graph: g, scores: g.topology.Scores(numbers), key: keyOf(numbers), serial: lastSerial.Add(1)}}
 	view.viewers = slices.SortedStableFunc(slices.Values(numbers), func(a, b graph.Node) int {
 		return cmp.Compare(view.scores.Score(b), view.scores.Score(a))
 	})
