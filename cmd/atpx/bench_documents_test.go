@@ -87,6 +87,7 @@ func timeServing(b *testing.B, core *nodetest.Node, crowd *chaintest.Crowd, data
 	if info := server.awaitTip(tip); info.Verdicts.Valid != 10*crowd.Agents() {
 		b.Fatalf("the index holds %+v", info.Verdicts)
 	}
+	fetchAll(b, server.url()+api.Prefix+"/search?q=agent") // The first search loads the graph.
 	queries := queriesOf(crowd, txids)
 	b.Run("idle", func(b *testing.B) { timeQueries(b, server, queries) })
 	stop := keepMining(core, crowd)
