@@ -71,10 +71,11 @@ func (cmd watchCommand) fingerprint(ctx context.Context, c *console, index *api.
 }
 
 func (c *console) printEvent(event api.Event) error {
-	line, err := eventLine(event)
+	format := eventLine
 	if c.json {
-		line, err = eventJSON(event)
+		format = eventJSON
 	}
+	line, err := format(event)
 	if err != nil {
 		return fmt.Errorf("the explorer sent an event that cannot be read: %w", err)
 	}

@@ -61,9 +61,8 @@ func (s *Scores) Paths(target Node, limit int) []Path {
 		candidates = candidates[1:]
 		node, backwards := next.node, slices.Clone(next.tail)
 		for len(backwards) < maxHops && s.hops[node] > 0 && !slices.Contains(backwards, node) {
-			backwards = append(backwards, node)
-			candidates = s.addDeviations(candidates, backwards)
-			node = s.parent(node)
+			backwards, node = append(backwards, node), s.parent(node)
+			candidates = s.addDeviations(candidates, backwards, node)
 		}
 		if s.hops[node] == 0 {
 			paths = append(paths, s.graph.path(append(slices.Clip(backwards), node)))
@@ -82,10 +81,9 @@ func (s *Scores) parent(node Node) Node {
 	})].from
 }
 
-// addDeviations adds the routes that join a tail by another edge than the strongest.
-func (s *Scores) addDeviations(candidates []route, tail []Node) []route {
+// addDeviations adds the routes that join a tail from another node than its parent.
+func (s *Scores) addDeviations(candidates []route, tail []Node, parent Node) []route {
 	junction, tailStrength := tail[len(tail)-1], s.graph.path(tail).Strength
-	parent := s.parent(junction)
 	for _, a := range s.graph.in.of(junction) {
 		if a.from == parent || s.hops[a.from] == none || slices.Contains(tail, a.from) {
 			continue
