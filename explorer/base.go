@@ -59,8 +59,7 @@ func (s *server) belowBase(next http.Handler) http.Handler {
 }
 
 func (s *server) hasRoute(method, path string) bool {
-	_, pattern := s.mux.Handler(&http.Request{Method: method, URL: &url.URL{Path: path}})
-	return path != "" && pattern != "/"
+	return path != "" && s.patternFor(method, &url.URL{Path: path}) != "/"
 }
 
 // A rebasedWriter puts the base path before the target of a redirect, ours or net/http's.

@@ -47,6 +47,8 @@ type server struct {
 	mux   *http.ServeMux
 	api   huma.API
 	index *query.Index
+	// exemptions are by a route's pattern.
+	exemptions map[string]exemptions
 }
 
 // New returns the handler of all routes.
@@ -59,7 +61,10 @@ func New(config Config) http.Handler {
 	if config.Credentials == nil {
 		config.Credentials = credentials.WithoutTrust(config.Store)
 	}
-	s := &server{Config: config, mux: http.NewServeMux(), index: query.New(config.Store, config.Credentials, config.Version, config.Now)}
+	s := &server{
+		Config: config, mux: http.NewServeMux(), exemptions: map[string]exemptions{},
+		index: query.New(config.Store, config.Credentials, config.Version, config.Now),
+	}
 	s.startAPI()
 	s.addChainRoutes()
 	s.addAgentRoutes()
@@ -74,7 +79,7 @@ func New(config Config) http.Handler {
 	s.addMCP()
 	s.addPages()
 	completeDescription(s.api.OpenAPI())
-	return s.belowBase(s.observe(s.guard(s.limitRate(s.finishReplies(s.mux)))))
+	return s.belowBase(s.matchRoute(s.observe(s.guard(s.limitRate(s.finishReplies(s.mux))))))
 }
 
 const (
@@ -94,6 +99,7 @@ func Serve(ctx context.Context, listener net.Listener, handler http.Handler, log
 		MaxHeaderBytes:    32 << 10,
 		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}
+	limitConnections(httpServer)
 	failed := make(chan error, 1)
 	go func() { failed <- httpServer.Serve(listener) }()
 	select {

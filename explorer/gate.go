@@ -21,8 +21,6 @@ import (
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
-const gatePath = api.Prefix + "/gate"
-
 // A gate answers a reverse proxy that asks whether to let a request through.
 type gate struct {
 	*server
@@ -34,7 +32,14 @@ type gate struct {
 func (s *server) addGate() {
 	g := &gate{server: s, op: describeGate(s.api.OpenAPI().Components.Schemas)}
 	s.api.OpenAPI().AddOperation(&g.op)
-	s.mux.Handle("GET "+gatePath, g)
+	s.mux.Handle(patternOf(g.op), g)
+	s.exemptions[patternOf(g.op)] = exemptions{
+		sizeLimit:    true, // It is told of bodies, and reads none.
+		otherOrigins: true, // It uses up a nonce.
+		refusal: func(w http.ResponseWriter, refusal *api.Error) {
+			closeGate(w, breaks("load", refusal.Status, refusal.Detail.Message))
+		},
+	}
 }
 
 func describeGate(schemas huma.Registry) huma.Operation {

@@ -22,6 +22,23 @@ const (
 	maxClients     = 1 << 16
 )
 
+// exemptions are what a route is left out of, among the things that the server does for all.
+type exemptions struct {
+	rateLimit, timeLimit bool
+	sizeLimit            bool // on the length that a request announces
+	otherOrigins         bool // whose pages may use the API, unless a route changes something
+	// refusal, if set, is how the route refuses a request that is over a limit.
+	refusal func(http.ResponseWriter, *api.Error)
+}
+
+// matchRoute sets the request's pattern ahead of the mux, for the handlers that come before that.
+func (s *server) matchRoute(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		_, r.Pattern = s.mux.Handler(r)
+		next.ServeHTTP(w, r)
+	})
+}
+
 func (s *server) limitRate(next http.Handler) http.Handler {
 	if s.RateLimit <= 0 {
 		return next
@@ -44,8 +61,7 @@ func (s *server) limitRate(next http.Handler) http.Handler {
 		if r.Method == http.MethodPost {
 			cost = postCost
 		}
-		// Even the page that says "too many requests" needs its style sheets.
-		if strings.HasPrefix(r.URL.Path, staticPrefix) || limiter.AllowN(now, cost) {
+		if s.exemptions[r.Pattern].rateLimit || limiter.AllowN(now, cost) {
 			next.ServeHTTP(w, r)
 			return
 		}
@@ -97,7 +113,7 @@ func (s *server) guard(next http.Handler) http.Handler {
 		header.Set("Referrer-Policy", "no-referrer")
 		// A reorganisation can change any answer.
 		header.Set("Cache-Control", "no-cache")
-		if isReadOnlyAPI(r) {
+		if s.isOpenToOtherOrigins(r) {
 			header.Set("Access-Control-Allow-Origin", "*")
 			header.Set("Access-Control-Expose-Headers", "Retry-After, ETag")
 			if r.Method == http.MethodOptions {
@@ -108,11 +124,12 @@ func (s *server) guard(next http.Handler) http.Handler {
 				return
 			}
 		}
-		if r.ContentLength > maxBody && r.URL.Path != gatePath { // The gate is told of bodies, and reads none.
+		exempt := s.exemptions[r.Pattern]
+		if r.ContentLength > maxBody && !exempt.sizeLimit {
 			s.reject(w, r, errTooLarge)
 			return
 		}
-		if r.URL.Path != eventsPath {
+		if !exempt.timeLimit {
 			ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)
 			defer cancel()
 			r = r.WithContext(ctx)
@@ -128,15 +145,11 @@ func (s *server) guard(next http.Handler) http.Handler {
 	})
 }
 
-// isReadOnlyAPI reports whether pages of other origins may make the request.
-// Only the routes of credentials and of links change anything, and the gate, which uses up a nonce.
-func isReadOnlyAPI(r *http.Request) bool {
-	method := r.Method
-	if method == http.MethodOptions {
-		method = r.Header.Get("Access-Control-Request-Method")
+// isOpenToOtherOrigins judges a preflight by the request that it announces.
+func (s *server) isOpenToOtherOrigins(r *http.Request) bool {
+	pattern := r.Pattern
+	if r.Method == http.MethodOptions {
+		pattern = s.patternFor(r.Header.Get("Access-Control-Request-Method"), r.URL)
 	}
-	if strings.HasPrefix(r.URL.Path, api.Prefix+"/credential") || strings.HasPrefix(r.URL.Path, api.Prefix+"/links/") {
-		return method == http.MethodGet || method == http.MethodHead
-	}
-	return strings.HasPrefix(r.URL.Path, api.Prefix) && !strings.HasPrefix(r.URL.Path, gatePath) || r.URL.Path == "/openapi.json"
+	return !s.exemptions[pattern].otherOrigins && (strings.HasPrefix(r.URL.Path, api.Prefix) || r.URL.Path == "/openapi.json")
 }

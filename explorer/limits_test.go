@@ -87,7 +87,10 @@ func TestRateLimitForEachClient(t *testing.T) {
 
 func TestOtherOriginsMayOnlyRead(t *testing.T) {
 	w := newAPIWorld(t, storetest.SQLite(t), explorer.Config{})
-	for route, want := range map[string]string{"GET /info": "*", "POST /verify": "*", "GET /credentials": "*", "POST /credentials": ""} {
+	for route, want := range map[string]string{
+		"GET /info": "*", "POST /verify": "*", "GET /credentials": "*",
+		"POST /credentials": "", "DELETE /credentials/00": "", "POST /links/nostr": "", "GET /gate": "", "HEAD /gate": "",
+	} {
 		method, path, _ := strings.Cut(route, " ")
 		preflight := w.send(http.MethodOptions, api.Prefix+path, nil, "Access-Control-Request-Method", method)
 		for _, reply := range []*httptest.ResponseRecorder{preflight, w.send(method, api.Prefix+path, nil)} {

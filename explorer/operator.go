@@ -84,7 +84,7 @@ func (s *server) observe(next http.Handler) http.Handler {
 	}, []string{"route", "code"})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		started, recorder := time.Now(), &statusRecorder{ResponseWriter: w}
-		_, route := s.mux.Handler(r)
+		route := r.Pattern
 		next.ServeHTTP(recorder, r)
 		took, status := time.Since(started), cmp.Or(recorder.status, http.StatusOK)
 		seconds.WithLabelValues(route, strconv.Itoa(status)).Observe(took.Seconds())

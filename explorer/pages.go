@@ -15,10 +15,10 @@ import (
 	"github.com/atpx-project/atpx/web"
 )
 
-const staticPrefix = "/static/"
-
 func (s *server) addPages() {
-	s.mux.HandleFunc("GET "+staticPrefix+"{file}", web.ServeStatic)
+	const static = "GET /static/{file}"
+	s.mux.HandleFunc(static, web.ServeStatic)
+	s.exemptions[static] = exemptions{rateLimit: true} // Even the page that says "too many requests" needs its style sheets.
 	s.mux.HandleFunc("GET /identity/{fp}/feed.atom", s.feed)
 	s.page("GET /{$}", scored, (*pageRequest).home)
 	s.page("GET /search", graphed, (*pageRequest).searchPage)
@@ -145,8 +145,8 @@ func statusOf(content any) int {
 
 // reject refuses a request before its route is reached: with a page for a browser, and else in JSON.
 func (s *server) reject(w http.ResponseWriter, r *http.Request, refusal *api.Error) {
-	if r.URL.Path == gatePath {
-		closeGate(w, breaks("load", refusal.Status, refusal.Detail.Message))
+	if own := s.exemptions[r.Pattern].refusal; own != nil {
+		own(w, refusal)
 		return
 	}
 	if strings.HasPrefix(r.URL.Path, api.Prefix) || !strings.Contains(r.Header.Get("Accept"), "text/html") {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"io"
 	"net/http"
+	"net/url"
 	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -42,7 +43,7 @@ var jsonFormat = huma.Format{
 func (s *server) noSuchRoute(w http.ResponseWriter, r *http.Request) {
 	var allowed []string
 	for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodDelete} {
-		if _, pattern := s.mux.Handler(&http.Request{Method: method, URL: r.URL}); strings.Contains(pattern, " "+api.Prefix) {
+		if strings.Contains(s.patternFor(method, r.URL), " "+api.Prefix) {
 			allowed = append(allowed, method)
 		}
 	}
@@ -61,6 +62,22 @@ func operation(route, id, summary string) huma.Operation {
 		Method: method, Path: api.Prefix + path, OperationID: id, Summary: summary,
 		MaxBodyBytes: maxBody, BodyReadTimeout: requestTimeout,
 	}
+}
+
+func patternOf(op huma.Operation) string {
+	return op.Method + " " + op.Path
+}
+
+// patternFor returns the pattern of the route that would answer a request.
+func (s *server) patternFor(method string, address *url.URL) string {
+	_, pattern := s.mux.Handler(&http.Request{Method: method, URL: address})
+	return pattern
+}
+
+// changing declares that a route changes what is stored.
+func (s *server) changing(op huma.Operation) huma.Operation {
+	s.exemptions[patternOf(op)] = exemptions{otherOrigins: true}
+	return op
 }
 
 type reply[T any] struct {

@@ -31,7 +31,7 @@ type postedCredential struct{ RawBody []byte }
 func (s *server) addCredentialRoutes() {
 	s.Metrics.MustRegister(s.Credentials.Watcher())
 
-	handle(s, takingCredential(operation("POST /credentials", "submit-credential", "Verify a credential, and store it if it is valid")),
+	handle(s, s.changing(takingCredential(operation("POST /credentials", "submit-credential", "Verify a credential, and store it if it is valid"))),
 		func(ctx context.Context, in *postedCredential) (api.Submitted, error) {
 			return s.index.SubmitCredential(ctx, in.RawBody)
 		})
@@ -39,7 +39,7 @@ func (s *server) addCredentialRoutes() {
 		func(ctx context.Context, in *postedCredential) (api.Report, error) {
 			return s.index.CheckCredential(ctx, in.RawBody)
 		})
-	handle(s, operation("DELETE /credentials/{digest}", "delete-credential", "Delete an agent's passport, or its claim to any credential"),
+	handle(s, s.changing(operation("DELETE /credentials/{digest}", "delete-credential", "Delete an agent's passport, or its claim to any credential")),
 		func(ctx context.Context, in *deleteCredentialRequest) (api.Deletion, error) {
 			return s.index.DeleteCredential(ctx, in.Digest, &in.Body)
 		})

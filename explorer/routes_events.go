@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/danielgtaylor/huma/v2"
-	"github.com/danielgtaylor/huma/v2/adapters/humago"
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/atpx-project/atpx/internal/api"
@@ -17,7 +16,6 @@ import (
 )
 
 const (
-	eventsPath       = api.Prefix + "/events"
 	maxStreams       = 4096
 	maxClientStreams = 32
 )
@@ -38,27 +36,19 @@ func (s *server) addEventsRoute() {
 	}
 	op.Responses = map[string]*huma.Response{"200": {Description: "OK", Content: map[string]*huma.MediaType{api.EventStreamType: {Schema: data}}}}
 
-	feed, streams := query.NewFeed(s.index), new(quota)
+	s.exemptions[patternOf(op)] = exemptions{timeLimit: true}
+
+	feed := query.NewFeed(s.index)
+	streams := &quota{name: "streams of events", inAll: maxStreams, perClient: maxClientStreams, forLoopback: maxStreams}
 	s.Metrics.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "atpx_event_streams", Help: "Open streams of events."}, streams.count))
 	huma.Register(s.api, op, func(_ context.Context, in *eventsQuery) (*huma.StreamResponse, error) {
-		return &huma.StreamResponse{Body: func(ctx huma.Context) {
-			r, w := humago.Unwrap(ctx)
-			client, allowed := s.client(r), maxClientStreams
-			if client.Addr().IsLoopback() {
-				allowed = maxStreams
-			}
-			if !streams.enter(client, allowed, maxStreams) {
-				w.Header().Set("Retry-After", "10")
-				writeError(w, refuse(http.StatusTooManyRequests, "Too many streams of events are open. Close one, or try again in 10 s."))
-				return
-			}
-			defer streams.leave(client)
+		return s.longReply(streams, func(w http.ResponseWriter, r *http.Request) {
 			asked := api.EventQuery{Agent: in.Agent, After: cmp.Or(in.LastEventID, in.After)}
-			if ctx.Query("from") != "" {
+			if r.URL.Query().Get("from") != "" {
 				asked.From = &in.From
 			}
 			s.serveEvents(w, r, feed, asked)
-		}}, nil
+		}), nil
 	})
 }
 
@@ -121,14 +111,13 @@ func send(ctx context.Context, w http.ResponseWriter, parts ...[]byte) error {
 	if len(parts) == 0 || ctx.Err() != nil {
 		return ctx.Err()
 	}
-	reply := http.NewResponseController(w)
-	_ = reply.SetWriteDeadline(time.Now().Add(requestTimeout)) // A writer without deadlines needs none.
+	renewWriteDeadline(w)
 	for _, part := range parts {
 		if _, err := w.Write(part); err != nil {
 			return err
 		}
 	}
-	if err := reply.Flush(); !errors.Is(err, http.ErrNotSupported) {
+	if err := http.NewResponseController(w).Flush(); !errors.Is(err, http.ErrNotSupported) {
 		return err
 	}
 	return nil

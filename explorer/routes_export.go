@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/danielgtaylor/huma/v2"
-	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"github.com/atpx-project/atpx/internal/api/snapshot"
 	"github.com/atpx-project/atpx/internal/query"
@@ -35,7 +34,7 @@ type download struct {
 }
 
 func (s *server) addExportRoutes() {
-	running := new(quota)
+	running := &quota{name: "exports", inAll: maxExports, perClient: maxClientExports, forLoopback: maxClientExports}
 
 	graph := exportOperation("GET /graph", "graph", "The whole trust graph, as a download",
 		"JSON Lines has a line of type graph, then agent and issuer, then edge, and last a line of type end.",
@@ -71,21 +70,13 @@ func exportOperation(route, id, summary, description string, mediaTypes ...strin
 
 // export prepares and sends a download, unless too many are running.
 func (s *server) export(running *quota, prepare func(context.Context) (download, error)) *huma.StreamResponse {
-	return &huma.StreamResponse{Body: func(ctx huma.Context) {
-		r, w := humago.Unwrap(ctx)
-		client := s.client(r)
-		if !running.enter(client, maxClientExports, maxExports) {
-			w.Header().Set("Retry-After", "10")
-			writeError(w, refuse(http.StatusTooManyRequests, "Too many exports are under way. Try again in 10 s."))
-			return
-		}
-		defer running.leave(client)
+	return s.longReply(running, func(w http.ResponseWriter, r *http.Request) {
 		if file, err := prepare(r.Context()); err != nil {
 			writeError(w, s.explain(err))
 		} else {
 			s.sendDownload(w, r, file)
 		}
-	}}
+	})
 }
 
 func (s *server) sendDownload(w http.ResponseWriter, r *http.Request, file download) {
@@ -122,12 +113,12 @@ func (s *server) sendDownload(w http.ResponseWriter, r *http.Request, file downl
 	}
 }
 
-// A deadlineWriter sets a deadline for each write, in place of one for the whole reply.
+// A deadlineWriter renews the deadline for each write.
 type deadlineWriter struct {
 	http.ResponseWriter
 }
 
 func (w deadlineWriter) Write(data []byte) (int, error) {
-	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(requestTimeout)) // A writer without deadlines needs none.
+	renewWriteDeadline(w.ResponseWriter)
 	return w.ResponseWriter.Write(data)
 }

@@ -34,7 +34,7 @@ func (s *server) addLinkRoutes() {
 		Description: "A signed event of kind 10011, by a key that some agent lists.",
 		Content:     map[string]*huma.MediaType{"application/json": {}},
 	}
-	handle(s, submit, func(ctx context.Context, in *struct{ RawBody []byte }) (api.StoredEvent, error) {
+	handle(s, s.changing(submit), func(ctx context.Context, in *struct{ RawBody []byte }) (api.StoredEvent, error) {
 		return s.index.SubmitNostrEvent(ctx, in.RawBody)
 	})
 }
