@@ -128,6 +128,23 @@ func TestTheGateAndTheTrustRouteApplyOnePolicy(t *testing.T) {
 	})
 }
 
+// Some proxies ask with the method of the request that they hold, and take any 2xx for a yes.
+func TestNoMethodOpensTheGateWithoutASignature(t *testing.T) {
+	t.Parallel()
+	s := newGateSite(t, storetest.SQLite(t))
+	methods := []string{"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS", "CONNECT", "TRACE"}
+	for _, method := range methods {
+		for _, announced := range append(methods, "") {
+			call, reply := httptest.NewRequest(http.MethodGet, api.Prefix+"/gate?audience=shop.example", nil), httptest.NewRecorder()
+			call.Method = method
+			call.Header.Set("Access-Control-Request-Method", announced)
+			if s.handler.ServeHTTP(reply, call); reply.Code < http.StatusBadRequest {
+				t.Errorf("%s, announcing %q, got status %d", method, announced, reply.Code)
+			}
+		}
+	}
+}
+
 func TestAFaultyPolicyOpensNothing(t *testing.T) {
 	t.Parallel()
 	s := newGateSite(t, storetest.SQLite(t))

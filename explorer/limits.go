@@ -145,11 +145,12 @@ func (s *server) guard(next http.Handler) http.Handler {
 	})
 }
 
-// isOpenToOtherOrigins judges a preflight by the request that it announces.
+// isOpenToOtherOrigins judges a preflight by the request that it announces, and by a GET too:
+// a proxy that asks the gate with the caller's own method would take the 204 for a yes.
 func (s *server) isOpenToOtherOrigins(r *http.Request) bool {
-	pattern := r.Pattern
-	if r.Method == http.MethodOptions {
-		pattern = s.patternFor(r.Header.Get("Access-Control-Request-Method"), r.URL)
+	isClosed := func(method string) bool { return s.exemptions[s.patternFor(method, r.URL)].otherOrigins }
+	if r.Method == http.MethodOptions && (isClosed(http.MethodGet) || isClosed(r.Header.Get("Access-Control-Request-Method"))) {
+		return false
 	}
-	return !s.exemptions[pattern].otherOrigins && (strings.HasPrefix(r.URL.Path, api.Prefix) || r.URL.Path == "/openapi.json")
+	return !s.exemptions[r.Pattern].otherOrigins && (strings.HasPrefix(r.URL.Path, api.Prefix) || r.URL.Path == "/openapi.json")
 }
