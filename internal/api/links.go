@@ -12,7 +12,7 @@ import (
 // An AgentLink is a service, a Nostr key or a handle that an agent lists, with how far the other side bears it out.
 type AgentLink struct {
 	Kind  string `json:"kind" doc:"a2a, nostr, or the platform of a handle, such as github."`
-	Value string `json:"value" doc:"As inscribed, and cut at 500 characters."`
+	Value string `json:"value" doc:"As inscribed, and cut at 500 characters. A service is spelled in ASCII, with a host of another script as xn--."`
 	bridge.Outcome
 	AsOf         int64           `json:"as_of,omitempty" doc:"When the card was fetched, or the date that the Nostr event gives itself."`
 	Service      *Service        `json:"service,omitempty" doc:"What a confirmed card says."`

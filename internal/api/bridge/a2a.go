@@ -10,6 +10,7 @@ import (
 	"unicode"
 
 	"github.com/go-json-experiment/json/jsontext"
+	"golang.org/x/net/idna"
 
 	"github.com/atpx-project/atpx/internal/text/printable"
 	"github.com/atpx-project/atpx/internal/text/strictjson"
@@ -46,6 +47,18 @@ func CardURLs(service string) ([]string, error) {
 		}
 	}
 	return urls, nil
+}
+
+// asciiURL spells a service as it is asked for on the wire. In other scripts, a
+// confirmed host could look just like one that the agent does not control.
+func asciiURL(service string) string {
+	address, err := url.Parse(service)
+	if err != nil || !strings.ContainsFunc(service, func(r rune) bool { return r > unicode.MaxASCII }) {
+		return service
+	}
+	host, _ := idna.Lookup.ToASCII(address.Hostname()) // It does its best with a name that breaks a rule.
+	address.Host = strings.Replace(address.Host, address.Hostname(), host, 1)
+	return address.String()
 }
 
 // A Card is an A2A agent card. Its text is a stranger's.

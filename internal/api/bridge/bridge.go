@@ -55,7 +55,9 @@ func Listings(identity *atp.Identity) (listings []Listing) {
 		}
 		left[quota]--
 		listing := Listing{Kind: printable.Short(kind, 64), Value: printable.Short(claim.Value, maxValue)}
-		listing.Target, listing.Fault = targetOf(kind, claim.Value, identity)
+		if listing.Target, listing.Fault = targetOf(kind, claim.Value, identity); kind == A2A && listing.Fault == nil {
+			listing.Value = printable.Short(asciiURL(listing.Target), maxValue)
+		}
 		if listing.Fault != nil || !slices.ContainsFunc(listings, func(l Listing) bool { return l.Kind == kind && l.Target == listing.Target }) {
 			listings = append(listings, listing)
 		}

@@ -47,6 +47,19 @@ func TestListings(t *testing.T) {
 	}
 }
 
+func TestNoServiceIsShownAsAnotherHost(t *testing.T) {
+	for listed, want := range map[string]string{
+		"HTTPS://Alder.example:8443/a%2Fb/":   "HTTPS://Alder.example:8443/a%2Fb/",
+		"https://\u0430lder.example:8443/v1":  "https://xn--lder-43d.example:8443/v1",
+		"https://hosts.example/\u0430lder":    "https://hosts.example/%D0%B0lder",
+		"https://alder.example\u2215.example": "https://alder.xn--example-if0d.example",
+	} {
+		if got := Listings(&atp.Identity{Metadata: []atp.Claim{{Name: A2A, Value: listed}}})[0]; got.Value != want || got.Target != listed {
+			t.Errorf("%+q is listed as %+q", listed, got)
+		}
+	}
+}
+
 func TestListingsAreFewAndNoneCrowdsOutAnotherKind(t *testing.T) {
 	identity := new(atp.Identity)
 	for i := range 100 {
