@@ -21,6 +21,9 @@ const (
 	maxLookups    = 32
 )
 
+// ErrFalseIndex means that an index has served documents which contradict what it says of them.
+var ErrFalseIndex = errors.New("use another index")
+
 // UseIndex makes the directory look agents up in an index, and adopts its network.
 func (d *Directory) UseIndex(ctx context.Context, index *api.Client) (api.Info, error) {
 	info, err := index.Info(ctx)
@@ -59,7 +62,7 @@ func (d *Directory) Fetch(ctx context.Context, entry api.Document) (Record, erro
 	}
 	document, err := atp.Decode(entry.ContentType, entry.ContentEncoding, body)
 	if err != nil {
-		return Record{}, fmt.Errorf("the index serves something unreadable as %v: %s", id, err.Error())
+		return Record{}, fmt.Errorf("the index serves something unreadable as %v (%s); %w", id, err.Error(), ErrFalseIndex)
 	}
 	return Record{Document: document, Inscription: &id}, nil
 }
@@ -123,7 +126,7 @@ func (d *Directory) fetchAgent(ctx context.Context, key keys.Fingerprint) (*Agen
 	// Checking the supersessions from the key to the current identity keeps an explorer from passing off another agent.
 	public, own := agent.signedWith(agent.Key)
 	if !own || !isUnbroken(agent.History) {
-		return nil, fmt.Errorf("the signatures do not bear out what the index says of the key %s; use another index", key.Hex())
+		return nil, fmt.Errorf("the signatures do not bear out what the index says of the key %s; %w", key.Hex(), ErrFalseIndex)
 	}
 	agent.KeyType = public.Type()
 	d.agents = append(d.agents, agent)
@@ -152,7 +155,7 @@ func (d *Directory) fetchHistory(ctx context.Context, agent *Agent) error {
 			return err
 		}
 		if record == nil || record.VerifyOwnKeys() != nil {
-			return fmt.Errorf("the index lists %.80s as an identity, and serves no sound one", link.DocumentID)
+			return fmt.Errorf("the index lists %.80s as an identity, and serves no sound one; %w", link.DocumentID, ErrFalseIndex)
 		}
 		agent.History = slices.Insert(agent.History, 0, *record)
 		if _, own := record.signedWith(agent.Key); own {

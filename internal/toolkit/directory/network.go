@@ -83,10 +83,10 @@ func (d *Directory) CheckNetwork(document *atp.Document) (*chaincfg.Params, erro
 // LocationOf says where a record is, as a dialect should write it.
 func (d *Directory) LocationOf(record Record, dialect atp.Dialect) (atp.Location, error) {
 	var location atp.Location
-	originalEntry := record.Inscription != nil
-	first := originalEntry && record.Inscription.Index == 0
+	inscribed := record.Inscription != nil
+	first := inscribed && record.Inscription.Index == 0
 	// A TXID means the first document in it that fits, and any attestation fits a withdrawal.
-	if first || originalEntry && record.Statement.Kind() != atp.KindAttestation {
+	if first || inscribed && record.Statement.Kind() != atp.KindAttestation {
 		location.TXID = record.Inscription.TxID.String()
 	}
 	if dialect == atp.V06 {

@@ -101,17 +101,22 @@ func (j Verifier) checkIndexVerdict(ctx context.Context, verdict Report, documen
 	if verdict.Document = document; verdict.Status != Valid {
 		return verdict, nil
 	}
-	unfetched := j.Directory.FetchAgents(ctx, document) // Without the signers, the index's word stands.
-	verified, err := j.Directory.Verify(document)
-	if api.IsWithheld(unfetched) && err != nil {
-		verdict.note("That is the index's word alone: it withholds a document that the signatures would be checked against.")
+	unfetched := j.Directory.FetchAgents(ctx, document)
+	if errors.Is(unfetched, directory.ErrFalseIndex) {
+		return Report{}, unfetched
 	}
+	verified, err := j.Directory.Verify(document)
 	verdict.addSigners(verified)
 
 	// One gpg fingerprint can stand for keys with other subkeys, so a failure there proves nothing.
 	byGPG := slices.ContainsFunc(document.Signatures, func(s atp.Signature) bool { return len(s.Key) == keys.GPG.FingerprintSize() })
 	if fault, ok := errors.AsType[*atp.Error](err); ok && fault.Code == atp.InvalidSignature && !byGPG {
 		return Report{}, fmt.Errorf("the index calls the document valid, which it is not; use another index: %s", fault.Message)
+	}
+	if err != nil && api.IsWithheld(unfetched) {
+		verdict.note("That is the index's word alone: it withholds a document that the signatures would be checked against.")
+	} else if err != nil {
+		verdict.note("That is the index's word alone: the signatures could not be checked against the identities that it gave.")
 	}
 	return verdict, nil
 }

@@ -1,6 +1,7 @@
 package verdict_test
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -29,7 +30,14 @@ func liar(t *testing.T, identities int, bodies ...[]byte) verdict.Verifier {
 		chain.Chain = append(chain.Chain, api.Link{DocumentID: fmt.Sprint(someTXID, "i", i)})
 	}
 	answer("/info", func(*http.Request) any { return api.Info{Chains: []string{"regtest"}} })
-	answer("/identity/{key}", func(*http.Request) any { return api.Agent{Status: "active"} })
+	routes.HandleFunc(api.Prefix+"/identity/{key}", func(w http.ResponseWriter, _ *http.Request) {
+		var reply any = api.Agent{Status: "active"}
+		if identities == 0 {
+			w.WriteHeader(http.StatusNotFound)
+			reply = api.Error{Detail: api.ErrorDetail{Code: "not_found"}}
+		}
+		_ = json.NewEncoder(w).Encode(reply)
+	})
 	answer("/identity/{key}/chain", func(*http.Request) any { return chain })
 	answer("/document/{id}", func(r *http.Request) any {
 		return api.Document{Entry: api.Entry{ID: path.Base(r.URL.Path)}, Verdict: api.Verdict{Status: "valid"}, ContentType: "application/json"}
@@ -59,6 +67,26 @@ func TestAnExplorerCannotPassOffAForgery(t *testing.T) {
 	}
 	if found, err := judge.ID(t.Context(), someTXID+"i2"); err == nil {
 		t.Errorf("the forgery: %+v", found)
+	}
+}
+
+func TestAnExplorerCannotEscapeTheCheckUnnoticed(t *testing.T) {
+	key, stranger := must(keys.Generate(keys.Ed25519)), must(keys.Generate(keys.Ed25519))
+	identity := signed(identityOf(key), atp.V06, key).Bytes()
+	ref := atp.Ref{Key: key.Public().Fingerprint(), KeyType: keys.Ed25519}
+	forged := bytes.Replace(signed(&atp.Attestation{From: ref, To: ref, Context: "Honest"}, atp.V06, key).Bytes(), []byte("Honest"), []byte("Forged"), 1)
+
+	for name, served := range map[string][]byte{
+		"another agent":       signed(identityOf(stranger), atp.V06, stranger).Bytes(),
+		"an altered identity": bytes.Replace(identity, []byte("Alder"), []byte("Birch"), 1),
+		"no document":         []byte("{}"),
+	} {
+		if found, err := liar(t, 1, served, forged).ID(t.Context(), someTXID+"i1"); err == nil {
+			t.Errorf("with %s for the signer: %+v", name, found)
+		}
+	}
+	if found, err := liar(t, 0, forged).ID(t.Context(), someTXID+"i0"); err != nil || !strings.Contains(found.Message, "the index's word alone") {
+		t.Errorf("with no signer: %+v, %v", found, err)
 	}
 }
 
