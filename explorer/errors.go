@@ -17,10 +17,13 @@ import (
 	"github.com/atpx-project/atpx/internal/text/printable"
 )
 
-// refuse returns an error whose code is its status in words, such as "not_found".
+// errorCode is a status in words, such as "not_found".
+func errorCode(status int) string {
+	return strings.ReplaceAll(strings.ToLower(http.StatusText(status)), " ", "_")
+}
+
 func refuse(status int, format string, args ...any) *api.Error {
-	code := strings.ReplaceAll(strings.ToLower(http.StatusText(status)), " ", "_")
-	return &api.Error{Status: status, Detail: api.ErrorDetail{Code: code, Message: fmt.Sprintf(format, args...)}}
+	return &api.Error{Status: status, Detail: api.ErrorDetail{Code: errorCode(status), Message: fmt.Sprintf(format, args...)}}
 }
 
 func badRequest(format string, args ...any) *api.Error {

@@ -1,11 +1,11 @@
 package explorer
 
 import (
+	"cmp"
 	"maps"
-	"net/http"
+	"net/url"
 	"reflect"
 	"slices"
-	"strconv"
 
 	"github.com/danielgtaylor/huma/v2"
 
@@ -30,6 +30,17 @@ func describeOwnEncodings(schemas huma.Registry) {
 	schemas.RegisterTypeAlias(reflect.TypeFor[inscription.Proof](), reflect.TypeFor[inclusionProof]())
 }
 
+// introduce says what holds for all routes.
+func introduce(description *huma.OpenAPI, base url.URL) {
+	description.Info.Description = "Agents and documents of the Agent Trust Protocol, as inscribed on Bitcoin.\n\n" +
+		"Times are Unix seconds unless they are text, and amounts are satoshis. Names and all other inscribed text are " +
+		"as strangers wrote them, so escape them before you show them. Replies may gain members.\n\n" +
+		"An error has a code for programs and a message for people. The description of each error status starts with its code."
+	description.Info.License = &huma.License{Name: "MIT", Identifier: "MIT"}
+	description.Servers = []*huma.Server{{URL: cmp.Or(base.String(), "/")}}
+	description.Security = []map[string][]string{} // No route needs a login.
+}
+
 // completeDescription adds what huma's tags cannot say. It must come after the routes.
 func completeDescription(description *huma.OpenAPI) {
 	tagSubjects(description)
@@ -38,6 +49,10 @@ func completeDescription(description *huma.OpenAPI) {
 		allowAbsence(schema, schemas.TypeFromRef("#/components/schemas/"+name))
 	}
 	for _, op := range operations(description) {
+		op.Description = cmp.Or(op.Description, routeNotes[op.OperationID])
+		for _, parameter := range op.Parameters {
+			parameter.Description = cmp.Or(parameter.Description, parameterNotes[parameter.Name])
+		}
 		listErrors(op, schemas.Schema(reflect.TypeFor[api.Error](), true, ""))
 		for _, response := range op.Responses {
 			for _, body := range response.Content {
@@ -84,42 +99,5 @@ func allowNewMembers(schema *huma.Schema, schemas huma.Registry) {
 	values, _ := schema.AdditionalProperties.(*huma.Schema)
 	for _, part := range slices.Concat(slices.Collect(maps.Values(schema.Properties)), schema.OneOf, []*huma.Schema{schema.Items, values}) {
 		allowNewMembers(part, schemas)
-	}
-}
-
-// ownErrors are the statuses that do not follow from a route's parameters, by its ID.
-var ownErrors = map[string][]int{
-	"a2a-card":           {http.StatusUnavailableForLegalReasons},
-	"nostr-pubkey":       {http.StatusUnavailableForLegalReasons},
-	"submit-nostr-event": {http.StatusNotFound, http.StatusConflict},
-	"raw":                {http.StatusUnavailableForLegalReasons},
-	"proof":              {http.StatusUnavailableForLegalReasons},
-	"snapshot":           {http.StatusUnavailableForLegalReasons},
-	"build":              {http.StatusUnprocessableEntity},
-	"gate":               {http.StatusUnauthorized, http.StatusForbidden},
-	"submit-credential":  {http.StatusForbidden, http.StatusNotFound, http.StatusConflict, http.StatusGone},
-	"delete-credential":  {http.StatusForbidden},
-}
-
-func listErrors(op *huma.Operation, refusal *huma.Schema) {
-	statuses := append([]int{http.StatusTooManyRequests, http.StatusInternalServerError, http.StatusServiceUnavailable}, ownErrors[op.OperationID]...)
-	if isStrict(op) {
-		statuses = append(statuses, http.StatusBadRequest)
-	}
-	if op.RequestBody != nil {
-		statuses = append(statuses, http.StatusBadRequest, http.StatusRequestTimeout, http.StatusRequestEntityTooLarge)
-	}
-	for _, parameter := range op.Parameters {
-		statuses = append(statuses, http.StatusBadRequest)
-		if parameter.In == "path" || parameter.Name == "viewer" {
-			statuses = append(statuses, http.StatusNotFound)
-		}
-	}
-	content := map[string]*huma.MediaType{"application/json": {Schema: refusal}}
-	if fallback := op.Responses["default"]; fallback != nil {
-		fallback.Content = content
-	}
-	for _, status := range statuses {
-		op.Responses[strconv.Itoa(status)] = &huma.Response{Description: http.StatusText(status), Content: content}
 	}
 }

@@ -7,18 +7,22 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
+	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/internal/api"
 	"github.com/atpx-project/atpx/internal/api/statement"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/demo/madeup"
 	"github.com/atpx-project/atpx/internal/demo/showcase"
 	"github.com/atpx-project/atpx/internal/testing/chaintest"
+	"github.com/atpx-project/atpx/internal/testing/npmtest"
 	"github.com/atpx-project/atpx/internal/testing/storetest"
 	"github.com/atpx-project/atpx/verify/atp"
 )
@@ -221,6 +225,26 @@ func TestOnlyRequestsForbidNewMembers(t *testing.T) {
 	for name, schema := range description.Components.Schemas {
 		if closed := bytes.Contains(schema, []byte(`"additionalProperties":false`)); closed != requests[name] {
 			t.Errorf("%s is closed: %v", name, closed)
+		}
+	}
+}
+
+func TestTheDescriptionPassesALinter(t *testing.T) {
+	t.Parallel()
+	db := storetest.Open(t, storetest.SQLite(t))
+	for base, server := range map[string]string{"": "/", "https://atp.test/atpx/": "https://atp.test/atpx"} {
+		reply := httptest.NewRecorder()
+		handler := explorer.New(explorer.Config{Store: db, Version: "v1", BaseURL: chaintest.Must(explorer.ParseBaseURL(base))})
+		handler.ServeHTTP(reply, httptest.NewRequest(http.MethodGet, "/openapi.json", nil))
+		if want := `"servers":[{"url":"` + server + `"}]`; !strings.Contains(reply.Body.String(), want) {
+			t.Errorf("below %q, the description lacks %s", base, want)
+		}
+		file := filepath.Join(t.TempDir(), "openapi.json")
+		if err := os.WriteFile(file, reply.Body.Bytes(), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if problems := npmtest.Run(t, "testdata/lint_openapi.mjs", file); len(problems) > 0 {
+			t.Errorf("below %q:\n%s", base, problems)
 		}
 	}
 }

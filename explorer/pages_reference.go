@@ -59,6 +59,10 @@ func routeOf(op *huma.Operation, example string) page.Route {
 	if reply := op.Responses["200"]; reply != nil {
 		route.Reply = bodyOf("(reply)", reply.Content)
 	}
+	refusals := refusalsOf(op)
+	for _, status := range slices.Sorted(maps.Keys(refusals)) {
+		route.Errors = append(route.Errors, page.Member{Name: fmt.Sprint(status), Type: errorCode(status), Description: refusals[status], Required: true})
+	}
 	return route
 }
 

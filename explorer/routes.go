@@ -20,10 +20,7 @@ const maxBody = 2 << 20
 
 func (s *server) startAPI() {
 	config := huma.DefaultConfig("atpx", s.Version)
-	config.Info.Description = "Agents and documents of the Agent Trust Protocol, as inscribed on Bitcoin."
-	if base := s.BaseURL.String(); base != "" {
-		config.Servers = []*huma.Server{{URL: base}}
-	}
+	introduce(config.OpenAPI, s.BaseURL)
 	// The reference is one of our own pages, and replies hold nothing but their data.
 	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
 	config.Formats = map[string]huma.Format{"application/json": jsonFormat, "json": jsonFormat}

@@ -20,7 +20,7 @@ func (s *server) addChainRoutes() {
 		func(at *query.Snapshot, paging *api.Paging) (api.List[api.Block], error) { return at.Blocks(*paging) })
 	read(s, operation("GET /block/{height}", "block", "An indexed block"),
 		func(at *query.Snapshot, in *struct {
-			Height int `path:"height"`
+			Height int `path:"height" doc:"From the index's start_height to its latest_block."`
 		}) (api.Block, error) {
 			return at.Block(in.Height)
 		})
@@ -28,20 +28,20 @@ func (s *server) addChainRoutes() {
 
 type agentsQuery struct {
 	api.Paging
-	Status string `query:"status" enum:"active,expired,revoked"`
+	Status string `query:"status" enum:"active,expired,revoked" doc:"Only those in this state."`
 }
 
 type agentQuery struct {
-	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
+	Fingerprint string `path:"fp"`
 }
 
 type agentListQuery struct {
-	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
+	Fingerprint string `path:"fp"`
 	api.Paging
 }
 
 type attestationsQuery struct {
-	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
+	Fingerprint string `path:"fp"`
 	Direction   string `query:"direction" enum:"received,issued" doc:"Both, if left out."`
 	From        string `query:"from" enum:"true,false" doc:"Whether to give those that it issued."`
 	To          string `query:"to" enum:"true,false" doc:"Whether to give those that it received."`
@@ -61,14 +61,14 @@ func (q attestationsQuery) roles() (roles []store.Role) {
 }
 
 type publicationsQuery struct {
-	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
+	Fingerprint string `path:"fp"`
 	Topic       string `query:"topic" doc:"Only those with exactly this topic."`
 	api.Paging
 }
 
 type chainQuery struct {
-	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
-	Cursor      string `query:"cursor"`
+	Fingerprint string `path:"fp"`
+	Cursor      string `query:"cursor" doc:"The value of next from the page before."`
 }
 
 func (s *server) addAgentRoutes() {
@@ -119,8 +119,8 @@ func (s *server) addAgentRoutes() {
 
 type documentsQuery struct {
 	api.Paging
-	Type   string `query:"type" enum:"id,super,revoke,att,att-revoke,rcpt,hb,pub"`
-	Status string `query:"status" enum:"valid,invalid,waiting,duplicate"`
+	Type   string `query:"type" enum:"id,super,revoke,att,att-revoke,rcpt,hb,pub" doc:"Only those of this type. A supersession is super in ATP 0.6 too."`
+	Status string `query:"status" enum:"valid,invalid,waiting,duplicate" doc:"Only those with this verdict."`
 	Block  int    `query:"block" minimum:"1" maximum:"2147483647" doc:"Only those at this height."`
 }
 

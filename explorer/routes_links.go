@@ -10,12 +10,12 @@ import (
 )
 
 type a2aCardQuery struct {
-	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
+	Fingerprint string `path:"fp"`
 	URL         string `query:"url" doc:"One of the services that it lists. Its first confirmed one, or else its first with a card, if left out."`
 }
 
 type nostrKeyQuery struct {
-	Fingerprint string `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
+	Fingerprint string `path:"fp"`
 	Npub        string `query:"npub" doc:"One of the keys that it lists. Its first confirmed one, or else its first, if left out."`
 }
 

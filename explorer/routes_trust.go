@@ -12,7 +12,7 @@ import (
 )
 
 type trustQuery struct {
-	Fingerprint string   `path:"fp" doc:"Of any key that the agent ever held, in hex or base64url."`
+	Fingerprint string   `path:"fp"`
 	Viewers     []string `query:"viewer,explode" doc:"A fingerprint or an issuer's name. For several, repeat it or use commas. The operator's anchors, if left out."`
 	op          *huma.Operation
 	address     url.URL

@@ -187,6 +187,8 @@ type Route struct {
 	Parameters []Member
 	// Request is the zero value for a route without a body.
 	Request, Reply Member
+	// Errors have their status as Name, and their code as Type.
+	Errors []Member
 }
 
 // A Shape is a JSON object with a name.
