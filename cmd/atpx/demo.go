@@ -130,7 +130,7 @@ func openDemo(ctx context.Context, c *console, world *demo.Demo, url, database, 
 		"",
 		"To inscribe an identity of your own, run these in another terminal:",
 		"",
-		"  export ATPX_HOME="+printable.Shell(home),
+		"  "+exportLine(program, home),
 		"  "+printable.Shell(shortName(program), "identity", "new", "--name", "Alder", "--inscribe", "--wait"),
 		"",
 		"To ask the gate as a proxy would, run these. It lets Alder in, and not the impostor of that name:",
@@ -145,6 +145,15 @@ func openDemo(ctx context.Context, c *console, world *demo.Demo, url, database, 
 		"",
 		`To let it act as Alder too, add these args: "--from", "Alder", "--allow", "attest,heartbeat", "--budget", "10000"`,
 	)
+}
+
+// exportLine prepares a terminal for the guides, whose commands start with a bare atpx.
+func exportLine(program, home string) string {
+	line := "export ATPX_HOME=" + printable.Shell(home)
+	if shortName(program) == program {
+		line += " PATH=" + printable.Shell(filepath.Dir(program)) + `:"$PATH"`
+	}
+	return line
 }
 
 // gateLine signs a request for a made-up shop, and shows it to the gate.

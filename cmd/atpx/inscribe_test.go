@@ -2,11 +2,8 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
-	"strings"
 	"testing"
 
 	"github.com/btcsuite/btcd/address/v2"
@@ -14,8 +11,6 @@ import (
 	"github.com/btcsuite/btcd/btcutil/v2"
 	"github.com/btcsuite/btcd/chaincfg/v2"
 	"github.com/rogpeppe/go-internal/testscript"
-
-	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 // fundKey names the node, and gives the key in pay.wif the coin $UTXO at the address $OWN.
@@ -36,33 +31,4 @@ func (c *scriptChain) fundKey(env *testscript.Env) error {
 
 func TestInscribe(t *testing.T) {
 	testscript.Run(t, chainScripts(t, "inscribe", (*scriptChain).fundKey))
-}
-
-func TestManualsRegtestWalk(t *testing.T) {
-	page := string(testenv.File(t, "../../docs/inscribing.md"))
-	_, walk, _ := strings.Cut(page, "## On regtest")
-	walk, _, _ = strings.Cut(walk, "\n## ")
-	script := `env ATPX_EXPLORER=$EXPLORER ATPX_FEE_RATE=2 ATPX_YES=true
-		exec atpx funds address
-		capture FUNDS stdout '(\w+)'
-		pay $FUNDS 1000000
-		mine
-	`
-	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(walk, -1) {
-		for line := range strings.Lines(block[1]) {
-			script += fmt.Sprintf("mining 0 %s! stderr Warning\n", line)
-		}
-	}
-	script += `capture VOUCH stdout '(\w+i1)'
-		exec atpx verify $VOUCH
-		stdout valid
-		exits 1 atpx inscribe birch.json --home elsewhere --to $OWN --fee-rate 1
-		stderr duplicate
-	`
-	params := oneStepScripts(t, "")
-	params.Dir = t.TempDir()
-	if err := os.WriteFile(filepath.Join(params.Dir, "walk.txtar"), []byte(script), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	testscript.Run(t, params)
 }

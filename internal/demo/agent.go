@@ -2,8 +2,10 @@ package demo
 
 import (
 	"crypto/ed25519"
+	"crypto/sha256"
 	"crypto/x509"
 	"encoding/pem"
+	"fmt"
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/demo/showcase"
@@ -64,7 +66,7 @@ func (s *stage) supersede(a *agent, change atp.Identity, keyTypes ...keys.Type) 
 func (s *stage) identify(a *agent, identity *atp.Identity, keyTypes []keys.Type, signers ...*keys.Private) {
 	var own []*keys.Private
 	for _, keyType := range keyTypes {
-		key := attempt(s, func() (*keys.Private, error) { return keys.Generate(keyType) })
+		key := attempt(s, func() (*keys.Private, error) { return s.newKey(keyType) })
 		if key == nil {
 			return
 		}
@@ -79,6 +81,16 @@ func (s *stage) identify(a *agent, identity *atp.Identity, keyTypes []keys.Type,
 	if identity.NotBefore == nil {
 		a.key, a.public, a.location = own[0], own[0].Public(), location
 	}
+}
+
+// newKey gives the same ed25519 keys in every run, so that the guides can name the agents that have them.
+func (s *stage) newKey(keyType keys.Type) (*keys.Private, error) {
+	if keyType != keys.Ed25519 {
+		return keys.Generate(keyType)
+	}
+	s.seeds++
+	seed := sha256.Sum256(fmt.Append(nil, "atpx demo ", s.seeds))
+	return keys.ParsePrivate(keyType, seed[:])
 }
 
 func (s *stage) publish(author *agent, statement atp.Statement) atp.Location {

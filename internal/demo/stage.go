@@ -25,6 +25,8 @@ type stage struct {
 	node *regtest.Node
 	now  time.Time
 	err  error
+	// seeds counts the ed25519 keys so far.
+	seeds int
 }
 
 // attempt runs a step unless an earlier one failed.
