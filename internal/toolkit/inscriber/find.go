@@ -42,12 +42,15 @@ func (r *run) entry(ctx context.Context) (*entry, error) {
 // ones count too, since what they signed may yet be mined.
 func (r *run) related() ([]*entry, error) {
 	if r.id == "" {
-		entries, err := r.entries()
-		return slices.DeleteFunc(entries, func(e *entry) bool { return e.unused() || r.sharedWith(e) == nil }), err
+		return r.usedEntries()
 	}
 	e, err := r.load(r.id) // A waiting run reads no more than it must.
 	if err != nil {
 		return nil, err
+	}
+	if e.unused() { // Other runs pass it over, so one may have paid meanwhile. That one's entry comes first.
+		used, err := r.usedEntries()
+		return append(used, e), err
 	}
 	related := []*entry{e}
 	for _, earlier := range r.abandoned {
@@ -57,6 +60,11 @@ func (r *run) related() ([]*entry, error) {
 		related = append(related, earlier)
 	}
 	return related, nil
+}
+
+func (r *run) usedEntries() ([]*entry, error) {
+	entries, err := r.entries()
+	return slices.DeleteFunc(entries, func(e *entry) bool { return e.unused() || r.sharedWith(e) == nil }), err
 }
 
 // choose returns the entry to carry on with, or nil, and collects the abandoned ones.

@@ -1,7 +1,9 @@
 package inscriber_test
 
 import (
+	"context"
 	"errors"
+	"sync/atomic"
 	"testing"
 
 	"github.com/btcsuite/btcd/btcec/v2"
@@ -10,7 +12,9 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/testing/coretest"
+	"github.com/atpx-project/atpx/internal/testing/nodetest"
 	"github.com/atpx-project/atpx/internal/toolkit/inscriber"
 )
 
@@ -331,4 +335,57 @@ func TestFundsAreUnlockedBeforeTheyAskForAPayment(t *testing.T) {
 	request := w.request(&inscriber.Funds{Public: w.key.PubKey(), Unlock: func() (*btcec.PrivateKey, error) { return nil, errors.New("wrong passphrase") }})
 	err := w.try(request)
 	w.fails(err, "wrong passphrase")
+}
+
+func TestRunThatOutwaitsAFailureDoesNotRepeatAnother(t *testing.T) {
+	onCore(t, func(w *world) {
+		var failed, over atomic.Bool
+		w.setFault(func(call nodetest.Call) *nodetest.Reply {
+			if call.Method == "testmempoolaccept" && !failed.Swap(true) {
+				return nodetest.HangUp()
+			}
+			return nil
+		})
+		second := w.fromFunds()
+		first := second
+		first.Check = func(context.Context) error {
+			if failed.Load() && !over.Load() {
+				return node.ErrUnavailable
+			}
+			return nil
+		}
+		run := w.start(first)
+		w.pay(w.invoice(run).address, 50_000)
+		w.hears("keeps waiting")
+		result := must(w.inscribe(second))(w)
+		over.Store(true)
+		if own := must(run.wait())(w); own.RevealTxID != result.RevealTxID {
+			w.Error("each run paid for the document")
+		}
+	})
+}
+
+func TestAddressShownAfterALostCommitIsWatched(t *testing.T) {
+	onEveryNode(t, func(w *world) {
+		coin, request := w.coin(w.p2wpkh, 1e6), w.fromFunds()
+		w.spend(coin, invoice{addressOf(w.p2tr), 50_000}, perVB)
+		must(w.inscribe(request))(w)
+		request.To, request.Wait = home, true
+		run := w.start(request)
+		w.hears("Waiting for a block")
+		w.mu.Lock() // The run's calls wait, so that it sees the rival only once that is mined.
+		w.spend(coin, invoice{home, 50_000}, 50*perVB)
+		w.mine(1)
+		w.mu.Unlock()
+		asked := w.invoice(run)
+		_, err := run.stop()
+		w.fails(err, "run the same command")
+
+		w.coin(w.p2tr, 1e6)
+		paid := w.pay(asked.address, asked.amount)
+		request.To, request.Wait = "", false
+		if result := must(w.inscribe(request))(w); result.CommitTxID != paid.Hash {
+			w.Error("the funds paid as well")
+		}
+	})
 }

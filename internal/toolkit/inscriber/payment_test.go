@@ -383,3 +383,15 @@ func TestKnotsIsNamedBeforeAnAddressIsShown(t *testing.T) {
 	w.setFault(nil)
 	w.wantInscribed(must(w.inscribe(request))(t), request.Files...)
 }
+
+func TestPaymentIsNotSpentOnADocumentThatNoLongerCounts(t *testing.T) {
+	w := newCoreWorld(t)
+	request := w.request(nil)
+	_, asked := w.unpaid(request)
+	w.pay(asked.address, asked.amount)
+	request.Check = func(context.Context) error { return errors.New("by now a duplicate") }
+	_, err := w.inscribe(request)
+	w.fails(err, "atpx journal recover")
+	w.unfinished(inscriber.Paid)
+	w.wantNothingSent()
+}

@@ -52,12 +52,15 @@ func (r *run) tryReveal(ctx context.Context, e *entry) error {
 		}
 	}
 	if changed {
-		if err := r.confirmCost(ctx, r.quote(e, e.Postage, plan.part)); err != nil {
-			return err
-		}
+		err = r.confirmCost(ctx, r.quote(e, e.Postage, plan.part))
+	} else if !r.waiting {
+		err = r.recheck(ctx, e)
+	}
+	if err != nil {
+		return err
 	}
 	if plan.missing > 0 {
-		return r.askPayment(ctx, e, plan.missing, changed)
+		return r.askPayment(ctx, e, plan.missing)
 	}
 	if err := r.allow(plan.draft.Fee()); err != nil {
 		return err
@@ -268,14 +271,9 @@ func (r *run) recheck(ctx context.Context, e *entry) error {
 	return r.warnOfKnots(ctx)
 }
 
-// askPayment shows the address once its key is on disk.
-func (r *run) askPayment(ctx context.Context, e *entry, missing btcutil.Amount, confirmed bool) error {
-	if !r.waiting {
-		if !confirmed {
-			if err := r.recheck(ctx, e); err != nil {
-				return err
-			}
-		}
+// askPayment shows the address once the journal has its key, and knows that anyone may pay it.
+func (r *run) askPayment(ctx context.Context, e *entry, missing btcutil.Amount) error {
+	if !r.waiting || !e.Shown {
 		if s, scans := r.history.(*scanner); scans && e.unused() { // Nothing that is already in the mempool can pay the address.
 			txids, err := r.rpc.Mempool(ctx)
 			if err != nil {
