@@ -33,7 +33,7 @@ const (
 )
 
 // Esplora reads the chain through the HTTP API of that name, and believes nothing
-// that it can check; see docs/esplora.md. It is safe for concurrent use, and
+// that it can check; see docs/nodes.md. It is safe for concurrent use, and
 // sends one request at a time. Callers must not change the blocks and
 // transactions that it returns.
 type Esplora struct {

@@ -2,6 +2,15 @@
 // which shows a score, and phase 2, which proves only that the score reaches a
 // threshold. A certificate is a bearer token: nothing in it ties it to whoever
 // presents it.
+//
+// A pass below its own threshold, or with fewer than ten adversarial
+// challenges, is SEMANTIC_INVALID. A score that differs from
+// [ScoreComponents.Score] only gets a warning. Times are those of ISO 8601, and
+// in UTC if they have no zone.
+//
+// In phase 2, a Bulletproofs range proof is checked against the commitment less
+// the threshold times the base point, under the hub's transcript label. That the
+// commitment is to the score is our reading of the bench's documents.
 package atb
 
 import (

@@ -1,6 +1,27 @@
 // Package atep verifies Agent Trust and Execution Passports (draft-stone-atep,
 // revisions 00 and 01): a passport, a portability envelope, or a W3C credential
 // around a passport, whose own proof is not checked.
+//
+// A wrapper therefore counts only inside a signed envelope. An unsigned passport
+// is unchecked, and so is an aggregate, which lacks the signed passports. If an
+// envelope's subject differs from its passport, the passport is reported, with a warning.
+//
+// The draft fixes only sorted names and no white space, so a signature is tried
+// over three spellings: that of RFC 8785, which gives the digest; every token as
+// written; and the numbers as written, with the text unescaped.
+//
+// Times are those of ISO 8601, and in UTC if they have no zone. A passport
+// without issuer.issued_at is EXPIRED. Its success_rate must be within 0.001 of
+// its counts, or be rounded to two places.
+//
+// A passport's statistics must support the tier that it claims, or the lower
+// of the two counts. Each tier also permits the actions of those below it:
+//
+//	Tier        Needs                                Actions                        Escrow
+//	UNVERIFIED                                       NAVIGATE, EXTRACT, SCREENSHOT  100%
+//	BASIC       10 sessions                          CLICK, TYPE, WAIT_FOR          100%
+//	VERIFIED    50 sessions, a key                   LOGIN_FORM                     80%
+//	TRUSTED     200 sessions, a key, trusted_review  PAYMENT_FORM, PURCHASE         50%
 package atep
 
 import (

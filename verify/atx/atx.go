@@ -10,6 +10,10 @@
 // a "|" in a value that is joined with "|" is refused, and so is a date in the
 // future; one Ed25519 signature must be the issuer's own; a declared key set
 // must be met; and a revocation matches the agent's ID or its DID.
+//
+// As in the reference verifier, the top-level names of an ATX credential and
+// those of its signatures match in any case. "atxVersion" stands for
+// "atcVersion", and it is a PARSE_ERROR if the two differ.
 package atx
 
 import (

@@ -32,6 +32,9 @@ type Policy struct {
 	// It is never compared with a credential's own level.
 	RequiredTrustLevel int
 	// Strict adds the rules of the drafts that the reference verifiers lack.
+	// An ATX credential then lives seven days at most. In 1.1 it needs an ML-DSA-65
+	// signature, has no unknown members, and may sign scanSummary.techniques.
+	// A trust proof's keyId must name the key that signed.
 	Strict bool
 	// KeySets are the authorities' own rules on how many of their keys must sign.
 	KeySets []KeySet

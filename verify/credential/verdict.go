@@ -30,15 +30,15 @@ type Code string
 
 // The codes are OpenA2A's, for every kind of credential.
 const (
-	ParseError              Code = "PARSE_ERROR"
-	UnsupportedVersion      Code = "UNSUPPORTED_VERSION"
-	UntrustedIssuer         Code = "UNTRUSTED_ISSUER"
-	SignatureInvalid        Code = "SIGNATURE_INVALID"
+	ParseError              Code = "PARSE_ERROR"         // no known format, a repeated member, or too large
+	UnsupportedVersion      Code = "UNSUPPORTED_VERSION" // or a methodology that is not accepted
+	UntrustedIssuer         Code = "UNTRUSTED_ISSUER"    // or an untrusted kid
+	SignatureInvalid        Code = "SIGNATURE_INVALID"   // or a required one is missing
 	Expired                 Code = "EXPIRED"
 	Revoked                 Code = "REVOKED"
-	RevocationUnknown       Code = "REVOCATION_UNKNOWN"
-	SemanticInvalid         Code = "SEMANTIC_INVALID"
-	ProofInvalid            Code = "PROOF_INVALID"
+	RevocationUnknown       Code = "REVOCATION_UNKNOWN" // a list has run out, or a required one is missing
+	SemanticInvalid         Code = "SEMANTIC_INVALID"   // it contradicts itself, is postdated, or is for another build
+	ProofInvalid            Code = "PROOF_INVALID"      // the range proof or the inclusion proof
 	InsufficientAuthorities Code = "INSUFFICIENT_SIGNER_AUTHORITIES"
 )
 

@@ -1,6 +1,15 @@
 // Package issuers knows whom the operator trusts at this moment, and judges
 // credentials by that. A Trust is the trust file with what has been fetched for
 // it. A Watcher keeps a Trust current in the background.
+//
+// No request waits for a fetch. Only URLs of the trust file or of a signed
+// registry are asked, and about a subject only once its credential has verified.
+// While a source of keys fails, its last good copy serves, also after a restart.
+// A revocation list serves only for [maxListAge], and not across a restart.
+//
+// A key that its authority calls revoked is never used again, even if the file
+// pins it. A pinned key is also dropped while its authority lists keys of that
+// algorithm without it.
 package issuers
 
 import (
