@@ -21,8 +21,9 @@ type Client struct {
 }
 
 const (
-	maxReply   = 64 << 20
-	maxRetries = 5
+	maxReply       = 64 << 20
+	maxRetries     = 5
+	requestTimeout = time.Minute
 )
 
 // NewClient returns a client for the explorer at a URL, with or without [Prefix].
@@ -33,7 +34,7 @@ func NewClient(address string) (*Client, error) {
 	}
 	// A redirect could take what is posted, which can be secret, to another host.
 	noRedirect := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
-	return &Client{base: base, http: &http.Client{Timeout: time.Minute, CheckRedirect: noRedirect}}, nil
+	return &Client{base: base, http: &http.Client{Timeout: requestTimeout, CheckRedirect: noRedirect}}, nil
 }
 
 // IsNotFound reports whether the explorer does not know what was asked for.

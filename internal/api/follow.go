@@ -10,7 +10,6 @@ import (
 	"io"
 	"iter"
 	"math/rand/v2"
-	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
@@ -25,8 +24,6 @@ const (
 	firstRetry = 250 * time.Millisecond
 	lastRetry  = 10 * time.Second
 )
-
-var errSilent = fmt.Errorf("the explorer has sent nothing for %v", maxSilence)
 
 // A Follower is told of events, and of the state of their stream.
 type Follower struct {
@@ -82,34 +79,15 @@ func (c *Client) events(ctx context.Context, query EventQuery) iter.Seq2[Event, 
 		parameters.Set("from", strconv.Itoa(*query.From))
 	}
 	return func(yield func(Event, error) bool) {
-		ctx, cancel := context.WithCancelCause(ctx)
-		defer cancel(nil)
-		silence := time.AfterFunc(maxSilence, func() { cancel(errSilent) })
-		defer silence.Stop()
-
-		untimed := Client{base: c.base, http: new(*c.http)}
-		untimed.http.Timeout = 0
-		body, err := untimed.Open(ctx, http.MethodGet, "/events?"+parameters.Encode(), nil)
+		body, err := c.openStream(ctx, "/events?"+parameters.Encode(), 0, maxSilence)
 		if err == nil {
 			defer body.Close()
-			err = readEvents(watchedReader{body, silence}, func(event Event) bool { return yield(event, nil) })
+			err = readEvents(body, func(event Event) bool { return yield(event, nil) })
 		}
 		if err != nil {
-			yield(Event{}, cmp.Or(context.Cause(ctx), err))
+			yield(Event{}, err)
 		}
 	}
-}
-
-// A watchedReader runs a timer while it waits for bytes.
-type watchedReader struct {
-	io.Reader
-	silence *time.Timer
-}
-
-func (r watchedReader) Read(data []byte) (int, error) {
-	r.silence.Reset(maxSilence)
-	defer r.silence.Stop()
-	return r.Reader.Read(data)
 }
 
 // readEvents reads a stream as [Event.AppendTo] writes it, and drops an event that
