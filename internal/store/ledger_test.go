@@ -97,13 +97,33 @@ func TestPrefetchingChangesNoRead(t *testing.T) {
 
 func TestOneRefusedRowAmongManyUndoesTheWrite(t *testing.T) {
 	storetest.EachEngine(t, func(t *testing.T, location string) {
-		err := write(t, storetest.Open(t, location), func(w *store.Writer) {
-			for _, height := range []int{1, 2, 3, 4, 5, 3, 6} {
-				w.AddBlock(store.Block{Height: height}, nil)
+		lease, err := storetest.Open(t, location).TryLease(t.Context())
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer lease.Release()
+		// Each write flushes many rows of other tables before its blocks.
+		add := func(heights ...int) error {
+			return lease.Write(t.Context(), func(w *store.Writer) error {
+				addEven(w, 20)
+				err := w.Flush()
+				for _, height := range heights {
+					w.AddBlock(store.Block{Height: height}, nil)
+				}
+				return err
+			})
+		}
+		for _, heights := range [][]int{{1, 1, 2}, {1, 1, 2, 3, 4, 5}, {1, 2, 3, 4, 5, 3, 6}, {1, 2, 3, 4, 5, 5}} {
+			err := add(heights...)
+			if rows := storetest.Dump(t, location); err == nil || !strings.Contains(err.Error(), "writing blocks") || rows != nil {
+				t.Fatalf("%v: got %v, and the rows %q", heights, err, rows)
 			}
-		})
-		if rows := storetest.Dump(t, location); err == nil || !strings.Contains(err.Error(), "writing blocks") || rows != nil {
-			t.Errorf("got %v, and the rows %q", err, rows)
+		}
+		// Whatever stayed behind, in the connection or in the ledger, would collide with these.
+		err = add(1, 2, 3, 4, 5, 6)
+		blocks := slices.DeleteFunc(storetest.Dump(t, location), func(row string) bool { return !strings.HasPrefix(row, "blocks ") })
+		if err != nil || len(blocks) != 6 {
+			t.Errorf("the next write gave %v, and the blocks %q", err, blocks)
 		}
 	})
 }
