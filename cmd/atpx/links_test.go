@@ -1,7 +1,10 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
+	"fmt"
+	"io"
 	"net"
 	"os"
 	"strings"
@@ -31,6 +34,45 @@ func TestLinks(t *testing.T) {
 		ts.Check(os.WriteFile(ts.MkAbs(args[1]), chaintest.Must(json.Marshal(event)), 0o600))
 	}
 	testscript.Run(t, params)
+}
+
+func TestOneProcessIndexesCrawlsAndServes(t *testing.T) {
+	t.Parallel()
+	listener := chaintest.Must(net.Listen("tcp", "127.0.0.1:0"))
+	chain, service := chaintest.New(t, storetest.SQLite(t)), "https://"+listener.Addr().String()
+	alder := chaintest.Identity(atp.V10, chaintest.Linking("Alder", "a2a="+service), chaintest.Key(1))
+	thief := chaintest.Identity(atp.V10, chaintest.Linking("Thief", "a2a="+service), chaintest.Key(2))
+
+	command := serveCommand{Crawl: true, fetch: func(_ context.Context, service string) (*bridge.Card, string, error) {
+		card, err := bridge.ParseCard(fmt.Appendf(nil, `{"atp_fingerprint": %q, "skills": [{"name": "Pruning"}]}`, alder.Fingerprint().Hex()))
+		return card, service, err
+	}}
+	command.RPCURL, command.RPCCookie, command.DB = chain.Node.URL, chain.Node.CookieFile, chain.Location
+	ctx, stop := context.WithCancel(t.Context())
+	ended := make(chan error)
+	go func() { ended <- command.serve(ctx, &console{stderr: io.Discard}, listener) }()
+	defer func() {
+		stop()
+		if err := <-ended; err != nil {
+			t.Error(err)
+		}
+	}()
+	client := chaintest.Must(api.NewClient(urlOf(listener)))
+	awaitLink := func(agent *chaintest.Document, state string) {
+		testenv.WaitFor(t, "a link in the state "+state, func() bool {
+			identity, _ := client.Identity(ctx, agent.Fingerprint().Hex())
+			return len(identity.Links) == 1 && identity.Links[0].State == state
+		})
+	}
+
+	chain.Mine(alder, thief)
+	awaitLink(alder, bridge.Confirmed)
+	awaitLink(thief, bridge.Mismatch)
+	if found, err := client.Search(ctx, "pruning", nil, api.Paging{Limit: 9}); err != nil || len(found.Items) != 1 || found.Items[0].Name != "Alder" {
+		t.Errorf("the skill finds %+v, %v", found, err)
+	}
+	chain.Mine(alder.Supersede(atp.V10, chaintest.Linking("Alder", "a2a=no URL"), chaintest.Key(3)))
+	awaitLink(alder, bridge.Malformed)
 }
 
 func TestServeCrawlsOnlyIfToldAndThenNotLoopback(t *testing.T) {

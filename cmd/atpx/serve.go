@@ -19,6 +19,7 @@ import (
 
 	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/indexer"
+	"github.com/atpx-project/atpx/internal/api/bridge"
 	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/credentials/crawl"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
@@ -35,6 +36,9 @@ type serveCommand struct {
 	Crawl        bool     `help:"Fetch the A2A cards of the services that agents list. Strangers choose those URLs, so only public addresses are reached."`
 	RateLimit    float64  `default:"20" placeholder:"N" help:"Requests a second for each client; 0 for no limit (default: ${default})."`
 	TrustedProxy []string `placeholder:"ADDR" help:"Address or CIDR range of a proxy whose X-Forwarded-For names the client."`
+
+	// fetch stands in for the crawler's own, which reaches no host that a test can start.
+	fetch func(ctx context.Context, service string) (card *bridge.Card, source string, err error)
 }
 
 func (serveCommand) Help() string {
@@ -90,6 +94,9 @@ func (cmd serveCommand) serve(ctx context.Context, c *console, listener net.List
 	})
 	if cmd.Crawl {
 		crawler := &crawl.Crawler{Store: config.Store, Fetch: crawl.NewFetcher().Fetch, Log: log, Now: time.Now}
+		if cmd.fetch != nil {
+			crawler.Fetch = cmd.fetch
+		}
 		group.Go(func() error {
 			crawler.Run(ctx)
 			return nil
