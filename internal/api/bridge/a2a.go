@@ -38,6 +38,10 @@ func CardURLs(service string) ([]string, error) {
 		strings.ContainsAny(service, "?#") || strings.ContainsFunc(service, unicode.IsSpace) {
 		return nil, errors.New("it is not an https:// URL without a login, a query or a fragment")
 	}
+	// On a shared host, one tenant could list another's folder and have its own card fetched.
+	if slices.Contains(strings.Split(base.Path, "/"), "..") {
+		return nil, errors.New(`its path has the segment ".."`)
+	}
 	var urls []string
 	for _, folder := range []*url.URL{base, {Scheme: base.Scheme, Host: base.Host}} {
 		for _, file := range []string{"agent.json", "agent-card.json"} {

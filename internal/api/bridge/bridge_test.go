@@ -32,6 +32,7 @@ func TestListings(t *testing.T) {
 		"links a2a http://alder.example": faulty, "links a2a https://me@alder.example": faulty, "links a2a https://": faulty, "links a2a ": faulty,
 		"links a2a https://files.example/upload.json?": faulty, "links a2a https://files.example/upload.json#": faulty,
 		"links a2a https://alder.example/" + strings.Repeat("a", 500): faulty,
+		"links a2a https://hosts.example/alder/../thief":              faulty, "links a2a https://hosts.example/alder/%2e.%2Fthief": faulty, "links a2a https://alder.example/v..1": sound,
 		"keys nostr " + npub: sound, "links nostr " + npub: sound, " nostr " + strings.ToUpper(npub): sound,
 		"keys nostr " + npub[:62] + "7": faulty, "keys nostr " + Npub(strings.Repeat("ff", 32)): faulty, "keys nostr " + Npub("0102"): faulty,
 		"links discord alder": sound, " github alder": sound, " skill reviews": none, "wallets bitcoin bc1q": none,
