@@ -50,7 +50,11 @@ func (a *Author) dialectAfter06(authorDialect atp.Dialect) (atp.Dialect, error) 
 	return cmp.Or(a.Dialect, authorDialect), nil
 }
 
-func (a *Author) draft(dialect atp.Dialect, statement atp.Statement) (*atp.Document, error) {
+// draft is given the statement's free texts too, to keep a key that was pasted by mistake off the chain.
+func (a *Author) draft(dialect atp.Dialect, statement atp.Statement, texts ...string) (*atp.Document, error) {
+	if slices.ContainsFunc(texts, func(text string) bool { return keystore.HoldsSecret([]byte(text)) }) {
+		return nil, errors.New("a text of this document holds a private key, which would be public for ever")
+	}
 	return atp.Draft(dialect, a.Encoding, statement, a.Now.Unix())
 }
 

@@ -45,7 +45,7 @@ func (a *Author) Identity(profile Profile) (*atp.Document, error) {
 	if err := a.apply(profile, identity, dialect); err != nil {
 		return nil, err
 	}
-	return a.draft(dialect, identity)
+	return a.draft(dialect, identity, profile.Name)
 }
 
 // Supersede drafts the document that follows an agent's current one.
@@ -76,7 +76,7 @@ func (a *Author) Supersede(agent *directory.Agent, profile Profile, how Successi
 	if dialect != atp.V06 && how.Reason == "" {
 		identity.Reason = inferReason(old, identity)
 	}
-	return a.draft(dialect, identity)
+	return a.draft(dialect, identity, profile.Name)
 }
 
 // supersededIn returns the TXID of the old identity: the index's, or else the one that the user gave.

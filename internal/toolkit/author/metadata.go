@@ -16,6 +16,7 @@ import (
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api/bridge"
 	"github.com/atpx-project/atpx/internal/node/network"
+	"github.com/atpx-project/atpx/internal/toolkit/keystore"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
@@ -48,9 +49,6 @@ var conventions = map[string]convention{
 	"nostr":       {keyGroup, "an npub with a sound checksum", isNpub},
 }
 
-// looksSecret finds a Nostr, PEM, OpenPGP, age or extended private key, or a WIF.
-var looksSecret = regexp.MustCompile(`(?i:nsec1[a-z\d]{50})|PRIVATE KEY( BLOCK)?-----|AGE-SECRET-KEY-|\b[txyz]prv\w{100}|^[5KL9c][1-9A-HJ-NP-Za-km-z]{50,51}$`)
-
 // parseClaims never quotes a value, which may be a secret in the wrong place.
 func (a *Author) parseClaims(items []string, dialect atp.Dialect) (claims []atp.Claim, err error) {
 	for i, item := range items {
@@ -63,7 +61,7 @@ func (a *Author) parseClaims(items []string, dialect atp.Dialect) (claims []atp.
 		if !ok || claim.Name == "" || grouped && group == "" {
 			return nil, fmt.Errorf("item %d of the metadata is not NAME=VALUE", i+1)
 		}
-		if looksSecret.MatchString(strings.TrimSpace(value)) {
+		if keystore.HoldsSecret([]byte(value)) {
 			return nil, fmt.Errorf("the metadata %q holds a private key, which would be public for ever", name)
 		}
 		usual, conventional := conventions[strings.ToLower(claim.Name)]

@@ -31,7 +31,7 @@ func (a *Author) Attest(from, to *directory.Agent, attestation atp.Attestation) 
 	if dialect != atp.V06 {
 		attestation.Expires, attestation.NotAfter = nil, attestation.Expires
 	}
-	return a.draft(dialect, &attestation)
+	return a.draft(dialect, &attestation, attestation.Context)
 }
 
 // A Party is an agent with its role in an exchange.
@@ -69,7 +69,7 @@ func (a *Author) Receipt(parties []Party, receipt atp.Receipt) (*atp.Document, e
 		named[agent] = true
 		receipt.Parties = append(receipt.Parties, atp.Party{Ref: ref, Role: party.Role})
 	}
-	return a.draft(dialect, &receipt)
+	return a.draft(dialect, &receipt, receipt.Type, receipt.Summary)
 }
 
 // Revoke drafts the end of an agent. One that has ended may still be declared compromised.
@@ -125,7 +125,7 @@ func (a *Author) Heartbeat(from *directory.Agent, sequence *int64, message strin
 	case from.Sequenced && *sequence < from.NextSequence:
 		return nil, fmt.Errorf("the sequence number %d is stale; the next is %d", *sequence, from.NextSequence)
 	}
-	return a.draft(dialect, &atp.Heartbeat{From: ref, Sequence: *sequence, Message: message})
+	return a.draft(dialect, &atp.Heartbeat{From: ref, Sequence: *sequence, Message: message}, message)
 }
 
 // Publish drafts a publication with the hash of its body. With a URI, the
@@ -152,7 +152,7 @@ func (a *Author) Publish(from *directory.Agent, to []*directory.Agent, publicati
 	if err := setContent(&publication); err != nil {
 		return nil, err
 	}
-	return a.draft(dialect, &publication)
+	return a.draft(dialect, &publication, publication.Topic, publication.URI)
 }
 
 // setContent publishes a text as plain UTF-8, however it was saved. Content

@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"filippo.io/age"
 	"filippo.io/age/armor"
@@ -245,14 +246,23 @@ func decodeKeyFile(text []byte) (*Key, error) {
 }
 
 var (
-	secretMark = regexp.MustCompile(`-----BEGIN [A-Z ]*PRIVATE KEY|"privateKey"\s*:\s*"|(?s)"atpx-key".*secret"\s*:`)
-	wifLike    = regexp.MustCompile(`\b[1-9A-HJ-NP-Za-km-z]{51,52}\b`)
+	secretMark = regexp.MustCompile(strings.Join([]string{
+		`-----BEGIN [A-Z ]*PRIVATE KEY`,        // PEM, OpenSSH and OpenPGP
+		`"privateKey"\s*:\s*"`,                 // atp-cli
+		`"atpx-key"(?s:.*)secret"\s*:`,         // our own
+		`(?i:nsec1[a-z\d]{50})`,                // Nostr
+		`AGE-SECRET-KEY-1\w{50}`,               // age
+		`\b[txyz]prv\w{100}`,                   // BIP 32
+		`^[5KL9c][1-9A-HJ-NP-Za-km-z]{50,51}$`, // a WIF alone, even if it is mistyped
+	}, "|"))
+	wifLike = regexp.MustCompile(`\b[1-9A-HJ-NP-Za-km-z]{51,52}\b`)
 )
 
 // HoldsSecret reports whether content has a private key in it, in any form
 // that says what it is. Bare hex does not.
 func HoldsSecret(content []byte) bool {
-	if tag, ok := firstGPGTag(content); ok && tag == secretKeyTag {
+	// Text that starts with a letter such as Š also starts like that packet.
+	if tag, ok := firstGPGTag(content); ok && tag == secretKeyTag && !utf8.Valid(content) {
 		return true
 	}
 	text, _ := userfile.Text(content) // What is not text has no marks.
