@@ -123,6 +123,8 @@ func checkSetting(flag *kong.Flag, value string) (err error) {
 		_, err = api.NewClient(value)
 	case "rpc-url":
 		_, err = node.New(node.Config{URL: value, Proxy: "none"})
+	case "rpc-cookie":
+		_, err = node.New(node.Config{URL: "localhost", CookieFile: value, Proxy: "none"})
 	case "esplora":
 		_, err = node.NewEsplora(node.Config{URL: value, Proxy: "none"})
 	case "proxy":

@@ -62,6 +62,8 @@ func New(config Config) (*Client, error) {
 	switch {
 	case config.CookieFile != "" && given != credentials{}:
 		return nil, errors.New("give --rpc-cookie, or a user and password, but not both; they may also come from ATPX_ variables")
+	case strings.Contains(config.CookieFile, "__cookie__:"): // Later errors would quote it.
+		return nil, errors.New("--rpc-cookie was given the cookie itself; name the file that holds it")
 	case config.CookieFile != "":
 		_ = c.login.readCookie() // A stopped node has no cookie. The first 401 reports the error.
 	case given != credentials{}:

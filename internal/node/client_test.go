@@ -122,6 +122,7 @@ func TestBadSettings(t *testing.T) {
 		{node.Config{URL: "127.0.0.1", CertFile: writeFile(t, []byte(secret))}, "no certificate"},
 		{node.Config{URL: "127.0.0.1", Poll: -time.Second}, "--poll"},
 		{node.Config{URL: "127.0.0.1", CookieFile: ".cookie", Password: secret}, "not both"},
+		{node.Config{URL: "127.0.0.1", CookieFile: "__cookie__:" + secret}, "name the file"},
 	} {
 		_, err := node.New(c.config)
 		wantError(t, err, nil, c.remedy)
