@@ -64,7 +64,7 @@ type Event struct {
 func IsEvent(data []byte) bool {
 	text, _ := userfile.Text(data)
 	members := as[strictjson.Object](text)
-	return members.Has("kind") && members.Has("tags") && members.Has("created_at")
+	return members["kind"] != nil && members["tags"] != nil && members["created_at"] != nil // even if they are null
 }
 
 // ParseEvent returns an event of [EventKind] whose ID and signature hold, and that is not dated long after now.
