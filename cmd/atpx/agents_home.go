@@ -124,7 +124,7 @@ func (c *console) ownAgentsIn(ctx context.Context, known *directory.Directory) (
 	}
 	own := &ownAgents{}
 	own.keys, _ = keystore.Store{Folder: filepath.Join(home, "keys")}.List() // Whatever needs a damaged key reports it.
-	own.keys = slices.DeleteFunc(own.keys, func(key *keystore.Key) bool { return strings.EqualFold(key.Label, fundsLabel) })
+	own.keys = slices.DeleteFunc(own.keys, isFundsKey)
 	var held []keys.Fingerprint
 	for _, key := range own.keys {
 		held = append(held, key.Public.Fingerprint())

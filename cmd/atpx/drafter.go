@@ -6,11 +6,9 @@ import (
 	"io/fs"
 	"os"
 	"slices"
-	"strings"
 
 	"github.com/atpx-project/atpx/internal/toolkit/author"
 	"github.com/atpx-project/atpx/internal/toolkit/directory"
-	"github.com/atpx-project/atpx/internal/toolkit/keystore"
 	"github.com/atpx-project/atpx/verify/atp"
 )
 
@@ -39,7 +37,7 @@ func (w *drafter) gatherKeys() error {
 		w.c.say("Passing over some key files: %v", err)
 	}
 	// The key that holds the home's coins signs only if it is named.
-	w.Held = slices.DeleteFunc(w.Held, func(key *keystore.Key) bool { return strings.EqualFold(key.Label, fundsLabel) })
+	w.Held = slices.DeleteFunc(w.Held, isFundsKey)
 	return nil
 }
 

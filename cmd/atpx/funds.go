@@ -16,6 +16,10 @@ import (
 // fundsLabel marks the stored key that holds the home's coins.
 const fundsLabel = "funds"
 
+func isFundsKey(key *keystore.Key) bool {
+	return strings.EqualFold(key.Label, fundsLabel)
+}
+
 type fundsCommand struct {
 	Address fundsAddressCommand `cmd:"" help:"Show where to pay the funds."`
 	Balance fundsBalanceCommand `cmd:"" default:"withargs" help:"Show what the funds can spend."`
@@ -92,7 +96,7 @@ func fundsKey(store keystore.Store) (found *keystore.Key, err error) {
 	stored, unreadable := store.List()
 	for _, key := range stored {
 		switch {
-		case !strings.EqualFold(key.Label, fundsLabel):
+		case !isFundsKey(key):
 		case found != nil || key.Public.Type() != keys.Secp256k1:
 			return nil, fmt.Errorf("the label funds is for the one secp256k1 key that holds the home's coins; change the label in %s", key.Path)
 		default:
@@ -165,7 +169,7 @@ func (cmd fundsSendCommand) Run(ctx context.Context, c *console) error {
 	if err != nil {
 		return err
 	}
-	sweep, err := in.SendFunds(ctx, strings.TrimSpace(cmd.Address), fees)
+	sweep, err := in.SendFunds(ctx, cmd.Address, fees)
 	if err != nil {
 		return err
 	}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"strings"
 
 	"github.com/atpx-project/atpx/internal/toolkit/keystore"
 	"github.com/atpx-project/atpx/verify/keys"
@@ -62,7 +61,7 @@ func (c *console) storedKeyResult(key *keystore.Key) error {
 
 // checkFundsLabel lets a backup of the funds' key be restored, and no other key take its label.
 func checkFundsLabel(store keystore.Store, key *keystore.Key) error {
-	if !strings.EqualFold(key.Label, fundsLabel) {
+	if !isFundsKey(key) {
 		return nil
 	}
 	present, err := fundsKey(store)

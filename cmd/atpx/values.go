@@ -28,7 +28,7 @@ var valueKinds = map[string]valueKind{
 
 	"file-or-id": {true, pasted.ID}, "attestation": {true, pasted.ID},
 	"id": {respell: pasted.ID}, "TXID": {respell: pasted.ID}, "HASH": {respell: pasted.ID}, "HEX": {respell: pasted.Hex},
-	"TXID:VOUT": {respell: pasted.OutPoint}, "ADDRESS": {respell: pasted.Address},
+	"TXID:VOUT": {respell: pasted.OutPoint}, "ADDRESS": {respell: pasted.Address}, "address": {respell: pasted.Address},
 
 	"URL": {respell: strings.TrimSpace}, "ADDR": {respell: strings.TrimSpace},
 }
