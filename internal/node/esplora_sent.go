@@ -9,10 +9,10 @@ import (
 	"github.com/btcsuite/btcd/wire/v2"
 )
 
-// maxLag is how long a server's answers may take to show a transaction that it has taken.
-const maxLag = time.Minute
+// EsploraLag is how long a server's answers may take to show a transaction that it has taken.
+const EsploraLag = time.Minute
 
-// sentTransactions count as in the mempool for maxLag.
+// sentTransactions count as in the mempool for EsploraLag.
 type sentTransactions struct {
 	mu   sync.Mutex
 	list []sentTransaction // oldest first
@@ -33,7 +33,7 @@ func (s *sentTransactions) add(tx *wire.MsgTx) {
 func (s *sentTransactions) recent() (txs []*wire.MsgTx) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.list = slices.DeleteFunc(s.list, func(sent sentTransaction) bool { return time.Since(sent.at) > maxLag })
+	s.list = slices.DeleteFunc(s.list, func(sent sentTransaction) bool { return time.Since(sent.at) > EsploraLag })
 	var mempool []AddressTx
 	for _, sent := range s.list {
 		mempool = admit(mempool, sent.tx)

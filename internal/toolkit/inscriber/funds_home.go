@@ -167,9 +167,6 @@ func (in *Inscriber) sendSweep(ctx context.Context, s *signedTx) error {
 	return nil
 }
 
-// serverLag is how long an Esplora server may go on showing a spent coin.
-const serverLag = time.Minute
-
 // sweepNote keeps the next runs off the coins of a sweep, which they would replace while the server lags.
 type sweepNote struct {
 	Sent  time.Time       `json:"sent"`
@@ -194,7 +191,7 @@ func (in *Inscriber) noteSwept(coins []wire.OutPoint) error {
 func (in *Inscriber) justSwept() []wire.OutPoint {
 	var note sweepNote
 	data, _ := os.ReadFile(in.sweepPath())
-	if in.rpc != nil || json.Unmarshal(data, &note) != nil || in.now().Sub(note.Sent).Abs() > serverLag {
+	if in.rpc != nil || json.Unmarshal(data, &note) != nil || in.now().Sub(note.Sent).Abs() > node.EsploraLag {
 		return nil
 	}
 	return note.Coins
