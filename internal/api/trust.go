@@ -31,7 +31,7 @@ type TrustNode struct {
 
 // A Viewpoint is where and when scores were seen from.
 type Viewpoint struct {
-	Viewers  []TrustNode `json:"viewers" nullable:"false"`
+	Viewers  []TrustNode `json:"viewers" nullable:"false" doc:"Those that were used. An anchor that the index lacks is passed over."`
 	Anchored bool        `json:"anchored" doc:"No viewer was named, so these are the operator's anchors."`
 	Reached  int         `json:"reached" doc:"The agents with a path from a viewer, and so the last rank."`
 	Network  string      `json:"network" doc:"Its CAIP-2 name."`
