@@ -152,6 +152,7 @@ func TestPackages(t *testing.T) {
 		t.Fatal(err)
 	}
 
+	testenv.File(t, filepath.Join(unpacked, "docs", "guides", "agent.md"))
 	for _, atpx := range []string{filepath.Join(prefix, "bin", "atpx"), filepath.Join(unpacked, "atpx")} {
 		if version := launch(t, atpx, "version").succeed(); !strings.HasPrefix(version, "atpx v9.9 ") {
 			t.Errorf("%s is %s", atpx, version)

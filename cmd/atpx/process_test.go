@@ -60,6 +60,15 @@ func (p *process) wait() int {
 	return p.command.ProcessState.ExitCode()
 }
 
+func (p *process) hasEnded() bool {
+	select {
+	case <-p.ended:
+		return true
+	default:
+		return false
+	}
+}
+
 // succeed waits for a good end, and returns the output.
 func (p *process) succeed() string {
 	p.t.Helper()
@@ -78,10 +87,8 @@ func (p *process) await(pattern string) string {
 	p.t.Helper()
 	var match []string
 	testenv.WaitFor(p.t, pattern, func() bool {
-		select {
-		case <-p.ended:
+		if p.hasEnded() {
 			p.t.Fatalf("%v ended early:\n%s", p.command.Args, p.output())
-		default:
 		}
 		match = regexp.MustCompile(pattern).FindStringSubmatch(p.output())
 		return match != nil
