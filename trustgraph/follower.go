@@ -17,6 +17,7 @@ import (
 	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/trustgraph/internal/graph"
 	"github.com/atpx-project/atpx/trustgraph/internal/history"
 )
 
@@ -31,8 +32,9 @@ type Follower struct {
 	scoring *semaphore.Weighted
 
 	loading  *semaphore.Weighted // held for the first read
-	updating *semaphore.Weighted // guards history
+	updating *semaphore.Weighted // guards history and builder
 	history  history.History
+	builder  graph.Builder
 	loaded   atomic.Bool
 }
 
@@ -133,7 +135,7 @@ func (f *Follower) Graph(ctx context.Context, view *store.View, state store.Stat
 	last := f.latest.Load()
 	g := last.graph
 	if !g.validFor(vouches, at) || g.records != f.history.Records {
-		g = newGraph(f.history.Records, vouches, at, f.scoring)
+		g = f.newGraph(vouches, at)
 	}
 	f.latest.Store(&cachedGraph{version: version, graph: g, previousVersion: last.version, previous: weak.Make(last.graph)})
 	return g, nil

@@ -55,8 +55,10 @@ type Graph struct {
 	scoring *semaphore.Weighted
 }
 
-func newGraph(records *history.Records, vouches credentials.Vouches, at validity.Moment, scoring *semaphore.Weighted) *Graph {
-	g := &Graph{records: records, vouches: vouches, period: records.Period(at), scoring: scoring}
+// newGraph returns the graph of the history so far.
+func (f *Follower) newGraph(vouches credentials.Vouches, at validity.Moment) *Graph {
+	records := f.history.Records
+	g := &Graph{records: records, vouches: vouches, period: records.Period(at), scoring: f.scoring}
 	g.texts = sync.OnceValue(func() *history.Texts { return records.Texts(at) })
 	var edges []graph.Edge
 	for i, vouch := range vouches.Edges {
@@ -65,7 +67,7 @@ func newGraph(records *history.Records, vouches credentials.Vouches, at validity
 			edges = append(edges, graph.Edge{From: g.number(issuer), To: g.number(agent), Weight: credentialWeight, Evidence: int32(i - len(vouches.Edges))})
 		}
 	}
-	g.topology = records.Graph(at, len(vouches.Issuers), edges)
+	g.topology = records.Graph(&f.builder, at, len(vouches.Issuers), edges)
 	g.views, _ = lru.New2Q[string, *View](viewsToKeep(g.topology)) // It fails only for a size below 2.
 	return g
 }

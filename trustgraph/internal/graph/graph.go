@@ -1,6 +1,6 @@
 // Package graph scores the nodes of a directed graph as seen from some of them.
 // It knows nothing of agents: nodes are numbers, and ties go to the lowest.
-// Nothing here changes once it is made, so all is safe for concurrent use.
+// A graph never changes once it is made, so it is safe for concurrent use.
 package graph
 
 import (
@@ -23,7 +23,7 @@ type Node int32
 // An Edge says that one node vouches for another.
 type Edge struct {
 	From, To Node
-	// Weight is above 0, and at most 1.
+	// Weight is at most 1. With 0 it is no edge.
 	Weight float32
 	// Evidence is the caller's ID for the document or credential behind the edge.
 	Evidence int32
@@ -43,23 +43,42 @@ type link struct {
 	weight   float32
 }
 
-// adjacency holds the items of all nodes, one node after another.
+// adjacency holds the items of all nodes in one array, where it can also hold some that no node has.
 type adjacency[T any] struct {
-	starts []int32
-	items  []T
+	spans []span
+	items []T
+}
+
+type span struct {
+	start, end int32
+}
+
+// newAdjacency has places for counts[node] items of each node, one node after another, and
+// turns each count into the place of the first. Its array has room for a quarter more.
+func newAdjacency[T any](counts []int32) adjacency[T] {
+	spans, total := make([]span, len(counts)), int32(0)
+	for node, count := range counts {
+		counts[node], spans[node] = total, span{total, total + count}
+		total += count
+	}
+	return adjacency[T]{spans, make([]T, total, total+total/4)}
 }
 
 func (a *adjacency[T]) of(node Node) []T {
-	return a.items[a.starts[node]:a.starts[node+1]]
+	return a.items[a.spans[node].start:a.spans[node].end]
 }
 
-// newAdjacency has room for counts[node] items of each node, and turns each count into the place of the first.
-func newAdjacency[T any](counts []int32) adjacency[T] {
-	starts := make([]int32, len(counts)+1)
-	for node, count := range counts {
-		counts[node], starts[node+1] = starts[node], starts[node]+count
-	}
-	return adjacency[T]{starts, make([]T, starts[len(counts)])}
+// resized returns a copy for more or fewer nodes, which shares the array.
+func (a *adjacency[T]) resized(size int) adjacency[T] {
+	spans := make([]span, size)
+	copy(spans, a.spans)
+	return adjacency[T]{spans, a.items}
+}
+
+// set gives a node other items, and leaves its old ones in the array.
+func (a *adjacency[T]) set(node Node, items []T) {
+	a.spans[node] = span{int32(len(a.items)), int32(len(a.items) + len(items))}
+	a.items = append(a.items, items...)
 }
 
 // A Graph has at most one edge for each ordered pair of different nodes.
@@ -103,7 +122,7 @@ func New(size int, edges []Edge) *Graph {
 	return g
 }
 
-// simplify drops the loops and the repeats from edges that are grouped by author.
+// simplify drops the loops, the repeats and the weightless from edges that are grouped by author.
 func simplify(size int, edges []Edge) []Edge {
 	kept, first := edges[:0], int32(0)
 	latest := slices.Repeat([]int32{none}, size) // where in kept the latest edge to each node is
@@ -115,7 +134,7 @@ func simplify(size int, edges []Edge) []Edge {
 			if rival := kept[at]; cmp.Or(cmp.Compare(rival.Weight, edge.Weight), cmp.Compare(edge.Evidence, rival.Evidence)) < 0 {
 				kept[at] = edge
 			}
-		} else if edge.From != edge.To {
+		} else if edge.From != edge.To && edge.Weight > 0 {
 			latest[edge.To], kept = int32(len(kept)), append(kept, edge)
 		}
 	}

@@ -6,8 +6,8 @@ import (
 )
 
 const (
-	// A tolerance bounds the errors of all scores together. A view that reaches more than
-	// largeView nodes gets the larger one, which halves its time.
+	// A tolerance bounds the errors of all scores together. A view whose scores spread to more
+	// than largeView nodes gets the larger one, which halves its time.
 	fineTolerance  = 1e-12
 	largeTolerance = 1e-6
 	largeView      = 10_000
@@ -32,18 +32,16 @@ func (g *Graph) ScoresBytes() int {
 	return 24*g.Size() + 256
 }
 
-// Scores computes the scores from one or more different viewers.
+// Scores computes the scores from one or more different viewers. It takes two cores, if two are free.
 func (g *Graph) Scores(viewers []Node) *Scores {
 	s := &Scores{
 		graph: g, hops: slices.Repeat([]int32{none}, g.Size()),
 		strengths: slices.Repeat([]float64{none}, g.Size()),
 	}
-	nearestFirst := s.explore(viewers)
-	if len(nearestFirst) > largeView {
-		s.converge(viewers, largeTolerance)
-	} else {
-		s.converge(viewers, fineTolerance)
-	}
+	explored := make(chan []Node)
+	go func() { explored <- s.explore(viewers) }()
+	s.converge(viewers, largeTolerance)
+	nearestFirst := <-explored
 	s.settle(nearestFirst)
 	s.rank(len(nearestFirst))
 	return s
@@ -60,8 +58,8 @@ func (s *Scores) explore(viewers []Node) (nearestFirst []Node) {
 		s.hops[viewer], s.strengths[viewer] = 0, 1
 	}
 	queued := make([]bool, g.Size())
-	for frontier, hops := viewers, int32(1); len(frontier) > 0; hops++ {
-		var next []Node
+	frontier, next := append(make([]Node, 0, g.Size()), viewers...), make([]Node, 0, g.Size())
+	for hops := int32(1); len(frontier) > 0; hops++ {
 		for _, node := range frontier {
 			queued[node] = false
 			base := s.strengths[node] * g.rates[node]
@@ -74,7 +72,7 @@ func (s *Scores) explore(viewers []Node) (nearestFirst []Node) {
 				}
 			}
 		}
-		frontier = inMemoryOrder(next, queued)
+		frontier, next = inMemoryOrder(next, queued), frontier[:0]
 		for _, node := range frontier {
 			if s.hops[node] == none {
 				s.hops[node], nearestFirst = hops, append(nearestFirst, node)
@@ -102,14 +100,16 @@ func inMemoryOrder(nodes []Node, marks []bool) []Node {
 // converge is the power iteration: scores flow along the edges, and the rest
 // returns to the viewers. Each round at least halves the error, so what is left
 // of it is less than the last round moved.
-func (s *Scores) converge(viewers []Node, tolerance float64) {
+func (s *Scores) converge(viewers []Node, ifLarge float64) {
 	g, part := s.graph, 1/float64(len(viewers))
 	scores, next, sent := make([]float64, g.Size()), make([]float64, g.Size()), make([]float64, g.Size())
 	for _, viewer := range viewers {
 		scores[viewer], sent[viewer] = part, part*g.rates[viewer]
 	}
-	for moved := 1.0; moved >= tolerance; scores, next = next, scores {
-		g.send(sent, next)
+	for moved, tolerance := 1.0, fineTolerance; moved >= tolerance; scores, next = next, scores {
+		if senders := g.send(sent, next); senders > largeView {
+			tolerance = ifLarge
+		}
 		rest := 1.0
 		for _, received := range next {
 			rest -= received
@@ -128,15 +128,22 @@ func (s *Scores) converge(viewers []Node, tolerance float64) {
 
 // send adds up what each node gets over its edges. It skips the nodes that have nothing
 // yet, and takes each run of the others in one loop, whose end is then rarely mispredicted.
-func (g *Graph) send(sent, received []float64) {
-	for start, end := 0, 0; start < len(sent); start = end + 1 {
-		for end = start; end < len(sent) && sent[end] != 0; {
-			end++
+func (g *Graph) send(sent, received []float64) (senders int) {
+	spans := g.out.spans
+	for node := 0; node < len(sent); node++ {
+		if sent[node] == 0 {
+			continue
 		}
-		for _, l := range g.out.items[g.out.starts[start]:g.out.starts[end]] {
+		first := node
+		for node+1 < len(sent) && sent[node+1] != 0 && spans[node+1].start == spans[node].end {
+			node++
+		}
+		for _, l := range g.out.items[spans[first].start:spans[node].end] {
 			received[l.to] += sent[l.from] * float64(l.weight)
 		}
+		senders += node + 1 - first
 	}
+	return senders
 }
 
 // settle scores the nodes that are too far for the rounds to have reached, and rounds off the noise.

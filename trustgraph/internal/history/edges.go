@@ -1,6 +1,7 @@
 package history
 
 import (
+	"iter"
 	"math"
 	"slices"
 
@@ -15,6 +16,8 @@ const (
 	receiptWeight     = 0.5
 	// maxParties keeps one inscription from making edges by the thousand.
 	maxParties = 8
+	// firstParty is the evidence for the first of the parties. An attestation's is its index, so no block changes either.
+	firstParty = 1 << 30
 )
 
 // A Period is a range of moments in which no attestation expires.
@@ -55,19 +58,40 @@ func (r *Records) Period(at validity.Moment) Period {
 	return p
 }
 
-// Graph returns the graph at a moment, with extra nodes after the agents
+// Graph builds the graph at a moment, with extra nodes after the agents
 // and extra edges, whose Evidence must be negative.
-func (r *Records) Graph(at validity.Moment, extraNodes int, extraEdges []graph.Edge) *graph.Graph {
+func (r *Records) Graph(builder *graph.Builder, at validity.Moment, extraNodes int, extraEdges []graph.Edge) *graph.Graph {
 	size := len(r.agents) + extraNodes
-	compromised, withdrawn := ended(r.compromises, size), ended(r.withdrawals, len(r.attestations))
-	edges := make([]graph.Edge, 0, len(r.attestations)+len(r.parties)+len(extraEdges))
-	for i := range r.attestations {
-		if a := &r.attestations[i]; validity.State(withdrawn[i], a.expiry, at) == validity.Active {
-			edges = append(edges, graph.Edge{From: a.author, To: a.subject, Weight: attestationWeight, Evidence: int32(i)})
+	compromised := ended(r.compromises, size)
+	sound := func(edges iter.Seq[graph.Edge]) iter.Seq[graph.Edge] {
+		return func(yield func(graph.Edge) bool) {
+			for edge := range edges {
+				if compromised[edge.From] || compromised[edge.To] {
+					edge.Weight = 0
+				}
+				if !yield(edge) {
+					return
+				}
+			}
 		}
 	}
-	edges = append(r.appendReceipts(edges), extraEdges...)
-	return graph.New(size, slices.DeleteFunc(edges, func(e graph.Edge) bool { return compromised[e.From] || compromised[e.To] }))
+	return builder.Build(size, sound(r.attestationEdges(at)), sound(r.receiptEdges), sound(slices.Values(extraEdges)))
+}
+
+func (r *Records) attestationEdges(at validity.Moment) iter.Seq[graph.Edge] {
+	withdrawn := ended(r.withdrawals, len(r.attestations))
+	return func(yield func(graph.Edge) bool) {
+		for i := range r.attestations {
+			a := &r.attestations[i]
+			edge := graph.Edge{From: a.author, To: a.subject, Evidence: int32(i)}
+			if validity.State(withdrawn[i], a.expiry, at) == validity.Active {
+				edge.Weight = attestationWeight
+			}
+			if !yield(edge) {
+				return
+			}
+		}
+	}
 }
 
 func ended(endings []ending, size int) []bool {
@@ -78,7 +102,7 @@ func ended(endings []ending, size int) []bool {
 	return marks
 }
 
-func (r *Records) appendReceipts(edges []graph.Edge) []graph.Edge {
+func (r *Records) receiptEdges(yield func(graph.Edge) bool) {
 	for start, end := 0, 0; start < len(r.parties); start = end {
 		for end < len(r.parties) && r.parties[end].document == r.parties[start].document {
 			end++
@@ -89,20 +113,19 @@ func (r *Records) appendReceipts(edges []graph.Edge) []graph.Edge {
 		}
 		for _, from := range parties {
 			for _, to := range parties {
-				if from != to {
-					edges = append(edges, graph.Edge{From: from.node, To: to.node, Weight: receiptWeight, Evidence: int32(len(r.attestations) + start)})
+				if from != to && !yield(graph.Edge{From: from.node, To: to.node, Weight: receiptWeight, Evidence: int32(firstParty + start)}) {
+					return
 				}
 			}
 		}
 	}
-	return edges
 }
 
 // Evidence returns the document behind an edge whose Evidence is not negative.
 func (r *Records) Evidence(edge graph.Edge) (atp.Kind, store.Position) {
 	index := int(edge.Evidence)
-	if index < len(r.attestations) {
+	if index < firstParty {
 		return atp.KindAttestation, r.attestations[index].document
 	}
-	return atp.KindReceipt, r.parties[index-len(r.attestations)].document
+	return atp.KindReceipt, r.parties[index-firstParty].document
 }
