@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/atpx-project/atpx/inscription"
+	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/testing/storetest"
 	"github.com/atpx-project/atpx/verify/atp"
@@ -107,8 +108,8 @@ func BenchmarkSearch(b *testing.B) {
 	b.Run("count-look-alikes", func(b *testing.B) {
 		for b.Loop() {
 			if count, err := store.Read(b.Context(), c.db, func(v *store.View) (int, error) {
-				_, count, err := v.LookAlikes("A1der Agent", 10)
-				return count, err
+				profile, err := v.Profile(store.Agent{Name: "A1der Agent", Document: store.At(2, 1)}, validity.Moment{}, 10)
+				return profile.LookAlikeCount, err
 			}); count != 50_001 {
 				b.Fatal(count, err)
 			}

@@ -166,6 +166,10 @@ func TestLookAlikes(t *testing.T) {
 		w.expectAlike(both, 1, "Alder", "ÁL\u200bDER", "\u0410lder")
 		w.expectFound("q="+url.QueryEscape("\u0410lder"), "\u0410lder - name", "Alder - look-alike", "AIder - look-alike", "ÁL\u200bDER - look-alike")
 
+		padded := agentNamed(strings.Repeat("\u200b", 300)+"Birch", 30)
+		w.add(padded, agentNamed("Birch", 31), agentNamed("B\u0456rch", 32))
+		w.expectAlike(padded, 1, "B\u0456rch")
+
 		// An agent with both shapes counts once.
 		ivy, many := agentNamed("Ivy l", 7), []string{}
 		for i := range 12 {

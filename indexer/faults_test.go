@@ -17,6 +17,7 @@ import (
 	"github.com/btcsuite/btcd/chaincfg/v2"
 
 	"github.com/atpx-project/atpx/indexer"
+	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/internal/node"
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/testing/chaintest"
@@ -382,7 +383,8 @@ func TestOneBadInscriptionNeverStopsTheIndexer(t *testing.T) {
 			s.t.Errorf("totals: %+v", tally)
 		}
 		if found := chaintest.Read(s.Chain, func(v *store.View) ([]store.AgentID, error) {
-			return v.Namesakes(nul.Document.Statement.(*atp.Identity).Name, 9)
+			profile, err := v.Profile(chaintest.Must(v.Owner(nul.Fingerprint())), validity.Moment{}, 9)
+			return profile.Namesakes, err
 		}); len(found) != 1 {
 			s.t.Errorf("found %v", found)
 		}

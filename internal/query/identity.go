@@ -12,6 +12,7 @@ import (
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/text/printable"
 	"github.com/atpx-project/atpx/verify/atp"
+	"github.com/atpx-project/atpx/verify/keys"
 )
 
 const (
@@ -55,9 +56,13 @@ type profile struct {
 }
 
 func (at *Snapshot) readProfile(agent store.Agent) (profile, error) {
+	stored, err := at.view.Profile(agent, at.moment(), maxNamesakes)
+	if err != nil {
+		return profile{}, err
+	}
 	identity := profile{Identity: api.Identity{Agent: summaryOf(agent), Network: at.State.Network, ChainDepth: agent.Depth}}
-	for _, add := range []func(*profile, store.Agent) error{at.addCurrent, at.addLifeCycle, at.addCounts, at.addNamesakes} {
-		if err := add(&identity, agent); err != nil {
+	for _, add := range []func(*profile, store.Agent, store.Profile) error{at.addCurrent, at.addLifeCycle, at.addCounts, at.addNamesakes} {
+		if err := add(&identity, agent, stored); err != nil {
 			return profile{}, err
 		}
 	}
@@ -65,12 +70,11 @@ func (at *Snapshot) readProfile(agent store.Agent) (profile, error) {
 }
 
 // addCurrent adds what the agent's current identity document says.
-func (at *Snapshot) addCurrent(identity *profile, agent store.Agent) error {
-	stored, err := at.view.DocumentAt(agent.Document)
-	if err != nil {
-		return err
-	}
-	link, statement, err := at.link(stored)
+func (at *Snapshot) addCurrent(identity *profile, agent store.Agent, found store.Profile) error {
+	stored := found.Identity
+	link, statement, err := linkOf(stored, func(key keys.Fingerprint, _ store.AgentID) (store.AgentKey, error) {
+		return found.Keys[key].AgentKey, nil
+	})
 	if err != nil {
 		return err
 	}
@@ -100,13 +104,11 @@ func (at *Snapshot) addCurrent(identity *profile, agent store.Agent) error {
 		}
 	}
 	identity.Metadata = members["m"]
-
-	last, err := at.view.Sequence(statement.Keys[0].Fingerprint())
-	identity.NextSequence = last + 1
-	return err
+	identity.NextSequence = found.Keys[statement.Keys[0].Fingerprint()].Sequence + 1
+	return nil
 }
 
-func (at *Snapshot) addLifeCycle(identity *profile, agent store.Agent) (err error) {
+func (at *Snapshot) addLifeCycle(identity *profile, agent store.Agent, _ store.Profile) (err error) {
 	var schedules []store.Schedule
 	if agent.Due != nil {
 		if schedules, err = at.view.Schedules(agent.ID, maxSchedules); err != nil {
@@ -126,15 +128,15 @@ func (at *Snapshot) addLifeCycle(identity *profile, agent store.Agent) (err erro
 }
 
 // addCounts adds the last heartbeat too.
-func (at *Snapshot) addCounts(identity *profile, agent store.Agent) error {
-	counts, err := at.view.Counts(agent.ID, at.moment())
+func (at *Snapshot) addCounts(identity *profile, agent store.Agent, found store.Profile) error {
+	counts := found.Counts
 	at.holdsUntil(counts.Until)
 	identity.Trust = api.TrustCounts{
 		AttestationsReceived: counts.Received, AttestationsIssued: counts.Issued, Vouchers: counts.Vouchers,
 		Receipts: counts.Receipts, Disputes: counts.Disputes, Withdrawn: counts.Withdrawn,
 	}
-	if err != nil || !counts.HasHeartbeat {
-		return err
+	if !counts.HasHeartbeat {
+		return nil
 	}
 	last, err := at.listDocuments(at.view.DocumentsOf(agent.ID, HeartbeatRoles, store.End, 1))
 	if len(last.Items) > 0 {
@@ -143,24 +145,18 @@ func (at *Snapshot) addCounts(identity *profile, agent store.Agent) error {
 	return err
 }
 
-// addNamesakes adds the look-alikes too. Either would give a withheld name away.
-func (at *Snapshot) addNamesakes(identity *profile, agent store.Agent) error {
-	if agent.Withheld {
-		identity.Namesakes, identity.OldestLookAlikes = []api.Agent{}, []api.Agent{}
-		return nil
+// addNamesakes adds the look-alikes too.
+func (at *Snapshot) addNamesakes(identity *profile, agent store.Agent, found store.Profile) (err error) {
+	if agent.Name != identity.Name { // The agent's row has only the start of a long name.
+		agent.Name = identity.Name
+		if found, err = at.view.Profile(agent, at.moment(), maxNamesakes); err != nil {
+			return err
+		}
 	}
-	same, err := at.view.Namesakes(identity.Name, maxNamesakes+1)
-	if err != nil {
-		return err
-	}
-	same = slices.DeleteFunc(same, func(id store.AgentID) bool { return id == agent.ID })
-	alike, count, err := at.view.LookAlikes(identity.Name, maxNamesakes)
-	if err != nil {
-		return err
-	}
-	err = at.loadAgents(slices.Concat(same, alike))
+	same := slices.DeleteFunc(found.Namesakes, func(id store.AgentID) bool { return id == agent.ID })
+	err = at.loadAgents(slices.Concat(same, found.LookAlikes))
 	identity.Namesakes = at.summaries(same[:min(len(same), maxNamesakes)])
-	identity.LookAlikes, identity.OldestLookAlikes = count, at.summaries(alike)
+	identity.LookAlikes, identity.OldestLookAlikes = found.LookAlikeCount, at.summaries(found.LookAlikes)
 	return err
 }
 
@@ -214,7 +210,7 @@ func (at *Snapshot) readChain(agent store.Agent, depth int) (api.Chain, error) {
 	}
 	chain := api.Chain{Network: at.State.Network, GenesisFingerprint: agent.Fingerprint, Chain: make([]api.Link, len(history.Documents))}
 	for i, stored := range history.Documents {
-		if chain.Chain[i], _, err = at.link(stored); err != nil {
+		if chain.Chain[i], _, err = linkOf(stored, at.view.AgentKey); err != nil {
 			return api.Chain{}, err
 		}
 	}
@@ -225,8 +221,8 @@ func (at *Snapshot) readChain(agent store.Agent, depth int) (api.Chain, error) {
 	return chain, err
 }
 
-// link describes an identity document that took effect.
-func (at *Snapshot) link(stored store.Document) (api.Link, *atp.Identity, error) {
+// linkOf describes an identity document that took effect.
+func linkOf(stored store.Document, agentKey func(keys.Fingerprint, store.AgentID) (store.AgentKey, error)) (api.Link, *atp.Identity, error) {
 	document, identity, err := decodeValid[*atp.Identity](stored)
 	if err != nil {
 		return api.Link{}, nil, err
@@ -237,7 +233,7 @@ func (at *Snapshot) link(stored store.Document) (api.Link, *atp.Identity, error)
 		Type: string(stored.Kind), Version: string(document.Dialect), Reason: identity.Reason, Withheld: stored.Withheld,
 	}
 	for _, key := range identity.Keys {
-		held, err := at.view.AgentKey(key.Fingerprint(), stored.Agents[0])
+		held, err := agentKey(key.Fingerprint(), stored.Agents[0])
 		if err != nil {
 			return api.Link{}, nil, err
 		}

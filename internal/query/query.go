@@ -66,12 +66,17 @@ type Snapshot struct {
 // connection, so answer must not take a second snapshot, write, or wait for a slot.
 // If the index changes just then, answer fails and is called once more.
 func WithSnapshot[T any](ctx context.Context, ix *Index, answer func(*Snapshot) (T, error)) (T, error) {
-	return inSlot(ctx, ix.reading, func() (T, error) { return WithUrgentSnapshot(ctx, ix, answer) })
+	asked := time.Now()
+	return inSlot(ctx, ix.reading, func() (T, error) { return withSnapshotSince(ctx, ix, asked, answer) })
 }
 
 // WithUrgentSnapshot is [WithSnapshot] without the queue, for answers that cost next to nothing or take turns of their own.
-func WithUrgentSnapshot[T any](ctx context.Context, ix *Index, answer func(*Snapshot) (T, error)) (result T, err error) {
-	err = ix.db.VersionedView(ctx, func(view *store.View, version store.Version) error {
+func WithUrgentSnapshot[T any](ctx context.Context, ix *Index, answer func(*Snapshot) (T, error)) (T, error) {
+	return withSnapshotSince(ctx, ix, time.Now(), answer)
+}
+
+func withSnapshotSince[T any](ctx context.Context, ix *Index, asked time.Time, answer func(*Snapshot) (T, error)) (result T, err error) {
+	err = ix.db.VersionedView(ctx, asked, func(view *store.View, version store.Version) error {
 		at := &Snapshot{index: ix, view: view, kept: ix.keptFor(version), now: ix.now(), agents: map[store.AgentID]store.Agent{}}
 		if at.State, err = view.State(); err == nil {
 			result, err = answer(at)

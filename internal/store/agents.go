@@ -1,8 +1,6 @@
 package store
 
 import (
-	"github.com/atpx-project/atpx/internal/api/validity"
-	"github.com/atpx-project/atpx/verify/atp"
 	"github.com/atpx-project/atpx/verify/keys"
 )
 
@@ -52,36 +50,9 @@ func (v *View) Schedules(agent AgentID, limit int) ([]Schedule, error) {
 		WHERE agent = $1 AND until IS NULL ORDER BY not_before, document LIMIT $2`, agent, limit)
 }
 
+const selectSequence = `SELECT coalesce(max(sequence), -1) FROM heartbeats WHERE fingerprint = `
+
 // Sequence returns the highest number among the heartbeats for a key, or -1.
 func (v *View) Sequence(key keys.Fingerprint) (int64, error) {
-	return first(v, column[int64], `SELECT coalesce(max(sequence), -1) FROM heartbeats WHERE fingerprint = $1`, []byte(key))
-}
-
-// Counts sums up an agent's documents.
-type Counts struct {
-	Received, Issued int // active attestations
-	Vouchers         int // the other agents behind those received
-	Withdrawn        int // of those that it once received
-	Receipts         int
-	Disputes         int
-	HasHeartbeat     bool
-	// Until is the last second on the reader's clock before one of those attestations expires, or [Never].
-	Until int64
-}
-
-// Counts returns an agent's counts at a moment.
-func (v *View) Counts(agent AgentID, at validity.Moment) (Counts, error) {
-	const active = validity.ActiveSQL
-	const countAndExpiry = `count(*) FILTER (WHERE ` + active + `), coalesce(min(expires) FILTER (WHERE expires >= $1), $4)`
-	var issuedUntil int64
-	counts, err := first(v, func(c *Counts) []any {
-		return []any{&c.Received, &c.Until, &c.Vouchers, &c.Withdrawn, &c.Issued, &issuedUntil, &c.Receipts, &c.Disputes, &c.HasHeartbeat}
-	}, `SELECT *, EXISTS (SELECT 1 FROM deeds WHERE agent = $3 AND kind = $6) FROM
-		(SELECT `+countAndExpiry+`, count(DISTINCT author) FILTER (WHERE author <> $3 AND `+active+`), count(until)
-			FROM attestations WHERE subject = $3) received,
-		(SELECT `+countAndExpiry+` FROM attestations WHERE author = $3) issued,
-		(SELECT count(*), count(*) FILTER (WHERE outcome = 'disputed') FROM deeds WHERE agent = $3 AND kind = $5) receipts`,
-		at.Now, at.MedianTime, agent, Never, atp.KindReceipt, atp.KindHeartbeat)
-	counts.Until = min(counts.Until, issuedUntil)
-	return counts, err
+	return first(v, column[int64], selectSequence+`$1`, []byte(key))
 }

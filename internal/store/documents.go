@@ -86,12 +86,18 @@ func (v *View) document(selection string, args ...any) (Document, error) {
 
 // storedDocument withholds nothing.
 func (v *View) storedDocument(selection string, args ...any) (Document, error) {
-	return first(v, (*Document).fields, `WITH picked (at, rank) AS (`+selection+` LIMIT 1) `+documentsFrom, args...)
+	return first(v, (*Document).fields, selectDocument(selection), args...)
 }
+
+func selectDocument(selection string) string {
+	return `WITH picked (at, rank) AS (` + selection + ` LIMIT 1) ` + documentsFrom
+}
+
+const atPosition = `SELECT position, 0 FROM documents WHERE position = $1`
 
 // DocumentAt returns the document at a position.
 func (v *View) DocumentAt(position Position) (Document, error) {
-	return v.document(`SELECT position, 0 FROM documents WHERE position = $1`, position)
+	return v.document(atPosition, position)
 }
 
 const (

@@ -31,15 +31,14 @@ func (l *Ledger) setName(agent AgentID, depth int, name string) {
 // shownNames selects agents by their current name, unless that is withheld.
 const shownNames = `SELECT agent FROM terms WHERE until IS NULL AND agent NOT IN (` + withheldAgents + `) AND `
 
-// Namesakes returns up to limit agents, oldest first, whose name reads the same as name.
-func (v *View) Namesakes(name string, limit int) ([]AgentID, error) {
-	return all(v, column[AgentID], shownNames+`term = $1 ORDER BY agent LIMIT $2`, []byte(nameTerms(name)[0]), limit)
+// namesakes finds up to limit agents, oldest first, whose name reads the same as name.
+func namesakes(found *[]AgentID, name string, limit int) statement {
+	return forEach(column[AgentID], appendTo(found), shownNames+`term = $1 ORDER BY agent LIMIT $2`, []byte(nameTerms(name)[0]), limit)
 }
 
-// LookAlikes counts the agents whose name only looks the same as name, and returns up to limit of them, oldest first.
-func (v *View) LookAlikes(name string, limit int) (oldest []AgentID, count int, err error) {
+// lookAlikes returns a query's FROM, for the agents whose name only looks the same as name.
+func lookAlikes(name string) (from string, args []any) {
 	var ranges []string
-	var args []any
 	for _, term := range nameTerms(name) {
 		shape, _, _ := strings.Cut(term, "\x00")
 		for _, bounds := range [][2]string{{shape + "\x00", term}, {term + "\x00", shape + "\x01"}} {
@@ -51,10 +50,5 @@ func (v *View) LookAlikes(name string, limit int) (oldest []AgentID, count int, 
 	if len(ranges) == 2 {
 		union = ` UNION ALL ` // Under one shape no agent comes twice, and this needs no sorting.
 	}
-	alike := `FROM (` + strings.Join(ranges, union) + `) alike`
-	if count, err = first(v, column[int], `SELECT count(*) `+alike, args...); count == 0 {
-		return nil, 0, err
-	}
-	oldest, err = all(v, column[AgentID], fmt.Sprintf(`SELECT agent %s ORDER BY agent LIMIT %d`, alike, limit), args...)
-	return oldest, count, err
+	return `FROM (` + strings.Join(ranges, union) + `) alike`, args
 }

@@ -33,7 +33,7 @@ func work(t *testing.T, location string) {
 		group.Go(func() error {
 			return db.View(t.Context(), func(v *store.View) error {
 				time.Sleep(10 * time.Millisecond) // Let the readers overlap.
-				_, err := v.Namesakes("\\x'", 1)
+				_, err := v.Sequence("\\x'")
 				return err
 			})
 		})

@@ -73,7 +73,7 @@ func (q *queue) flush(v *View, t *table) error {
 // analyze has PostgreSQL plan again for a table that may have grown fourfold. Autovacuum comes
 // too late for a sync, and cannot see into an import, so look-ups would scan whole tables.
 func (q *queue) analyze(v *View, t *table) error {
-	if _, server := v.engine.(postgres); !server || q.inserted < 4*max(q.analyzed, 64) {
+	if !v.isPostgres() || q.inserted < 4*max(q.analyzed, 64) {
 		return nil
 	}
 	q.analyzed = q.inserted

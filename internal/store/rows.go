@@ -56,7 +56,7 @@ func (b *Block) values() []any {
 }
 
 func (i *Inscription) fields() []any {
-	return []any{&i.Position, fixed(i.ID.TxID[:]), &i.ID.Index, &i.Transaction, &i.ContentType, &i.ContentEncoding, &i.Body}
+	return []any{&i.Position, fixed(i.ID.TxID[:]), &i.ID.Index, &i.Transaction, (*text)(&i.ContentType), (*text)(&i.ContentEncoding), &i.Body}
 }
 
 func (i *Inscription) values() []any {

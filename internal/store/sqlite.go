@@ -82,7 +82,6 @@ var sqliteDialect = strings.NewReplacer(
 	"BIGINT PRIMARY KEY", "INTEGER PRIMARY KEY", // Only this spelling makes the key the rowid.
 	"LIMIT $", "LIMIT 0 + ?", // A bare parameter here has the statement prepared again at each use.
 	"$", "?",
-	beginAnswering, "BEGIN",
 	beginReading, "BEGIN",
 	beginWriting, "BEGIN IMMEDIATE",
 )

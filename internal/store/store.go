@@ -1,4 +1,4 @@
-// Package store keeps the index in SQLite or PostgreSQL, with the same SQL for both.
+// Package store keeps the index in SQLite or PostgreSQL, with the same SQL for both and no extension.
 //
 // Anyone reads through a [View], which is a snapshot. The chain's tables have
 // one writer, the holder of the [Lease], whose rules work on a [Ledger].

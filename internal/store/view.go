@@ -26,11 +26,16 @@ type View struct {
 
 func (s *Store) newView(ctx context.Context, conn connection) *View {
 	view := &View{ctx: ctx, statementCtx: ctx, conn: conn, engine: s.engine}
-	if _, local := s.engine.(sqlite); local {
+	if !view.isPostgres() {
 		// The driver would start a goroutine for each row. Cancelling works between statements.
 		view.statementCtx = context.WithoutCancel(ctx)
 	}
 	return view
+}
+
+func (v *View) isPostgres() bool {
+	_, is := v.engine.(postgres)
+	return is
 }
 
 // A connection is a [sql.Conn], or the [sql.Tx] of a migration.
@@ -61,36 +66,9 @@ func (v *View) keepAlive() {
 	}
 }
 
-// errStopScan ends [each] early, without an error.
-var errStopScan = errors.New("enough rows")
-
-// each scans every row into a new T, whose columns fields lists, and visits it.
+// each runs one statement of [forEach].
 func each[T any](v *View, fields func(*T) []any, visit func(T) error, query string, args ...any) error {
-	if err := v.beginDeferred(); err != nil {
-		return err
-	}
-	v.statementMu.RLock()
-	defer v.statementMu.RUnlock()
-	if err := v.ctx.Err(); err != nil {
-		return err
-	}
-	rows, err := v.conn.QueryContext(v.statementCtx, v.engine.rewrite(query), args...)
-	if err != nil {
-		return err
-	}
-	defer rows.Close()
-	for rows.Next() {
-		var row T
-		if err := rows.Scan(fields(&row)...); err != nil {
-			return err
-		}
-		if err := visit(row); errors.Is(err, errStopScan) {
-			return nil
-		} else if err != nil {
-			return err
-		}
-	}
-	return rows.Err()
+	return v.query(forEach(fields, visit, query, args...))
 }
 
 // inLists have a power of two of parameters, so that a few prepared statements serve any number of keys.
@@ -121,10 +99,7 @@ func eachIn[T any, K ~int64](v *View, fields func(*T) []any, visit func(T), quer
 }
 
 func all[T any](v *View, fields func(*T) []any, query string, args ...any) (found []T, err error) {
-	err = each(v, fields, func(row T) error {
-		found = append(found, row)
-		return nil
-	}, query, args...)
+	err = each(v, fields, appendTo(&found), query, args...)
 	return found, err
 }
 

@@ -102,9 +102,7 @@ func (w *Writer) exec(statement string, args ...any) {
 
 const (
 	beginReading = `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY`
-	// Without this setting PostgreSQL plans each statement with a LIMIT anew, which costs more than running it.
-	beginAnswering = beginReading + `; SET LOCAL plan_cache_mode = force_generic_plan`
-	beginWriting   = `BEGIN READ WRITE`
+	beginWriting = `BEGIN READ WRITE`
 )
 
 func withConn(ctx context.Context, db *sql.DB, work func(*sql.Conn) error) error {

@@ -34,9 +34,9 @@ func TestSQLAgreesWithState(t *testing.T) {
 			chain.Sync()
 			for i := range int64(9) { // Each clock is before, at and after the expiry.
 				at := validity.Moment{Now: last - 1 + i/3, MedianTime: last - 1 + i%3}
-				counts := chaintest.Must(store.Read(t.Context(), chain.DB, func(view *store.View) (store.Counts, error) {
-					return view.Counts(chaintest.Must(view.Owner(author.Fingerprint())).ID, at)
-				}))
+				counts := chaintest.Must(store.Read(t.Context(), chain.DB, func(view *store.View) (store.Profile, error) {
+					return view.Profile(chaintest.Must(view.Owner(author.Fingerprint())), at, 1)
+				})).Counts
 				if state := validity.State(c.withdrawn, validity.Expiry(&c.attestation), at); (state == validity.Active) != (counts.Issued == 1) {
 					t.Errorf("%s at %v: it is %s, and SQL counts %d active", name, at, state, counts.Issued)
 				}
