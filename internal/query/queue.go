@@ -2,6 +2,7 @@ package query
 
 import (
 	"context"
+	"runtime"
 	"time"
 )
 
@@ -34,6 +35,9 @@ func inSlot[T any](ctx context.Context, q queue, work func() (T, error)) (none T
 	select {
 	case q.slots <- struct{}{}:
 		defer func() { <-q.slots }()
+		if q.hasWaiting() {
+			runtime.Gosched() // The scheduler prefers those that a slot wakes, and would starve probes and refusals.
+		}
 		return work()
 	case <-ctx.Done():
 		return none, ctx.Err()
