@@ -22,13 +22,15 @@ import (
 )
 
 // A Follower keeps up with one store, by reading what changed whenever it is
-// asked. It needs no indexer, and is safe for concurrent use.
+// asked. It needs no indexer, and is safe for concurrent use. It reads everything
+// only at the start, after a reindex, and after a reorganisation of 144 blocks or more.
+// It indexes the words for search as it reads, so that the indexer pays for none.
 //
 // Locks are taken in this order: loading, a connection to the store, updating or scoring.
 type Follower struct {
 	db     *store.Store
 	latest atomic.Pointer[cachedGraph]
-	// scoring leaves half of the cores to requests whose views are cached.
+	// scoring has a place for every two cores, as that is what a new view takes.
 	scoring *semaphore.Weighted
 
 	loading  *semaphore.Weighted // held for the first read

@@ -277,3 +277,15 @@ func TestKeptViewsAreBounded(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyThePinnedViewIsSureToStay(t *testing.T) {
+	s := newStory(t, storetest.SQLite(t))
+	g, anchors, other := s.graph(), []Node{s.node(0)}, []Node{s.node(1)}
+	pinned := chaintest.Must(g.View(t.Context(), anchors))
+	pinned.Pin()
+	chaintest.Must(g.View(t.Context(), other))
+	g.views.Purge()
+	if g.KeptView(anchors) != pinned || g.KeptView(other) != nil {
+		t.Errorf("the anchors' view is %v, and the other %v", g.KeptView(anchors), g.KeptView(other))
+	}
+}

@@ -125,6 +125,11 @@ func (v *View) Standing(node Node) Standing {
 	return Standing{Connected: connected, Score: v.scores.Score(number), Rank: v.scores.Rank(number), Hops: hops}
 }
 
+// Score is that of a node's [Standing], without the search for its rank.
+func (v *View) Score(node Node) float64 {
+	return v.scores.Score(v.graph.number(node))
+}
+
 // Reached returns the length of the ranking.
 func (v *View) Reached() int {
 	return len(v.scores.Ranking())

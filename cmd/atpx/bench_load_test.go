@@ -7,6 +7,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"net/http"
+	"regexp"
 	"slices"
 	"strconv"
 	"sync"
@@ -25,8 +26,8 @@ const (
 	loadDocuments = 200_000
 	loadClients   = 32
 	loadTime      = 3 * time.Second
-	// coldTime is so short that few agents are asked for twice.
-	coldTime = 300 * time.Millisecond
+	// coldTime is so short that most agents are asked for the first time.
+	coldTime = time.Second
 )
 
 // BenchmarkLoad has 32 clients ask an index of 20,000 agents, on each engine.
@@ -41,7 +42,7 @@ func BenchmarkLoad(b *testing.B) {
 	serveOnEachEngine(b, core, func(b *testing.B, server *process) {
 		addBlock := func() time.Duration { return timeBlock(server, core, crowd) }
 		queries := loadQueries(agents, blocks)
-		measureLoad(b, server.url(), queries, addBlock)
+		measureLoad(b, server.url(), queries, agents, addBlock)
 		b.Run("flood-of-new-viewers", func(b *testing.B) { measureFlood(b, server.url(), queries[1], queries[2]) })
 		b.Run("overload", func(b *testing.B) { measureOverload(b, server, queries[5], addBlock) })
 	})
@@ -81,22 +82,29 @@ func loadQueries(agents []string, blocks int) []timedQuery {
 	}
 }
 
-// measureLoad gives each rate as a share of that of /healthz just before: right after
-// a block, which leaves nothing kept; later; and then with replies in gzip.
-func measureLoad(b *testing.B, base string, queries []timedQuery, addBlock func() time.Duration) {
+// measureLoad gives each rate as a share of that of /healthz: right after a block, which leaves
+// nothing kept; once every agent has been asked for; and then with replies in gzip.
+func measureLoad(b *testing.B, base string, queries []timedQuery, agents []string, addBlock func() time.Duration) {
 	for _, q := range queries {
 		b.Run(q.name, func(b *testing.B) {
 			plain := load{base: base, clients: loadClients, path: q.path}
 			health, gzipped := plain, plain
 			health.path, gzipped.gzip = func() string { return "/healthz" }, true
-			baseline := health.run(b, loadTime).rate()
+			plain.run(b, coldTime) // It opens the connections, which prepare their statements.
 			addBlock()
 			if _, err := plain.ask(http.DefaultClient); err != nil { // It waits for the graph.
 				b.Fatal(err)
 			}
-			b.ReportMetric(plain.run(b, coldTime).rate()/baseline, "cold-share")
-			b.ReportMetric(plain.run(b, 2*loadTime).rate()/baseline, "warming-share")
-			rate := plain.run(b, loadTime).rate()
+			cold := plain.run(b, coldTime).rate()
+			if q.name == "agent" || q.name == "trust-kept-viewer" {
+				plain.askForEach(b, agents)
+			} else {
+				plain.run(b, 2*loadTime)
+			}
+			before, rate, after := health.run(b, loadTime/2).rate(), plain.run(b, loadTime).rate(), health.run(b, loadTime/2).rate()
+			baseline := (before + after) / 2
+			b.ReportMetric(cold, "cold/s")
+			b.ReportMetric(cold/baseline, "cold-share")
 			b.ReportMetric(rate/baseline, "share")
 			b.ReportMetric(gzipped.run(b, loadTime).rate()/baseline, "gzip-share")
 			b.ReportMetric(rate, "answers/s")
@@ -247,4 +255,13 @@ func (l load) ask(client *http.Client) (time.Duration, error) {
 		}
 	}
 	return time.Since(started), err
+}
+
+// askForEach asks once for each agent, in place of the first one in the load's path.
+func (l load) askForEach(b *testing.B, agents []string) {
+	path := l.path()
+	first := regexp.MustCompile(`[0-9a-f]{64}`).FindStringIndex(path)
+	for _, agent := range agents {
+		fetchAll(b, l.base+path[:first[0]]+agent+path[first[1]:])
+	}
 }

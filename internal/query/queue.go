@@ -35,9 +35,9 @@ func inSlot[T any](ctx context.Context, q queue, work func() (T, error)) (none T
 	select {
 	case q.slots <- struct{}{}:
 		defer func() { <-q.slots }()
-		if q.hasWaiting() {
-			runtime.Gosched() // The scheduler prefers those that a slot wakes, and would starve probes and refusals.
-		}
+		// Let all run that can. The scheduler prefers those that a slot wakes, and would starve probes
+		// and refusals. And the more readers have asked, the more share one read of the index's state.
+		runtime.Gosched()
 		return work()
 	case <-ctx.Done():
 		return none, ctx.Err()

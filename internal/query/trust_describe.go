@@ -3,6 +3,7 @@ package query
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/atpx-project/atpx/inscription"
 	"github.com/atpx-project/atpx/internal/api"
@@ -35,8 +36,9 @@ func (ids inscriptionIDs) evidence(edge trustgraph.Edge) api.Evidence {
 	if edge.Credential != "" {
 		return api.Evidence{Kind: "credential", Weight: edge.Weight, Credential: edge.Credential}
 	}
-	id := ids[edge.Document]
-	return api.Evidence{Kind: evidenceKinds[edge.Kind], Weight: edge.Weight, InscriptionID: id.TxID.String(), DocumentID: id.String()}
+	id := ids[edge.Document].String()
+	txid, _, _ := strings.Cut(id, "i")
+	return api.Evidence{Kind: evidenceKinds[edge.Kind], Weight: edge.Weight, InscriptionID: txid, DocumentID: id}
 }
 
 // loadNodes reads what describeNode needs.

@@ -47,30 +47,38 @@ type route struct {
 }
 
 // Paths returns up to limit of the strongest paths to a node, strongest first.
-//
-// As in Yen's algorithm, every path but the strongest deviates from a stronger one,
-// seen backwards from the target. So each route taken adds its deviations as candidates.
 func (s *Scores) Paths(target Node, limit int) []Path {
 	if s.hops[target] < 1 {
 		return nil
 	}
-	var paths []Path
-	candidates := []route{{node: target, strength: s.strengths[target]}}
-	for taken := 0; len(candidates) > 0 && len(paths) < limit && taken < maxRoutes; taken++ {
+	paths, allYielded := s.search(target, limit, limit)
+	if !allYielded {
+		paths, _ = s.search(target, limit, maxRoutes)
+	}
+	// The search multiplies the shares in another order, so its rounding can differ.
+	slices.SortStableFunc(paths, func(a, b Path) int { return cmp.Compare(b.Strength, a.Strength) })
+	return paths
+}
+
+// search follows the strongest routes, and remembers only so many. As many as limit will do if each yields a path.
+//
+// As in Yen's algorithm, every path but the strongest deviates from a stronger one,
+// seen backwards from the target. So each route taken adds its deviations as candidates.
+func (s *Scores) search(target Node, limit, routes int) (paths []Path, allYielded bool) {
+	taken, candidates := 0, []route{{node: target, strength: s.strengths[target]}}
+	for ; len(candidates) > 0 && len(paths) < limit && taken < routes; taken++ {
 		next := candidates[0]
 		candidates = candidates[1:]
 		node, backwards := next.node, slices.Clone(next.tail)
 		for len(backwards) < maxHops && s.hops[node] > 0 && !slices.Contains(backwards, node) {
 			backwards, node = append(backwards, node), s.parent(node)
-			candidates = s.addDeviations(candidates, backwards, node)
+			candidates = s.addDeviations(candidates, routes, backwards, node)
 		}
 		if s.hops[node] == 0 {
 			paths = append(paths, s.graph.path(append(slices.Clip(backwards), node)))
 		}
 	}
-	// The search multiplies the shares in another order, so its rounding can differ.
-	slices.SortStableFunc(paths, func(a, b Path) int { return cmp.Compare(b.Strength, a.Strength) })
-	return paths
+	return paths, len(paths) == taken
 }
 
 // parent returns the node before a connected one on its strongest path.
@@ -82,21 +90,21 @@ func (s *Scores) parent(node Node) Node {
 }
 
 // addDeviations adds the routes that join a tail from another node than its parent.
-func (s *Scores) addDeviations(candidates []route, tail []Node, parent Node) []route {
+func (s *Scores) addDeviations(candidates []route, limit int, tail []Node, parent Node) []route {
 	junction, tailStrength := tail[len(tail)-1], s.graph.path(tail).Strength
 	for _, a := range s.graph.in.of(junction) {
 		if a.from == parent || s.hops[a.from] == none || slices.Contains(tail, a.from) {
 			continue
 		}
 		deviation := route{node: a.from, tail: tail, strength: s.strengths[a.from] * s.graph.Share(a.into(junction)) * tailStrength}
-		candidates = keepBest(candidates, deviation, maxRoutes, func(x, y route) int { return cmp.Compare(y.strength, x.strength) })
+		candidates = keepBest(candidates, deviation, limit, func(x, y route) int { return cmp.Compare(y.strength, x.strength) })
 	}
 	return candidates
 }
 
 // path returns the path along nodes that are listed from its end to its start.
 func (g *Graph) path(backwards []Node) Path {
-	path := Path{Strength: 1}
+	path := Path{Edges: make([]Edge, 0, len(backwards)-1), Strength: 1}
 	for i := len(backwards) - 1; i > 0; i-- {
 		edge, _ := g.edge(backwards[i], backwards[i-1])
 		path.Edges = append(path.Edges, edge)

@@ -147,6 +147,7 @@ func (g *Graph) send(sent, received []float64) (senders int) {
 }
 
 // settle scores the nodes that are too far for the rounds to have reached, and rounds off the noise.
+// Beyond about 250 hops a score is too small for a float, and stays 0.
 func (s *Scores) settle(nearestFirst []Node) {
 	const noise = 1<<noiseBits - 1
 	for _, node := range nearestFirst {
