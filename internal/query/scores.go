@@ -68,9 +68,9 @@ func WithScores[T any](ctx context.Context, ix *Index, viewers []string, answer 
 }
 
 // giveWay rests a slot for new viewers, if more of them wait while kept viewers are busy too.
-// A flood then takes a fifth of its cores, and all of them only when nobody else wants them.
+// A flood then has its cores for a seventh of the time, and for all of it only when nobody else wants them.
 func (ix *Index) giveWay(ctx context.Context, started time.Time, usesBefore int64) {
-	const busyUses, restFactor, maxRest = 4, 4, 200 * time.Millisecond
+	const busyUses, restFactor, maxRest = 4, 6, 200 * time.Millisecond
 	if ix.scoring.hasWaiting() && ix.keptUses.Load()-usesBefore >= busyUses {
 		select {
 		case <-time.After(min(restFactor*time.Since(started), maxRest)):

@@ -49,14 +49,18 @@ type reasonsKey struct {
 	node trustgraph.Node
 }
 
-// reasonsFor keeps what it finds, as the search takes longer the more edges lead to the nodes on the way.
-func (at *TrustSnapshot) reasonsFor(node trustgraph.Node) reasons {
-	found, _ := keep(at.Snapshot, &at.kept.reasons, reasonsKey{at.scores.Serial(), node}, func() (r reasons, _ error) {
-		r.vouchers, r.count = at.scores.Vouchers(node, maxVouchers)
-		r.paths = at.scores.Paths(node, maxPaths)
-		return r, nil
-	})
-	return found
+// reasonsFor keeps what it finds for a node with many vouchers. For others, to search again costs less.
+func (at *TrustSnapshot) reasonsFor(node trustgraph.Node) (r reasons) {
+	const manyVouchers = 100
+	key := reasonsKey{at.scores.Serial(), node}
+	if found, ok := at.kept.reasons.get(key); ok {
+		return found.value
+	}
+	r.vouchers, r.count = at.scores.Vouchers(node, maxVouchers)
+	if r.paths = at.scores.Paths(node, maxPaths); r.count > manyVouchers {
+		at.kept.reasons.put(key, entry[reasons]{value: r})
+	}
+	return r
 }
 
 // addReasons adds the vouchers and the paths.
@@ -78,7 +82,7 @@ func (at *TrustSnapshot) addReasons(trust *api.Trust, node trustgraph.Node) erro
 
 	trust.VoucherCount, trust.Vouchers, trust.Paths = found.count, make([]api.Voucher, 0, len(vouchers)), make([]api.Path, 0, len(paths))
 	for _, edge := range vouchers {
-		voucher := api.Voucher{TrustNode: at.describeNode(edge.From), Evidence: ids.evidence(edge), Sent: at.scores.Standing(edge.From).Score * edge.Share}
+		voucher := api.Voucher{TrustNode: at.describeNode(edge.From), Evidence: ids.evidence(edge), Sent: at.scores.Score(edge.From) * edge.Share}
 		if trust.Score > 0 {
 			voucher.Share = min(voucher.Sent/trust.Score, 1)
 		}
