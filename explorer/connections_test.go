@@ -24,7 +24,11 @@ func TestAFloodOfConnectionsShutsOutNoProbeAndNoStream(t *testing.T) {
 		site, served := c.explorer(), make(chan error)
 		ctx, shutDown := context.WithCancel(t.Context())
 		go func() { served <- explorer.Serve(ctx, listener, site, slog.New(slog.DiscardHandler)) }()
-		defer func() { shutDown(); <-served }()
+		defer func() {
+			if shutDown(); <-served != nil {
+				t.Error("the server did not end cleanly")
+			}
+		}()
 		send := func(request string) net.Conn {
 			client, server := net.Pipe()
 			listener <- server
@@ -42,7 +46,10 @@ func TestAFloodOfConnectionsShutsOutNoProbeAndNoStream(t *testing.T) {
 			for range 2100 {
 				client := send(request)
 				open.Add(1)
-				go func() { io.Copy(io.Discard, client); open.Add(-1) }()
+				go func() {
+					_, _ = io.Copy(io.Discard, client) // It returns once the connection is closed.
+					open.Add(-1)
+				}()
 			}
 			if synctest.Wait(); open.Load() > 2048 || open.Load() < 1024 {
 				t.Errorf("%d connections are open after a flood of %q", open.Load(), request)

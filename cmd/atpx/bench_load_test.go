@@ -90,7 +90,7 @@ func measureLoad(b *testing.B, base string, queries []timedQuery, agents []strin
 			plain := load{base: base, clients: loadClients, path: q.path}
 			health, gzipped := plain, plain
 			health.path, gzipped.gzip = func() string { return "/healthz" }, true
-			plain.run(b, coldTime) // It opens the connections, which prepare their statements.
+			plain.run(b, 2*loadTime) // It fills the database's own caches, which a block does not empty.
 			addBlock()
 			if _, err := plain.ask(http.DefaultClient); err != nil { // It waits for the graph.
 				b.Fatal(err)
