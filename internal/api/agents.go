@@ -24,7 +24,7 @@ type Identity struct {
 	Metadata           json.RawMessage `json:"metadata" doc:"As inscribed. Nothing shows it to be true."`
 	Claims             []Claim         `json:"claims" nullable:"false" doc:"The first 200 items of the metadata, in one shape for both versions."`
 	Links              []AgentLink     `json:"links" nullable:"false" doc:"Up to 4 A2A services, 4 Nostr keys and 16 handles among them, and whether each is confirmed."`
-	PaymentAddress     string          `json:"payment_address,omitempty"`
+	PaymentAddress     string          `json:"payment_address,omitempty" doc:"Its w in ATP 0.6, and its first wallets.bitcoin in 1.0."`
 
 	ChainDepth            int      `json:"chain_depth"`
 	LastSupersessionBlock *int     `json:"last_supersession_block"`

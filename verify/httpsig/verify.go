@@ -28,7 +28,7 @@ type KeyLookup func(keys.Fingerprint) (key keys.Public, account string, err erro
 // Verify returns the key that signed a request. The audience is the service's own host, with
 // any port but 80 and 443; never take it from the request. The error is an [*Error], or the lookup's.
 //
-// It does not read the body: call [CheckBody] too.
+// It spends the nonce too, so that no caller can forget to. It does not read the body: call [CheckBody] too.
 func (v *Verifier) Verify(r *http.Request, audience string, now time.Time, lookup KeyLookup) (keys.Fingerprint, error) {
 	s, err := parse(r.Header)
 	if err != nil {
