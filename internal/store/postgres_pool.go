@@ -16,6 +16,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgconn/ctxwatch"
 	"github.com/jackc/pgx/v5/stdlib"
 )
 
@@ -25,6 +26,10 @@ const (
 
 	// queueTimeout is how long a further connection may wait in a pooler's queue.
 	queueTimeout = 2 * time.Second
+
+	// cancelGrace is how long a cancelled statement has to finish. Cutting it short costs the
+	// connection with its prepared statements, so clients that hang up would slow all others.
+	cancelGrace = time.Second
 )
 
 var (
@@ -74,6 +79,9 @@ func openPool(config *pgx.ConnConfig) (*sql.DB, error) {
 		}
 	}
 	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, 10*time.Second)
+	config.BuildContextWatcherHandler = func(conn *pgconn.PgConn) ctxwatch.Handler {
+		return &pgconn.DeadlineContextWatcherHandler{Conn: conn.Conn(), DeadlineDelay: cancelGrace}
+	}
 	if config.DefaultQueryExecMode != pgx.QueryExecModeCacheStatement || config.StatementCacheCapacity == 0 {
 		// This prepares no named statement either, but unlike the other modes it learns the types of parameters.
 		config.DefaultQueryExecMode, config.DescriptionCacheCapacity = pgx.QueryExecModeCacheDescribe, 512

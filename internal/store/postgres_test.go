@@ -1,6 +1,7 @@
 package store_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -13,7 +14,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/atpx-project/atpx/internal/api/validity"
 	"github.com/atpx-project/atpx/internal/store"
+	"github.com/atpx-project/atpx/internal/testing/chaintest"
 	"github.com/atpx-project/atpx/internal/testing/storetest"
 	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
@@ -32,7 +35,10 @@ func work(t *testing.T, location string) {
 	for range 24 {
 		group.Go(func() error {
 			return db.View(t.Context(), func(v *store.View) error {
-				time.Sleep(10 * time.Millisecond) // Let the readers overlap.
+				time.Sleep(10 * time.Millisecond)                                                                             // Let the readers overlap.
+				if _, err := v.Profile(store.Agent{Name: "\x00"}, validity.Moment{}, 1); !errors.Is(err, store.ErrNotFound) { // It is pipelined.
+					return fmt.Errorf("the profile of nobody gives %w", err)
+				}
 				_, err := v.Sequence("\\x'")
 				return err
 			})
@@ -40,6 +46,27 @@ func work(t *testing.T, location string) {
 	}
 	if err := group.Wait(); err != nil {
 		t.Error(err)
+	}
+}
+
+func TestACancelledReadKeepsItsConnection(t *testing.T) {
+	db := storetest.Open(t, storetest.Postgres(t))
+	sessions := map[int]bool{}
+	for range 3 {
+		ctx, cancel := context.WithCancel(t.Context())
+		err := db.View(ctx, func(v *store.View) error {
+			sessions[chaintest.Must(v.Number(`SELECT pg_backend_pid()`))] = true
+			time.AfterFunc(10*time.Millisecond, cancel)
+			_, err := v.Number(`SELECT 1 FROM pg_sleep(0.05)`)
+			<-ctx.Done()
+			return err
+		})
+		if cancel(); !errors.Is(err, context.Canceled) {
+			t.Fatalf("got %v", err)
+		}
+	}
+	if len(sessions) != 1 {
+		t.Errorf("the reads took %d sessions", len(sessions))
 	}
 }
 
