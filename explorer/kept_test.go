@@ -1,6 +1,7 @@
 package explorer_test
 
 import (
+	"context"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
@@ -8,6 +9,8 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -15,6 +18,7 @@ import (
 
 	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/internal/api"
+	"github.com/atpx-project/atpx/internal/api/bridge"
 	"github.com/atpx-project/atpx/internal/credentials"
 	"github.com/atpx-project/atpx/internal/credentials/issuers"
 	"github.com/atpx-project/atpx/internal/demo/madeup"
@@ -27,6 +31,7 @@ import (
 
 // FuzzNothingKeptOutlivesAChange compares an explorer that has answered all along
 // with a new one, after each kind of change in turn. A seed decides their order.
+// Other clients ask the old one meanwhile, so that changes overtake its answers.
 func FuzzNothingKeptOutlivesAChange(f *testing.F) {
 	for seed := range uint64(3) {
 		f.Add(seed)
@@ -43,8 +48,9 @@ func compareThroughChanges(t *testing.T, location string, seed uint64) {
 	w := newChangingWorld(t, location, seed)
 	changes := []func() string{
 		w.mine, w.mine, w.reorganise, w.rejudge, w.passTime, w.turnClockBack, w.passChainTime, w.findStake,
-		w.withhold, w.unwithhold, w.submitPassport, w.editTrustFile, w.storeCard, w.postNostrEvent, w.loseTheNode,
+		w.withhold, w.unwithhold, w.submitPassport, w.editTrustFile, w.storeCard, w.ageCard, w.postNostrEvent, w.loseTheNode,
 	}
+	defer w.keepAsking()()
 	w.compare("the start")
 	for range 2 {
 		for _, i := range w.random.Perm(len(changes)) {
@@ -60,6 +66,7 @@ type changingWorld struct {
 	issuers   *madeup.Issuers
 	trustFile string
 
+	clock       atomic.Pointer[time.Time] // now, as of the last comparison
 	old         http.Handler
 	credentials *credentials.Service // the old explorer's
 	fresh       *store.Store
@@ -83,18 +90,22 @@ func newChangingWorld(t *testing.T, location string, seed uint64) *changingWorld
 	w.add(slices.Concat(tangle[:15], w.hidable, []*chaintest.Document{w.alder.Vouch(tangle[0], ""), chaintest.Agent(atp.V06, "AIder")})...)
 	w.unmined = tangle[15:]
 	w.writeTrustFile("market.example")
+	w.clock.Store(new(w.now))
 	w.old, w.credentials = w.newExplorer(storetest.Open(t, location))
 	return w
 }
 
 func (w *changingWorld) newExplorer(db *store.Store) (http.Handler, *credentials.Service) {
-	now := func() time.Time { return w.now }
+	now := func() time.Time { return *w.clock.Load() }
 	service := chaintest.Must(credentials.New(db, issuers.Config{Path: w.trustFile, Now: now}))
 	return explorer.New(explorer.Config{Store: db, Credentials: service, Now: now}), service
 }
 
 func (w *changingWorld) paths() []string {
-	paths := []string{"/", "/documents", "/trust", api.Prefix + "/info", api.Prefix + "/documents?limit=100", api.Prefix + "/documents?type=att", api.Prefix + "/ranking"}
+	paths := []string{
+		"/", "/documents", "/trust", api.Prefix + "/info", api.Prefix + "/documents?limit=100", api.Prefix + "/documents?type=att", api.Prefix + "/ranking",
+		api.Prefix + "/search?q=poetry",
+	}
 	agents := []string{w.alder.Fingerprint().Hex(), w.birch.Fingerprint().Hex()}
 	for range 3 {
 		agents = append(agents, chaintest.Key(len(agents)).Public().Fingerprint().Hex())
@@ -109,6 +120,7 @@ func (w *changingWorld) paths() []string {
 
 func (w *changingWorld) compare(after string) {
 	w.t.Helper()
+	w.clock.Store(new(w.now))
 	fresh, _ := w.newExplorer(w.fresh)
 	for _, path := range w.paths() {
 		want, got := ask(fresh, path, ""), ask(w.old, path, "")
@@ -121,6 +133,34 @@ func (w *changingWorld) compare(after string) {
 			w.t.Fatalf("after %s, %s is the same: %v; but not modified: %v", after, path, isSame, said)
 		}
 		w.tags[path] = tag
+	}
+}
+
+// keepAsking has some clients ask the old explorer until they are stopped. Now and then one gives up midway.
+func (w *changingWorld) keepAsking() (stop func()) {
+	ctx, cancel := context.WithCancel(w.t.Context())
+	var clients sync.WaitGroup
+	for paths := range slices.Chunk(w.paths(), 8) {
+		clients.Go(func() {
+			for i := 0; ctx.Err() == nil; i++ {
+				patience, allowed := time.Minute, []int{http.StatusOK, http.StatusNotFound}
+				if i%7 == 0 {
+					patience, allowed = rand.N(2*time.Millisecond), append(allowed, http.StatusServiceUnavailable)
+				}
+				asking, giveUp := context.WithTimeout(w.t.Context(), patience)
+				path, reply := paths[i%len(paths)], httptest.NewRecorder()
+				w.old.ServeHTTP(reply, httptest.NewRequestWithContext(asking, http.MethodGet, path, nil))
+				if giveUp(); !slices.Contains(allowed, reply.Code) {
+					w.t.Errorf("amid the changes, %s gives %d %.300s", path, reply.Code, reply.Body)
+					return
+				}
+				time.Sleep(20 * time.Millisecond)
+			}
+		})
+	}
+	return func() {
+		cancel()
+		clients.Wait()
 	}
 }
 
@@ -250,6 +290,16 @@ func (w *changingWorld) editTrustFile() string {
 func (w *changingWorld) storeCard() string {
 	w.StoreCard(alderService, cardFor(w.alder.Fingerprint()), w.now.Add(-time.Duration(w.next())*time.Second))
 	return "a card"
+}
+
+func (w *changingWorld) ageCard() string {
+	card := fmt.Sprintf(`{"atp_fingerprint": %q, "skills": [{"name": "poetry %d"}]}`, w.alder.Fingerprint().Base64(), w.next())
+	w.StoreCard(alderService, card, w.now.Add(-bridge.CardLifetime))
+	w.compare("a card in its last second")
+	w.now = w.now.Add(time.Second)
+	w.compare("a card's expiry")
+	w.now = w.now.Add(-time.Second)
+	return "turning the clock back on a card"
 }
 
 func (w *changingWorld) postNostrEvent() string {

@@ -42,17 +42,11 @@ type Follower struct {
 
 // A cachedGraph is a graph with the version of the chain that it was built from.
 type cachedGraph struct {
-	version chainVersion
+	version store.ChainVersion
 	graph   *Graph
 	// The previous graph serves requests that were under way, until it is garbage collected.
-	previousVersion chainVersion
+	previousVersion store.ChainVersion
 	previous        weak.Pointer[Graph]
-}
-
-// A chainVersion is equal for two snapshots only if they hold the same verdicts.
-type chainVersion struct {
-	epoch int64
-	tip   store.Block
 }
 
 // NewFollower returns a follower that has read nothing yet.
@@ -116,10 +110,7 @@ func (f *Follower) follow(view *store.View, state store.State) error {
 // Graph returns the graph of a snapshot, given its state and its vouches, at a
 // time on the reader's clock. It is the same one for as long as nothing in it changes.
 func (f *Follower) Graph(ctx context.Context, view *store.View, state store.State, vouches credentials.Vouches, now time.Time) (*Graph, error) {
-	version, at := chainVersion{epoch: state.Epoch}, validity.Moment{Now: now.Unix(), MedianTime: state.MedianTime()}
-	if state.Tip != nil {
-		version.tip = *state.Tip
-	}
+	version, at := state.ChainVersion(), validity.Moment{Now: now.Unix(), MedianTime: state.MedianTime()}
 	if g := f.cached(version, vouches, at); g != nil {
 		return g, nil
 	}
@@ -143,7 +134,7 @@ func (f *Follower) Graph(ctx context.Context, view *store.View, state store.Stat
 	return g, nil
 }
 
-func (f *Follower) cached(version chainVersion, vouches credentials.Vouches, at validity.Moment) *Graph {
+func (f *Follower) cached(version store.ChainVersion, vouches credentials.Vouches, at validity.Moment) *Graph {
 	e := f.latest.Load()
 	if e.version == version && e.graph.validFor(vouches, at) {
 		return e.graph

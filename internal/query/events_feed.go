@@ -65,9 +65,9 @@ func (f *Feed) leave() {
 // poll also wakes the streams when it fails. If their own reads fail too they
 // end, so that no client takes a broken database for a quiet chain.
 func (f *Feed) poll(ctx context.Context) {
-	var last *chainVersion
+	var last *store.ChainVersion
 	for ticks := time.Tick(pollInterval); ; {
-		version, err := readForFeed(ctx, f, func(at *Snapshot) (chainVersion, error) { return at.version(), nil })
+		version, err := readForFeed(ctx, f, func(at *Snapshot) (store.ChainVersion, error) { return at.State.ChainVersion(), nil })
 		if err != nil || last == nil || version != *last {
 			last = &version
 			f.wake()
@@ -78,19 +78,6 @@ func (f *Feed) poll(ctx context.Context) {
 			return
 		}
 	}
-}
-
-// A chainVersion differs after any change to the chain's tables.
-type chainVersion struct {
-	epoch int64
-	tip   store.Block
-}
-
-func (at *Snapshot) version() chainVersion {
-	if at.State.Tip == nil {
-		return chainVersion{epoch: at.State.Epoch}
-	}
-	return chainVersion{at.State.Epoch, *at.State.Tip}
 }
 
 func (f *Feed) wake() {

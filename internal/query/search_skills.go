@@ -2,7 +2,6 @@ package query
 
 import (
 	"sync"
-	"time"
 
 	"github.com/atpx-project/atpx/internal/store"
 	"github.com/atpx-project/atpx/internal/text/terms"
@@ -12,8 +11,11 @@ import (
 // A skillIndex finds the skills on confirmed cards. It never changes.
 type skillIndex struct {
 	version skillsVersion
-	terms   terms.Index
-	skills  []skill
+	// It holds from one second on the reader's clock until the last before one of its cards is too old.
+	from, until int64
+
+	terms  terms.Index
+	skills []skill
 }
 
 type skill struct {
@@ -21,11 +23,10 @@ type skill struct {
 	text  string
 }
 
-// A skillsVersion covers all that a confirmed card rests on: the crawler's visits, the chain, and the card's age.
+// A skillsVersion covers what a confirmed card rests on, besides its age: the crawler's visits and the chain.
 type skillsVersion struct {
-	cards, epoch int64
-	next         int
-	hour         int64
+	cards int64
+	chain store.ChainVersion
 }
 
 func (ix *skillIndex) find(matches *trustgraph.Matches, query terms.Query) {
@@ -45,19 +46,20 @@ func (c *skillCache) current(at *Snapshot) (*skillIndex, error) {
 	if err != nil {
 		return nil, err
 	}
-	version := skillsVersion{cards, at.State.Epoch, at.State.Next(), at.now.Truncate(time.Hour).Unix()}
+	version, now := skillsVersion{cards, at.State.ChainVersion()}, at.now.Unix()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.last != nil && c.last.version == version {
+	if c.last != nil && c.last.version == version && c.last.from <= now && now <= c.last.until {
 		return c.last, nil
 	}
 	confirmed, err := at.view.ConfirmedSkills(at.now)
 	if err != nil {
 		return nil, err
 	}
-	ix := &skillIndex{version: version}
+	ix := &skillIndex{version: version, from: now, until: store.Never}
 	builder := ix.terms.Extend()
 	for _, card := range confirmed {
+		ix.until = min(ix.until, card.Until)
 		for _, text := range card.Skills {
 			builder.Add(terms.OfSkill(text))
 			ix.skills = append(ix.skills, skill{card.Agent, text})

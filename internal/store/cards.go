@@ -159,23 +159,26 @@ func skillsOn(body []byte) (cardSkills, error) {
 type CardSkills struct {
 	Agent  AgentID
 	Skills []string
+	// Until is the last second at which the card is fresh.
+	Until int64
 }
 
 // ConfirmedSkills returns those of all confirmed cards, by the age of their agents.
 func (v *View) ConfirmedSkills(now time.Time) (found []CardSkills, err error) {
 	type row struct {
-		agent  AgentID
-		skills text
+		agent   AgentID
+		skills  text
+		fetched int64
 	}
-	err = each(v, func(r *row) []any { return []any{&r.agent, &r.skills} }, func(r row) error {
-		found = append(found, CardSkills{r.agent, strings.Split(string(r.skills), "\n")})
+	err = each(v, func(r *row) []any { return []any{&r.agent, &r.skills, &r.fetched} }, func(r row) error {
+		found = append(found, CardSkills{r.agent, strings.Split(string(r.skills), "\n"), time.Unix(r.fetched, 0).Add(bridge.CardLifetime).Unix()})
 		return nil
-	}, `SELECT l.agent, c.skills FROM cards c CROSS JOIN `+activeServices+`
+	}, `SELECT l.agent, c.skills, c.fetched_at FROM cards c CROSS JOIN `+activeServices+`
 		AND l.target = c.url AND l.genesis = c.genesis AND c.skills IS NOT NULL AND c.fetched_at >= $1 ORDER BY l.agent, c.url`, oldestFetch(now))
 	return found, err
 }
 
-// CardsVersion changes whenever a visit changes what [View.ConfirmedSkills] returns.
+// CardsVersion changes whenever a visit changes the skills that [View.ConfirmedSkills] returns.
 func (v *View) CardsVersion() (int64, error) {
 	return orZero(first(v, column[int64], `SELECT version FROM cards_version`))
 }

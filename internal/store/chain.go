@@ -47,6 +47,20 @@ func (s State) Next() int {
 	return s.Tip.Height + 1
 }
 
+// A ChainVersion is equal in two states only if they hold the same blocks and verdicts.
+type ChainVersion struct {
+	epoch int64
+	tip   Block
+}
+
+// ChainVersion returns the state's.
+func (s State) ChainVersion() ChainVersion {
+	if s.Tip == nil {
+		return ChainVersion{epoch: s.Epoch}
+	}
+	return ChainVersion{s.Epoch, *s.Tip}
+}
+
 const stateColumns = `network, network_name, start_height, epoch, node_height, node_headers, node_syncing, node_seen, poll_seconds, trouble, imported_to`
 
 func (s *State) fields() []any {

@@ -32,7 +32,7 @@ func TestACardOverTime(t *testing.T) {
 			Fetch: func(context.Context, string) (*bridge.Card, string, error) { return card, service, failure }}
 
 		var version int64
-		skills := "[]"
+		skills := ""
 		step := func(what string, wait time.Duration, fails error, wantVisit bool, want store.CardStatus) store.Service {
 			t.Helper()
 			now, failure = now.Add(wait), fails
@@ -45,11 +45,14 @@ func TestACardOverTime(t *testing.T) {
 			if visited != wantVisit || got.Status != want || (got.Card != nil) != (want == store.CardAvailable) {
 				t.Fatalf("%s: visited is %t, and the service %+v", what, visited, got)
 			}
-			wantSkills := "[]"
+			wantSkills := ""
 			if want == store.CardAvailable {
-				wantSkills = fmt.Sprintf("[{%d [a b c]}]", chain.Stored(alder).Position)
+				wantSkills = fmt.Sprintf("%d [a b c]", chain.Stored(alder).Position)
 			}
-			gotSkills := fmt.Sprint(chaintest.Read(chain, func(v *store.View) ([]store.CardSkills, error) { return v.ConfirmedSkills(now) }))
+			gotSkills := ""
+			for _, card := range chaintest.Read(chain, func(v *store.View) ([]store.CardSkills, error) { return v.ConfirmedSkills(now) }) {
+				gotSkills += fmt.Sprint(card.Agent, card.Skills)
+			}
 			gotVersion := chaintest.Read(chain, (*store.View).CardsVersion)
 			if gotSkills != wantSkills || visited && (gotSkills != skills) != (gotVersion != version) {
 				t.Fatalf("%s: the skills went from %s at %d to %s at %d", what, skills, version, gotSkills, gotVersion)
