@@ -7,6 +7,7 @@ package credentials
 import (
 	"cmp"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -30,6 +31,8 @@ type Service struct {
 	vouches vouchCache
 	wake    chan struct{} // says that there is something to fetch
 	erasure sharedWork
+	// enforced is a revision of the credentials whose revocations are all in force.
+	enforced atomic.Int64
 }
 
 // New returns the service for a database, and fails if the trust file has a
@@ -55,6 +58,23 @@ func WithoutTrust(db *store.Store) *Service {
 
 // Watcher returns what follows the trust file, for its status and its metrics.
 func (s *Service) Watcher() *issuers.Watcher { return s.watcher }
+
+// TrustIn returns the trust, after putting in force all revocations in a view, whichever process stored them.
+func (s *Service) TrustIn(v *store.View) (*issuers.Trust, error) {
+	revision, err := v.CredentialRevision()
+	if err != nil {
+		return nil, err
+	}
+	if enforced := s.enforced.Load(); revision != enforced {
+		stored, _, err := v.Revocations(enforced)
+		if err != nil {
+			return nil, err
+		}
+		s.watcher.EnforceStored(stored)
+		s.enforced.Store(revision)
+	}
+	return s.watcher.Trust(), nil
+}
 
 // Check gives the verdict on a credential in any form that Submit takes. It
 // stores nothing and waits for no fetch.

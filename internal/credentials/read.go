@@ -15,7 +15,11 @@ func (s *Service) Credential(v *store.View, digest string) (api.Credential, erro
 	if err != nil {
 		return api.Credential{}, err
 	}
-	return describe(v, stored, s.judge(s.watcher.Trust(), stored, s.now()), nil)
+	trust, err := s.TrustIn(v)
+	if err != nil {
+		return api.Credential{}, err
+	}
+	return describe(v, stored, s.judge(trust, stored, s.now()), nil)
 }
 
 // Credentials lists those about a subject, or with "" all, that arrived before
@@ -45,7 +49,7 @@ func (s *Service) MergedPassports(v *store.View, agent store.Agent) (*atep.Merge
 	if err != nil {
 		return nil, err
 	}
-	trust, now := s.watcher.Trust(), s.now()
+	trust, now := s.watcher.Trust(), s.now() // No revocation is of a passport.
 	var accounts []atep.Account
 	for _, c := range stored {
 		if report := s.judge(trust, c, now); report.ATEP != nil {
@@ -59,10 +63,12 @@ func (s *Service) MergedPassports(v *store.View, agent store.Agent) (*atep.Merge
 }
 
 func (s *Service) describeAll(v *store.View, stored []store.Credential, linked *store.Agent) ([]api.Credential, error) {
-	trust, now := s.watcher.Trust(), s.now()
-	list := make([]api.Credential, len(stored))
+	trust, err := s.TrustIn(v)
+	if err != nil {
+		return nil, err
+	}
+	list, now := make([]api.Credential, len(stored)), s.now()
 	for i, c := range stored {
-		var err error
 		if list[i], err = describe(v, c, s.judge(trust, c, now), linked); err != nil {
 			return nil, err
 		}

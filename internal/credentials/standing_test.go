@@ -173,6 +173,23 @@ func TestLinkByDIDDocument(t *testing.T) {
 	})
 }
 
+func TestARevocationCountsAtOnceInEveryProcess(t *testing.T) {
+	inEachWorld(t, func(t *testing.T, w *world) {
+		a, web := w.agents(1)[0], w.withSite()
+		web.Register(subject, a.Key.Public())
+		must(w.submit(cast.Authority.Sign(cast.Authority.ATX(subject, 2, start))))
+		w.after(0)
+		w.expect(a, "proven+")
+
+		web.Revoke(subject)
+		w.replica().Watcher().Refresh(t.Context())
+		if edges := w.vouches().Edges; len(edges) > 0 {
+			t.Errorf("the edges are %v", edges)
+		}
+		w.expect(a, "proven:REVOKED")
+	})
+}
+
 // One process takes the credential, and another links it once its agent is mined.
 func TestBackgroundWorkIsShared(t *testing.T) {
 	inEachWorld(t, func(t *testing.T, w *world) {

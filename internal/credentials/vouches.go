@@ -59,7 +59,11 @@ func (s *Service) Vouches(v *store.View) (Vouches, error) {
 		cache.trust = nil
 	}
 
-	trust, now, old := s.watcher.Trust(), s.now(), cache.vouches
+	trust, err := s.TrustIn(v)
+	if err != nil {
+		return Vouches{}, err
+	}
+	now, old := s.now(), cache.vouches
 	if trust == cache.trust && (old.Until.IsZero() || !now.After(old.Until)) {
 		return old, nil
 	}

@@ -14,7 +14,17 @@ import (
 
 // CheckCredential judges what people paste or upload, and stores nothing.
 func (ix *Index) CheckCredential(ctx context.Context, data []byte) (api.Report, error) {
-	return inSlot(ctx, ix.verifying, func() (api.Report, error) { return ix.credentials.Check(data), nil })
+	return withRevocations(ctx, ix, func() (api.Report, error) { return ix.credentials.Check(data), nil })
+}
+
+// withRevocations runs a check in its slot, with all stored revocations in force.
+func withRevocations[T any](ctx context.Context, ix *Index, check func() (T, error)) (T, error) {
+	return inSlot(ctx, ix.verifying, func() (none T, err error) {
+		if _, err := WithSnapshot(ctx, ix, func(at *Snapshot) (any, error) { return ix.credentials.TrustIn(at.view) }); err != nil {
+			return none, err
+		}
+		return check()
+	})
 }
 
 // SubmitCredential verifies a submission, and stores it if it is valid.
@@ -23,7 +33,7 @@ func (ix *Index) SubmitCredential(ctx context.Context, data []byte) (api.Submitt
 	if err != nil {
 		return api.Submitted{}, refuse(Malformed, "%v", err)
 	}
-	result, err := inSlot(ctx, ix.verifying, func() (api.Submitted, error) { return ix.credentials.Submit(ctx, submission) })
+	result, err := withRevocations(ctx, ix, func() (api.Submitted, error) { return ix.credentials.Submit(ctx, submission) })
 	return result, credentialRefusal(err)
 }
 

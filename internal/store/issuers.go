@@ -36,24 +36,30 @@ func (s *Store) SaveRevocations(ctx context.Context, authority string, revoked m
 	})
 }
 
-// Revocations returns, by authority, those stored after a cursor, and the cursor
-// for the next call. The first cursor is 0.
+// Revocations is [View.Revocations] in a view of its own.
 func (s *Store) Revocations(ctx context.Context, after int64) (revoked map[string]map[string]string, cursor int64, err error) {
+	err = s.View(ctx, func(v *View) error {
+		revoked, cursor, err = v.Revocations(after)
+		return err
+	})
+	return revoked, cursor, err
+}
+
+// Revocations returns, by authority, those stored after a [View.CredentialRevision], and the one to pass next.
+func (v *View) Revocations(after int64) (revoked map[string]map[string]string, cursor int64, err error) {
 	type row struct {
 		revision     int64
 		authority    string
 		name, reason text
 	}
 	revoked, cursor = map[string]map[string]string{}, after
-	err = s.View(ctx, func(v *View) error {
-		return each(v, func(r *row) []any { return []any{&r.revision, &r.authority, &r.name, &r.reason} }, func(r row) error {
-			if revoked[r.authority] == nil {
-				revoked[r.authority] = map[string]string{}
-			}
-			revoked[r.authority][string(r.name)], cursor = string(r.reason), max(cursor, r.revision)
-			return nil
-		}, `SELECT revision, authority, name, reason FROM revocations WHERE revision > $1`, after)
-	})
+	err = each(v, func(r *row) []any { return []any{&r.revision, &r.authority, &r.name, &r.reason} }, func(r row) error {
+		if revoked[r.authority] == nil {
+			revoked[r.authority] = map[string]string{}
+		}
+		revoked[r.authority][string(r.name)], cursor = string(r.reason), max(cursor, r.revision)
+		return nil
+	}, `SELECT revision, authority, name, reason FROM revocations WHERE revision > $1`, after)
 	return revoked, cursor, err
 }
 

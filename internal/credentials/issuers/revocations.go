@@ -110,6 +110,8 @@ type revocationSync struct {
 	unsaved map[string]atx.Revocations
 	cursor  int64 // how far Storage has been read
 	failing atomic.Bool
+	// enforcing is never held while waiting for Storage, as mu is. So a reader may take it with a connection.
+	enforcing sync.Mutex
 }
 
 // revoke puts revocations in force at once, and then stores them.
@@ -128,8 +130,17 @@ func (w *Watcher) revoke(ctx context.Context, did string, revoked atx.Revocation
 	}
 }
 
-// enforce puts revocations in force, and returns the new ones. The caller holds w.revocations.mu.
+// EnforceStored puts in force revocations that the caller has read from Storage, by authority.
+func (w *Watcher) EnforceStored(stored map[string]map[string]string) {
+	for did, revoked := range stored {
+		w.enforce(did, revoked)
+	}
+}
+
+// enforce puts revocations in force, and returns the new ones.
 func (w *Watcher) enforce(did string, revoked atx.Revocations) (added atx.Revocations) {
+	w.revocations.enforcing.Lock()
+	defer w.revocations.enforcing.Unlock()
 	held, added, keysChanged := w.trust.Load().fetched.revoked[did], atx.Revocations{}, false
 	for name, reason := range revoked {
 		if _, known := held[name]; !known {
