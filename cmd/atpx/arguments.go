@@ -31,6 +31,9 @@ func readCommandLine(root *kong.Node, args []string) ([]string, error) {
 			return nil, err
 		}
 	}
+	if _, help := line.typed("help"); !help && len(line.words) == 0 {
+		line.enter(line.command.DefaultCmd)
+	}
 	for _, flag := range line.knownFlags() {
 		if err := readVariables(flag); err != nil {
 			return nil, err
@@ -53,7 +56,7 @@ func readCommandLine(root *kong.Node, args []string) ([]string, error) {
 // take sorts one argument, with any that belong to it, and returns the rest.
 func (l *commandLine) take(arg string, rest []string) ([]string, error) {
 	if i := slices.IndexFunc(l.command.Children, func(child *kong.Node) bool { return child.Name == arg }); i >= 0 {
-		l.command, l.flags = l.command.Children[i], append(l.flags, arg)
+		l.enter(l.command.Children[i])
 		return rest, nil
 	}
 	if arg == "--" {
@@ -63,6 +66,9 @@ func (l *commandLine) take(arg string, rest []string) ([]string, error) {
 	if _, err := keys.ParseFingerprint(arg); err == nil || arg == "-" || !strings.HasPrefix(arg, "-") {
 		l.words = append(l.words, arg)
 		return rest, nil
+	}
+	if !l.isFlag(arg) {
+		l.enter(l.command.DefaultCmd)
 	}
 	flag, value, hasValue := l.find(arg)
 	switch {
@@ -85,6 +91,13 @@ func (l *commandLine) take(arg string, rest []string) ([]string, error) {
 	}
 	l.flags = append(l.flags, "--"+flag.Name+"="+readValue(flag.Value, value))
 	return rest, nil
+}
+
+// enter goes on to a subcommand, unless it is nil. Only then are its flags and settings known.
+func (l *commandLine) enter(child *kong.Node) {
+	if child != nil {
+		l.command, l.flags = child, append(l.flags, child.Name)
+	}
 }
 
 func (l *commandLine) knownFlags() []*kong.Flag {
