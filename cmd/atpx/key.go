@@ -1,12 +1,15 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"io/fs"
+	"strings"
 
+	"github.com/atpx-project/atpx/internal/node/network"
 	"github.com/atpx-project/atpx/internal/toolkit/keystore"
 	"github.com/atpx-project/atpx/verify/keys"
 )
@@ -150,22 +153,28 @@ func (cmd keyImportCommand) Run(ctx context.Context, c *console) error {
 type keyExportCommand struct {
 	Key       string          `arg:"" help:"A label, a fingerprint or its start, or a key file."`
 	Secret    bool            `help:"Write the private key. Only the format atpx keeps it under its passphrase."`
-	KeyFormat keystore.Format `default:"atpx" enum:"atpx,hex,pem,gpg,atp-cli" placeholder:"FORMAT" help:"atpx (the default), hex, pem, gpg or atp-cli."`
+	KeyFormat keystore.Format `default:"atpx" enum:"atpx,hex,pem,gpg,atp-cli,wif" placeholder:"FORMAT" help:"atpx (the default), hex, pem, gpg, atp-cli, or wif for a wallet."`
+	Network   string          `placeholder:"NAME" help:"The network that a WIF is for (default: mainnet)."`
 	outFlag
 	passphraseFlag
 }
 
 func (keyExportCommand) Help() string {
-	return "Examples:\n\n\tatpx key export Alder --key-format pem\n\tatpx key export Alder --secret --out backup.key"
+	return "Examples:\n\n\tatpx key export Alder --key-format pem\n\tatpx key export Alder --secret --out backup.key\n" +
+		"\tatpx key export funds --secret --key-format wif"
 }
 
 func (cmd keyExportCommand) Run(ctx context.Context, c *console) error {
+	params, err := network.Find(strings.ToLower(cmp.Or(cmd.Network, "mainnet")))
+	if err != nil {
+		return err
+	}
 	ask := cmd.passphrases(ctx, c).ask
 	key, err := c.findKey(cmd.Key, ask)
 	if err != nil {
 		return err
 	}
-	exported, err := key.Export(cmd.KeyFormat, cmd.Secret, ask)
+	exported, err := key.Export(cmd.KeyFormat, params, cmd.Secret, ask)
 	if err != nil {
 		return err
 	}

@@ -135,8 +135,8 @@ func TestParseNamesTheCause(t *testing.T) {
 func TestExportsComeBack(t *testing.T) {
 	for _, label := range []string{"ed25519", "secp256k1", "dilithium", "falcon", "gpg"} {
 		key := must(fixtures.Find(label))
-		for _, format := range []Format{FormatAtpx, FormatHex, FormatPEM, FormatGPG, FormatClient} {
-			exported, err := key.Export(format, true, nil)
+		for _, format := range []Format{FormatAtpx, FormatHex, FormatPEM, FormatGPG, FormatClient, FormatWIF} {
+			exported, err := key.Export(format, &chaincfg.MainNetParams, true, nil)
 			if !format.holds(key.Public.Type()) {
 				wantError(t, err, "cannot hold")
 				continue
@@ -144,10 +144,10 @@ func TestExportsComeBack(t *testing.T) {
 			if back := must(Parse(exported, key.Public.Type(), nil)); !bytes.Equal(back.private.Secret(), key.private.Secret()) {
 				t.Errorf("%s as %s comes back as %v", label, format, back)
 			}
-			if format == FormatHex || format == FormatClient {
+			if format == FormatHex || format == FormatClient || format == FormatWIF {
 				continue // They have no public form that can be read back.
 			}
-			if back := must(Parse(must(key.Export(format, false, nil)), "", nil)); back.HasSecret() || !bytes.Equal(back.Public.Bytes(), key.Public.Bytes()) {
+			if back := must(Parse(must(key.Export(format, &chaincfg.MainNetParams, false, nil)), "", nil)); back.HasSecret() || !bytes.Equal(back.Public.Bytes(), key.Public.Bytes()) {
 				t.Errorf("the public %s key as %s comes back as %v", label, format, back)
 			}
 		}
@@ -158,7 +158,7 @@ func TestOpenSSLReadsOurPEM(t *testing.T) {
 	for _, label := range []string{"ed25519", "secp256k1"} {
 		key := must(fixtures.Find(label))
 		derive := exec.Command(testenv.Program(t, "openssl"), "pkey", "-pubout")
-		derive.Stdin = bytes.NewReader(must(key.Export(FormatPEM, true, nil)))
+		derive.Stdin = bytes.NewReader(must(key.Export(FormatPEM, nil, true, nil)))
 		if derived := must(Parse(must(derive.Output()), "", nil)); derived.Public.Fingerprint() != key.Public.Fingerprint() {
 			t.Errorf("openssl takes %v for %v", key, derived)
 		}
