@@ -3,6 +3,7 @@
 package keystore
 
 import (
+	"bytes"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -202,8 +203,15 @@ func encodeJSON(value any) ([]byte, error) {
 
 // decodeJSON hides the library's errors, which quote their input.
 func decodeJSON(text []byte, into any) error {
-	if json.Unmarshal(text, into) != nil {
-		return errors.New("the key file is not sound JSON, or a member has the wrong type")
+	err := json.Unmarshal(text, into)
+	if fault, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return fmt.Errorf("the key file is not sound JSON: look at line %d", 1+bytes.Count(text[:fault.Offset], []byte("\n")))
+	}
+	if fault, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return fmt.Errorf("the key file's member %q has the wrong type", fault.Field)
+	}
+	if err != nil {
+		return errors.New("a member of the key file cannot be read")
 	}
 	return nil
 }
@@ -211,8 +219,8 @@ func decodeJSON(text []byte, into any) error {
 func decodeKeyFile(text []byte) (*Key, error) {
 	// The version comes first, since a later one may give other members other types.
 	var header struct {
-		Format  string
-		Version int
+		Format  string `json:"format"`
+		Version int    `json:"version"`
 	}
 	switch err := decodeJSON(text, &header); {
 	case err != nil:

@@ -64,7 +64,8 @@ func TestDamagedKeyFiles(t *testing.T) {
 		{plain, `"atpx-key"`, `"other"`, "neither atpx nor atp-cli"},
 		{plain, `"type": "ed25519"`, `"type": "secp256k1"`, "has 33 bytes"},
 		{plain, fmt.Sprintf("%x", plain.private.Secret()), strings.Repeat("01", 32), "does not belong"},
-		{plain, `"secret": "`, `"secret": `, "not sound JSON"},
+		{plain, `"secret": "`, `"secret": x`, "not sound JSON: look at line 7"},
+		{plain, `"version": 1`, `"version": "1"`, `member "version" has the wrong type`},
 		{locked, `FILE-----\n`, `FILE-----\nAAAA`, "encrypted secret is damaged"},
 	} {
 		text := strings.Replace(string(testenv.File(t, test.key.Path)), test.old, test.new, 1)
