@@ -14,7 +14,7 @@ import (
 type verifyCommand struct {
 	Target         string `arg:"" name:"file-or-id" help:"A document, a proof of inclusion, an inscription ID or a TXID."`
 	BlockHash      string `placeholder:"HASH" help:"For a proof of inclusion: the hash of its block, from a source that you trust."`
-	RequireCurrent bool   `help:"Exit with 0 only if an index shows that the document is not superseded, withdrawn, expired, revoked or compromised."`
+	RequireCurrent bool   `help:"Exit with 0 only if an index shows that the document is not superseded, withdrawn, expired, revoked or compromised. A file is judged by its inscription, or else as if it were mined now."`
 	directoryFlags
 	nodeFlags
 }
@@ -29,7 +29,7 @@ func (verifyCommand) Help() string {
 }
 
 func (cmd verifyCommand) Run(ctx context.Context, c *console) (err error) {
-	var judge verdict.Verifier
+	judge := verdict.Verifier{ByOriginal: cmd.RequireCurrent}
 	if cmd.BlockHash != "" {
 		hash, ok := inscription.ParseHash(cmd.BlockHash)
 		if !ok {

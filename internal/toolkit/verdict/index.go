@@ -31,12 +31,16 @@ func (j Verifier) preview(ctx context.Context, document *atp.Document) (Report, 
 	if err != nil {
 		return Report{}, err
 	}
+	original := previews[0].Original
+	if original != "" && j.ByOriginal {
+		return j.fromOriginal(ctx, original, document)
+	}
 	verdict := fromAPI(previews[0].Verdict)
 	if verdict.Status == Valid {
 		verdict.Message = fmt.Sprintf("It is not inscribed, and would be valid on %s if it were mined now.", j.Directory.Network().Name)
 		verdict.stand(standingIfMined(document.Statement, time.Now(), j.Directory.Info().MedianTime))
 	}
-	if original := previews[0].Original; original != "" {
+	if original != "" {
 		verdict.Message = "It is inscribed already, so another copy would have no effect."
 		if err := j.addOriginalsStanding(ctx, &verdict, original); err != nil {
 			return Report{}, err
@@ -46,8 +50,17 @@ func (j Verifier) preview(ctx context.Context, document *atp.Document) (Report, 
 	return j.checkIndexVerdict(ctx, verdict, document)
 }
 
+// fromOriginal returns the verdict on the inscription that the index says a document repeats.
+func (j Verifier) fromOriginal(ctx context.Context, original string, document *atp.Document) (Report, error) {
+	verdict, _, err := j.fromIndex(ctx, original, document)
+	if err == nil && verdict.Status == Valid && verdict.Document.Digest() != document.Digest() {
+		return Report{}, fmt.Errorf("the index calls the document a copy of %s, which says something else; use another index", verdict.ID)
+	}
+	return verdict, err
+}
+
 // fromIndex returns the index's verdict on an inscription ID or a TXID.
-// Proven, which may be nil, is its content as a proof shows it.
+// Proven, which may be nil, is its content as a proof or a file shows it.
 func (j Verifier) fromIndex(ctx context.Context, id string, proven *atp.Document) (Report, api.Document, error) {
 	network := j.Directory.Network().Name
 	entry, err := j.Directory.Index().Document(ctx, id)

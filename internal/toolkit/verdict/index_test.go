@@ -19,7 +19,7 @@ import (
 var someTXID = strings.Repeat("1", 64)
 
 // liar returns a judge whose explorer calls every body valid, and says that
-// the first identities among them are the history of any key.
+// the first identities among them are the history of any key. It takes any file for a copy of the last.
 func liar(t *testing.T, identities int, bodies ...[]byte) verdict.Verifier {
 	routes := http.NewServeMux()
 	answer := func(pattern string, reply func(*http.Request) any) {
@@ -39,6 +39,9 @@ func liar(t *testing.T, identities int, bodies ...[]byte) verdict.Verifier {
 		_ = json.NewEncoder(w).Encode(reply)
 	})
 	answer("/identity/{key}/chain", func(*http.Request) any { return chain })
+	answer("/verify/batch", func(*http.Request) any {
+		return api.List[api.Preview]{Items: []api.Preview{{Original: fmt.Sprint(someTXID, "i", len(bodies)-1)}}}
+	})
 	answer("/document/{id}", func(r *http.Request) any {
 		return api.Document{Entry: api.Entry{ID: path.Base(r.URL.Path)}, Verdict: api.Verdict{Status: "valid"}, ContentType: "application/json"}
 	})
@@ -66,6 +69,20 @@ func TestAnExplorerCannotPassOffAForgery(t *testing.T) {
 		t.Errorf("the honest one: %+v, %v", found, err)
 	}
 	if found, err := judge.ID(t.Context(), someTXID+"i2"); err == nil {
+		t.Errorf("the forgery: %+v", found)
+	}
+}
+
+func TestAnExplorerCannotPassOffAFileAsACopy(t *testing.T) {
+	key := must(keys.Generate(keys.Ed25519))
+	identity := signed(identityOf(key), atp.V06, key).Bytes()
+	judge := liar(t, 1, identity)
+	judge.ByOriginal = true
+
+	if found, err := judge.File(t.Context(), identity); err != nil || found.Status != verdict.Valid {
+		t.Errorf("the true copy: %+v, %v", found, err)
+	}
+	if found, err := judge.File(t.Context(), bytes.Replace(identity, []byte("Alder"), []byte("Birch"), 1)); err == nil {
 		t.Errorf("the forgery: %+v", found)
 	}
 }

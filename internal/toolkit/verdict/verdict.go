@@ -69,6 +69,8 @@ type Verifier struct {
 	Node      node.Source
 	// BlockHash is a block that the user knows to be in the chain.
 	BlockHash *chainhash.Hash
+	// ByOriginal gives a file that is inscribed already the verdict on that inscription, and not "duplicate".
+	ByOriginal bool
 }
 
 // File judges a document or a proof of inclusion, as a file holds it. An
