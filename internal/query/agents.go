@@ -73,7 +73,7 @@ func (at *Snapshot) Agent(fingerprint string) (api.Agent, error) {
 func (at *Snapshot) findAgent(fingerprint string) (store.Agent, error) {
 	key, err := keys.ParseFingerprint(pasted.Fingerprint(fingerprint))
 	if err != nil {
-		return store.Agent{}, refuse(NotFound, "That is not a fingerprint: one has 20, 32 or 48 bytes, in hex or base64url.")
+		return store.Agent{}, refuse(NotFound, "That is not a fingerprint: one has 20, 32 or 48 bytes, in hex or base64url. If it is a name, search for it.")
 	}
 	agent, err := at.owner(key)
 	if errors.Is(err, store.ErrNotFound) {
