@@ -131,7 +131,7 @@ func openDemo(ctx context.Context, c *console, world *demo.Demo, url, database, 
 		"To inscribe an identity of your own, run these in another terminal:",
 		"",
 		"  "+exportLine(program, home),
-		"  "+printable.Shell(shortName(program), "identity", "new", "--name", "Alder", "--inscribe", "--wait"),
+		"  "+printable.Shell(shortName(program), "identity", "new", "--name", "Rowan", "--inscribe", "--wait"),
 		"",
 		"To ask the gate as a proxy would, run these. It lets Alder in, and not the impostor of that name:",
 		"",
@@ -143,7 +143,7 @@ func openDemo(ctx context.Context, c *console, world *demo.Demo, url, database, 
 		"",
 		"  "+string(mcpConfig),
 		"",
-		`To let it act as Alder too, add these args: "--from", "Alder", "--allow", "attest,heartbeat", "--budget", "10000"`,
+		`To let it act as Rowan too, add these args: "--from", "Rowan", "--allow", "attest,heartbeat", "--budget", "10000"`,
 	)
 }
 

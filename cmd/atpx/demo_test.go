@@ -31,7 +31,7 @@ func TestTheDemoShowsEverythingAndTakesANewcomer(t *testing.T) {
 		t.Fatal(err)
 	}
 	demo := launchDemo(t, testenv.Program(t, "atpx"), filepath.Dir(testenv.Btcd(t)), temporary)
-	lines := demo.await(`\n(  export ATPX_HOME=.*\n  .*atpx'? identity new --name Alder --inscribe --wait)\n`)
+	lines := demo.await(`\n(  export ATPX_HOME=.*\n  .*atpx'? identity new --name Rowan --inscribe --wait)\n`)
 
 	var documents api.List[api.Document]
 	demo.get("/documents?limit=100", &documents)
