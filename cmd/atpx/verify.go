@@ -14,7 +14,7 @@ import (
 type verifyCommand struct {
 	Target         string `arg:"" name:"file-or-id" help:"A document, a proof of inclusion, an inscription ID or a TXID."`
 	BlockHash      string `placeholder:"HASH" help:"For a proof of inclusion: the hash of its block, from a source that you trust."`
-	RequireCurrent bool   `help:"Exit with 0 only if an index shows that the document is not superseded, withdrawn, expired, revoked or compromised. A file is judged by its inscription, or else as if it were mined now."`
+	RequireCurrent bool   `help:"Exit with 0 only if an index shows that the document is mined, and not superseded, withdrawn, expired, revoked or compromised. A file is judged by its inscription."`
 	directoryFlags
 	nodeFlags
 }
@@ -70,6 +70,8 @@ func requireCurrent(c *console, known *directory.Directory, found verdict.Report
 		c.say("It is valid, and not in effect yet.")
 	case !found.IsCurrent():
 		c.say("It is valid, and not current but %s.", *found.Standing)
+	case found.ID == "":
+		c.say("It is valid, and not in effect until it is inscribed and mined.")
 	case known.Info().Syncing:
 		return errors.New("the index is still catching up, so it cannot show that a document is current; try again later")
 	case known.Info().Stale:
