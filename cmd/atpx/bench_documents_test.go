@@ -67,6 +67,7 @@ func BenchmarkDocuments(b *testing.B) {
 func timeIndexing(b *testing.B, core *nodetest.Node, database string, documents int) float64 {
 	baseline, indexing := bareChecksPerSecond(b), indexOnce(b, core, database)
 	took, peak := indexing.measure()
+	baseline = (baseline + bareChecksPerSecond(b)) / 2 // The machine's speed drifts.
 	if !strings.Contains(indexing.output(), fmt.Sprintf(" %d agents, %d documents", documents/10, documents)) {
 		b.Fatal(indexing.output())
 	}

@@ -83,7 +83,7 @@ func loadQueries(agents []string, blocks int) []timedQuery {
 }
 
 // measureLoad gives each rate as a share of that of /healthz: right after a block, which leaves
-// nothing kept; once every agent has been asked for; and then with replies in gzip.
+// nothing kept; once every agent has been asked for; and so with replies in gzip.
 func measureLoad(b *testing.B, base string, queries []timedQuery, agents []string, addBlock func() time.Duration) {
 	for _, q := range queries {
 		b.Run(q.name, func(b *testing.B) {
@@ -101,12 +101,17 @@ func measureLoad(b *testing.B, base string, queries []timedQuery, agents []strin
 			} else {
 				plain.run(b, 2*loadTime)
 			}
-			before, rate, after := health.run(b, loadTime/2).rate(), plain.run(b, loadTime).rate(), health.run(b, loadTime/2).rate()
-			baseline := (before + after) / 2
+			const turns = 6 // The machine's speed drifts, so the loads take turns.
+			var baseline, rate, gzipRate float64
+			for range turns {
+				baseline += health.run(b, loadTime/turns).rate() / turns
+				rate += plain.run(b, loadTime/turns).rate() / turns
+				gzipRate += gzipped.run(b, loadTime/turns).rate() / turns
+			}
 			b.ReportMetric(cold, "cold/s")
 			b.ReportMetric(cold/baseline, "cold-share")
 			b.ReportMetric(rate/baseline, "share")
-			b.ReportMetric(gzipped.run(b, loadTime).rate()/baseline, "gzip-share")
+			b.ReportMetric(gzipRate/baseline, "gzip-share")
 			b.ReportMetric(rate, "answers/s")
 			b.ReportMetric(baseline, "healthz/s")
 			b.ReportMetric(0, "ns/op")
