@@ -23,7 +23,7 @@ func TestAPostedCredentialIsRevokedOnceAnyProcessHasStoredThat(t *testing.T) {
 	for name, post := range map[string]func([]byte) api.Report{
 		"checked": func(body []byte) api.Report { return chaintest.Must(s.client.VerifyCredential(t.Context(), body)) },
 		"submitted": func(body []byte) api.Report {
-			return chaintest.Must(s.client.SubmitCredential(t.Context(), api.Submission{Credential: body})).Credential.Report
+			return chaintest.Must(s.client.SubmitCredential(t.Context(), api.Submission{Credential: body})).Report
 		},
 	} {
 		subject := "did:opena2a:agent:" + name
