@@ -2,39 +2,26 @@ package explorer_test
 
 import (
 	"bufio"
-	"context"
-	"fmt"
 	"io"
-	"log/slog"
-	"net"
 	"net/http"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
-	"github.com/atpx-project/atpx/explorer"
 	"github.com/atpx-project/atpx/internal/testing/storetest"
 )
 
 func TestAFloodOfConnectionsShutsOutNoProbeAndNoStream(t *testing.T) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
-		c, listener := newCrowd(t, storetest.SQLite(t), 0, 0), make(pipeListener)
-		site, served := c.explorer(), make(chan error)
-		ctx, shutDown := context.WithCancel(t.Context())
-		go func() { served <- explorer.Serve(ctx, listener, site, slog.New(slog.DiscardHandler)) }()
+		c := newCrowd(t, storetest.SQLite(t), 0, 0)
+		listener, shutDown, served := serveOnPipes(t, c.explorer())
 		defer func() {
 			if shutDown(); <-served != nil {
 				t.Error("the server did not end cleanly")
 			}
 		}()
-		send := func(request string) net.Conn {
-			client, server := net.Pipe()
-			listener <- server
-			fmt.Fprint(client, request)
-			return client
-		}
 		stream := listener.subscribe(t)
 
 		var open atomic.Int64
@@ -44,7 +31,7 @@ func TestAFloodOfConnectionsShutsOutNoProbeAndNoStream(t *testing.T) {
 			"POST /api/v1/verify HTTP/1.1\r\nHost: explorer\r\nContent-Length: 9\r\n\r\n{",
 		} {
 			for range 2100 {
-				client := send(request)
+				client := listener.send(request)
 				open.Add(1)
 				go func() {
 					_, _ = io.Copy(io.Discard, client) // It returns once the connection is closed.
@@ -54,7 +41,7 @@ func TestAFloodOfConnectionsShutsOutNoProbeAndNoStream(t *testing.T) {
 			if synctest.Wait(); open.Load() > 2048 || open.Load() < 1024 {
 				t.Errorf("%d connections are open after a flood of %q", open.Load(), request)
 			}
-			started, probe := time.Now(), send("GET /readyz HTTP/1.1\r\nHost: explorer\r\n\r\n")
+			started, probe := time.Now(), listener.send("GET /readyz HTTP/1.1\r\nHost: explorer\r\n\r\n")
 			if reply, err := http.ReadResponse(bufio.NewReader(probe), nil); err != nil || reply.Body.Close() != nil || time.Since(started) > 0 {
 				t.Errorf("the probe took %v: %v", time.Since(started), err)
 			}

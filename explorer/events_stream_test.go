@@ -39,12 +39,25 @@ func (l pipeListener) Accept() (net.Conn, error) {
 func (l pipeListener) Close() error   { close(l); return nil }
 func (l pipeListener) Addr() net.Addr { return new(net.TCPAddr) }
 
-// subscribe reads no further than the first ID.
-func (l pipeListener) subscribe(t *testing.T) *subscriber {
+func serveOnPipes(t *testing.T, site http.Handler) (_ pipeListener, shutDown func(), served chan error) {
+	listener, served := make(pipeListener), make(chan error)
+	ctx, shutDown := context.WithCancel(t.Context())
+	go func() { served <- explorer.Serve(ctx, listener, site, slog.New(slog.DiscardHandler)) }()
+	return listener, shutDown, served
+}
+
+// send writes a request on a new connection.
+func (l pipeListener) send(request string) net.Conn {
 	client, server := net.Pipe()
 	l <- server
+	fmt.Fprint(client, request)
+	return client
+}
+
+// subscribe reads no further than the first ID.
+func (l pipeListener) subscribe(t *testing.T) *subscriber {
+	client := l.send("GET /api/v1/events HTTP/1.1\r\nHost: explorer\r\n\r\n")
 	t.Cleanup(func() { client.Close() })
-	fmt.Fprint(client, "GET /api/v1/events HTTP/1.1\r\nHost: explorer\r\n\r\n")
 	body := chaintest.Must(http.ReadResponse(bufio.NewReader(client), nil)).Body //nolint:bodyclose // The pipe is closed.
 	s := &subscriber{t: t, body: client, lines: bufio.NewScanner(body)}
 	s.frame()
@@ -62,11 +75,10 @@ func openStreams(site http.Handler) string {
 func TestStreamsOfEventsOverTime(t *testing.T) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
-		c, listener := newCrowd(t, storetest.SQLite(t), 0, 0), make(pipeListener)
-		site, served := c.explorer(), make(chan error)
-		ctx, shutDown := context.WithCancel(t.Context())
+		c := newCrowd(t, storetest.SQLite(t), 0, 0)
+		site := c.explorer()
+		listener, shutDown, served := serveOnPipes(t, site)
 		defer shutDown()
-		go func() { served <- explorer.Serve(ctx, listener, site, slog.New(slog.DiscardHandler)) }()
 		within := func(limit time.Duration, what string, step func()) {
 			t.Helper()
 			started := time.Now()

@@ -8,27 +8,29 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
+	"github.com/atpx-project/atpx/internal/testing/manualtest"
 	"github.com/atpx-project/atpx/internal/testing/testenv"
 )
 
 var (
-	codeBlock = regexp.MustCompile("(?s)```nginx\n(.*?)```")
-	listen    = regexp.MustCompile(`(?m)^\s*listen .*;`)
-	tls       = regexp.MustCompile(`(?m)^\s*ssl_.*;`)
+	listen = regexp.MustCompile(`(?m)^\s*listen .*;`)
+	tls    = regexp.MustCompile(`(?m)^\s*ssl_.*;`)
 )
 
 // Printed returns the first nginx block of a page such as "docs/gate.md". Each
 // pair of texts replaces a placeholder, which must be there, with the test's own value.
 func Printed(t testing.TB, page string, oldNew ...string) string {
 	t.Helper()
-	block := codeBlock.FindSubmatch(testenv.File(t, testenv.ProjectFile(t, page)))
-	if block == nil {
+	blocks := manualtest.Blocks(t, page)
+	first := slices.IndexFunc(blocks, func(b manualtest.Block) bool { return b.Language == "nginx" })
+	if first < 0 {
 		t.Fatalf("%s has no nginx block", page)
 	}
-	config := string(block[1])
+	config := blocks[first].Text
 	for i := 0; i < len(oldNew); i += 2 {
 		if !strings.Contains(config, oldNew[i]) {
 			t.Fatalf("the nginx block of %s has no %q", page, oldNew[i])
